@@ -1,0 +1,22 @@
+"""Array types and constants shared by the numerics."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a dense array or a SciPy sparse array
+
+EPS = float(np.finfo(float).eps)
+
+
+def largest(values: Array) -> float:
+    """The largest magnitude, without a temporary array; 0 if there is none, NaN if any entry is."""
+    return max(float(values.max()), -float(values.min())) if values.size else 0.0
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

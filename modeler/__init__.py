@@ -1,0 +1,1 @@
+"""Minimise a smooth function over a convex set, from a readable model file."""

@@ -1,0 +1,1 @@
+"""Derivatives, ranges, curvature and Lipschitz bounds of expressions."""

@@ -1,0 +1,1 @@
+"""From constraints as written to sets with projections."""
