@@ -1,0 +1,195 @@
+"""Tree nodes from the grammar's rules: one method a rule, called as the parser reduces it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from modeler.errors import ModelError, Span
+from modeler.syntax import tree
+from modeler.syntax.tokens import Token
+
+_PLAIN_SPELLINGS = {
+    **{"**": "^", "=": "==", "≠": "!="},
+    **dict.fromkeys("≤⩽", "<="),
+    **dict.fromkeys("≥⩾", ">="),
+    **dict.fromkeys("⪯≼", "<<"),
+    **dict.fromkeys("⪰≽", ">>"),
+}
+_OPTION_WORDS = {"true": True, "false": False, "True": True, "False": False, "inf": math.inf}
+
+Parts = list[Any]  # a rule's tokens and the results of its inner rules, in order
+
+
+class _Enclosed(NamedTuple):
+    """An expression in parentheses or after a plus sign. They widen its parent's span and leave no node."""
+
+    span: Span
+    inner: tree.Expr
+
+
+class _Subscripts(NamedTuple):
+    span: Span
+    items: tuple[tree.Expr, ...]
+
+
+class _File(NamedTuple):
+    span: Span
+    path: tree.Text
+    key: tree.Text | None
+
+
+@dataclass(frozen=True)
+class _Loops:
+    span: Span
+    loops: tree.Loops
+
+
+def _span(parts: Parts) -> Span:
+    first = parts[0].span
+    return Span(first.source, first.start, parts[-1].span.end)
+
+
+def _bare(part: Any) -> Any:
+    return part.inner if type(part) is _Enclosed else part
+
+
+def _nodes(parts: Parts) -> tuple[Any, ...]:
+    return tuple([_bare(part) for part in parts if type(part) is not Token])
+
+
+def _plain(operator: Token) -> str:
+    return _PLAIN_SPELLINGS.get(operator.text, operator.text)
+
+
+class TreeBuilder:
+    def start(self, parts: Parts) -> tuple[tree.Statement, ...]:
+        return tuple(statement for part in parts if isinstance(part, list) for statement in part)
+
+    def declaration(self, parts: Parts) -> list[tree.Statement]:
+        return parts[1::2]
+
+    def param(self, parts: Parts) -> tree.Param:
+        shape = next((part.items for part in parts if isinstance(part, _Subscripts)), None)
+        if isinstance(parts[-1], _File):
+            return tree.Param(_span(parts), parts[0], shape, None, parts[-1].path, parts[-1].key)
+        return tree.Param(_span(parts), parts[0], shape, _bare(parts[-1]) if parts[2:] else None, None, None)
+
+    def file(self, parts: Parts) -> _File:
+        return _File(_span(parts), parts[0], parts[2] if parts[1:] else None)
+
+    def var(self, parts: Parts) -> tree.Var:
+        shape = next((part.items for part in parts if isinstance(part, _Subscripts)), ())
+        return tree.Var(_span(parts), parts[0], shape, symmetric=isinstance(parts[-1], Token))
+
+    def let(self, parts: Parts) -> tree.Let:
+        return tree.Let(_span(parts), parts[0], _bare(parts[2]))
+
+    def start_value(self, parts: Parts) -> tree.Start:
+        return tree.Start(_span(parts), parts[0], parts[1].items if parts[3:] else (), _bare(parts[-1]))
+
+    def option(self, parts: Parts) -> tree.Option:
+        name, value = _nodes(parts)
+        match value:
+            case tree.Number() | tree.Text():
+                return tree.Option(_span(parts), name, value.value)
+            case tree.Negate(operand=tree.Number(value=size)):
+                return tree.Option(_span(parts), name, -size)
+            case tree.Name(name=word):
+                return tree.Option(_span(parts), name, _OPTION_WORDS.get(word, word))
+        raise ModelError(
+            "an option's value is one number, word or quoted text",
+            value.span,
+            fix='write a number such as `1e-6`, and quote a word with a hyphen: `"frank-wolfe"`',
+        )
+
+    def objective(self, parts: Parts) -> list[tree.Statement]:
+        return [tree.Objective(_span(parts), parts[0].type == "MAXIMIZE", _bare(parts[1]))]
+
+    def tie_break(self, parts: Parts) -> list[tree.Statement]:
+        return [tree.TieBreak(_span(parts), _bare(parts[2]))]
+
+    def show(self, parts: Parts) -> list[tree.Statement]:
+        return [tree.Show(_span(parts), _nodes(parts))]
+
+    def constraints(self, parts: Parts) -> list[tree.Statement]:
+        return parts[1::2]
+
+    def constraint(self, parts: Parts) -> tree.Constraint:
+        loops = parts[-1].loops if isinstance(parts[-1], _Loops) else None
+        label, relation = (parts[0], parts[2]) if parts[2:] else (None, parts[0])
+        return tree.Constraint(_span(parts), label, _bare(relation), loops)
+
+    def membership(self, parts: Parts) -> tree.Membership:
+        return tree.Membership(_span(parts), _bare(parts[0]), parts[2])
+
+    def loops(self, parts: Parts) -> _Loops:
+        nodes = _nodes(parts)
+        pairs, condition = (nodes[:-1], nodes[-1]) if len(nodes) % 2 else (nodes, None)
+        return _Loops(_span(parts), tree.Loops(pairs[::2], pairs[1::2], condition))
+
+    def logic(self, parts: Parts) -> tree.Logic:
+        return tree.Logic(_span(parts), parts[-2].text, _nodes(parts))
+
+    def comparison(self, parts: Parts) -> tree.Compare:
+        return tree.Compare(_span(parts), tuple(map(_plain, parts[1::2])), _nodes(parts))
+
+    def range(self, parts: Parts) -> tree.Range:
+        return tree.Range(_span(parts), *_nodes(parts))
+
+    def sum(self, parts: Parts) -> tree.Sum:
+        signs = [1 if sign.text == "+" else -1 for sign in parts[1::2]]
+        return tree.Sum(_span(parts), (1, *signs), _nodes(parts))
+
+    def binary(self, parts: Parts) -> tree.Binary:
+        return tree.Binary(_span(parts), _plain(parts[1]), _bare(parts[0]), _bare(parts[2]))
+
+    def signed(self, parts: Parts) -> tree.Negate | _Enclosed:
+        return (_Enclosed if parts[0].text == "+" else tree.Negate)(_span(parts), _bare(parts[1]))
+
+    def transpose(self, parts: Parts) -> tree.Transpose:
+        return tree.Transpose(_span(parts), _bare(parts[0]))
+
+    def index(self, parts: Parts) -> tree.Index:
+        return tree.Index(_span(parts), _bare(parts[0]), parts[1].items)
+
+    def parentheses(self, parts: Parts) -> _Enclosed:
+        return _Enclosed(_span(parts), _bare(parts[1]))
+
+    def call(self, parts: Parts) -> tree.Call:
+        return tree.Call(_span(parts), parts[0].name, _nodes(parts[1:]))
+
+    def reduction(self, parts: Parts) -> tree.Reduction:
+        return tree.Reduction(_span(parts), parts[0].name, _bare(parts[2]), parts[3].loops)
+
+    def bracket(self, parts: Parts) -> tree.Bracket:
+        return tree.Bracket(_span(parts), _nodes(parts))
+
+    def comprehension(self, parts: Parts) -> tree.Comprehension:
+        return tree.Comprehension(_span(parts), _bare(parts[1]), parts[2].loops)
+
+    def indices(self, parts: Parts) -> _Subscripts:
+        return _Subscripts(_span(parts), _nodes(parts))
+
+    shape = indices
+
+    def colon(self, parts: Parts) -> tree.Colon:
+        return tree.Colon(parts[0].span)
+
+    def name(self, parts: Parts) -> tree.Name:
+        return tree.Name(parts[0].span, parts[0].text)
+
+    def text(self, parts: Parts) -> tree.Text:
+        return tree.Text(parts[0].span, parts[0].text[1:-1])
+
+    def number(self, parts: Parts) -> tree.Number:
+        token = parts[0]
+        value = math.inf if token.text == "∞" else float(token.text.replace("−", "-"))
+        if value == math.inf and token.text != "∞":
+            raise ModelError(
+                f"the number `{token.span.excerpt}` is too large: the limit is about 1.8e308",
+                token.span,
+                fix="rescale it, or write `inf` for no bound",
+            )
+        return tree.Number(token.span, value)

@@ -1,0 +1,246 @@
+"""The checks that need no data: every name is declared, and stands where its kind may stand."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from modeler.errors import ModelError, did_you_mean
+from modeler.syntax import suggestions, tree
+from modeler.syntax.outline import check_outline
+from modeler.syntax.walk import children
+
+CONSTANTS = ("pi", "e", "inf")
+REDUCTIONS = ("sum", "mean", "prod", "max", "min")
+
+Arities = Mapping[str, tuple[int, int | None]]
+
+
+@dataclass(frozen=True)
+class _Declared:
+    name: tree.Name
+    kind: Literal["param", "size", "var", "let", "index"]
+    unknown: str = ""  # a `var` that its value depends on
+    is_scalar: bool = False  # true only where the declaration says so
+
+    def __str__(self) -> str:
+        kind = {"size": "a size read from the data", "index": "an index"}.get(self.kind, f"a `{self.kind}`")
+        return f"`{self.name.name}` is {kind}, declared on line {self.name.span.line}"
+
+
+def check_names(program: tree.Program, functions: Arities, sets: Collection[str]) -> None:
+    """Raise a `ModelError` at a misused name. `functions` gives each one's fewest and most arguments."""
+    checker = _Checker(program, functions, sets)
+    for statement in program.statements:
+        checker.check(statement)
+    check_outline(program)
+
+
+class _Checker:
+    def __init__(self, program: tree.Program, functions: Arities, sets: Collection[str]) -> None:
+        self.functions, self.sets = functions, sets
+        self.scope: dict[str, _Declared] = {}
+        self.closed_indices: set[str] = set()
+        self.reading_sizes = False
+        self.ahead = {  # the declarations not yet reached
+            statement.name.name: statement
+            for statement in reversed(program.statements)
+            if isinstance(statement, tree.Param | tree.Var | tree.Let)
+        }
+
+    def check(self, statement: tree.Statement) -> None:
+        self.closed_indices.clear()
+        match statement:
+            case tree.Param(name=name, shape=shape, default=default):
+                self.reading_sizes = True
+                self._visit_all(shape or (), "a shape")
+                self.reading_sizes = False
+                self._visit_all((default,) if default else (), "the default of a `param`")
+                is_scalar = not shape and isinstance(default, tree.Number)
+                self._declare(_Declared(name, "param", is_scalar=is_scalar))
+            case tree.Var(name=name, shape=shape):
+                self._visit_all(shape, "a shape")
+                self._declare(_Declared(name, "var", name.name, is_scalar=not shape))
+            case tree.Let(name=name, value=value):
+                self._declare(_Declared(name, "let", self._visit(value, "")))
+            case tree.Start(name=name):
+                self._require_kind(name, ("var",), "only a `var` has a starting point")
+                self._visit_indices(statement.indices, "an index")
+                self._visit(statement.value, "a starting point")
+            case tree.Show():
+                for name in statement.names:
+                    self._require_kind(
+                        name, ("var", "let", "param"), "`show` takes a `var`, `let` or `param`"
+                    )
+            case tree.Constraint(relation=relation, loops=tree.Loops() as loops):
+                self._visit_in_loops(relation, loops, "")
+            case _:
+                self._visit_all(children(statement), "")
+
+    def _declare(self, new: _Declared) -> None:
+        word = new.name.name
+        if old := self.scope.get(word):
+            fix = f"give the {'index' if new.kind == 'index' else 'second one'} another name"
+            if old.kind == "size" and new.kind in ("param", "let"):
+                fix = f"to set `{word}` yourself, declare it before the shape that uses it"
+            raise ModelError(f"the name `{word}` is already taken", new.name.span, fix, note=str(old))
+        self.scope[word] = new
+        if new.kind not in ("index", "size"):
+            self.ahead.pop(word, None)
+
+    def _require_kind(self, name: tree.Name, kinds: tuple[str, ...], rule: str) -> None:
+        declared = self.scope.get(name.name)
+        if not declared:
+            raise self._undeclared(name)
+        if declared.kind not in kinds:
+            fix = (
+                "name an unknown here"
+                if len(kinds) == 1
+                else f"copy it first, as in `let size = {name.name}`"
+            )
+            raise ModelError(rule, name.span, fix, note=str(declared))
+
+    def _visit(self, node: tree.Expr, data_role: str) -> str:
+        """Check an expression and name an unknown in it, if any. `data_role` says why there may be none."""
+        match node:
+            case tree.Number():
+                return ""
+            case tree.Name():
+                return self._use(node, data_role)
+            case tree.Index():
+                unknown = self._visit(node.base, data_role)
+                self._visit_indices(node.indices, data_role or "an index")
+                return unknown
+            case tree.Range():
+                data_role = data_role or "a range"
+            case tree.Call():
+                self._check_call(node)
+                if node.function == "ifelse":
+                    self._visit_all(node.arguments[:1], "a condition")
+                    return self._visit_all(node.arguments[1:], data_role)
+            case tree.Reduction():
+                self._check_reduction(node)
+                return self._visit_in_loops(node.body, node.loops, data_role)
+            case tree.Comprehension():
+                _check_comprehension(node.loops)
+                return self._visit_in_loops(node.body, node.loops, data_role)
+            case tree.Membership(set_name=name) if name.name not in self.sets:
+                fix = suggestions.for_set(name.name, self.sets)
+                raise ModelError(f"there is no set named `{name.name}`", name.span, fix)
+        return self._visit_all(children(node), data_role)
+
+    def _visit_all(self, nodes: tuple[tree.Expr, ...], data_role: str) -> str:
+        return next(filter(None, [self._visit(node, data_role) for node in nodes]), "")
+
+    def _visit_indices(self, indices: tuple[tree.Expr, ...], data_role: str) -> None:
+        if len(indices) > 2:
+            fix = "give one index for a vector and two for a matrix"
+            raise ModelError("an array has at most two axes", indices[2].span, fix)
+        self._visit_all(indices, data_role)
+
+    def _visit_in_loops(self, body: tree.Expr, loops: tree.Loops, data_role: str) -> str:
+        for name, values in zip(loops.names, loops.ranges, strict=True):
+            self._visit(values, "a range")
+            self._declare(_Declared(name, "index", is_scalar=True))
+        if loops.condition:
+            self._visit(loops.condition, "a condition")
+        unknown = self._visit(body, data_role)
+        for name in loops.names:
+            del self.scope[name.name]
+            self.closed_indices.add(name.name)
+        return unknown
+
+    def _use(self, name: tree.Name, data_role: str) -> str:
+        word = name.name
+        declared = self.scope.get(word)
+        if declared is None:
+            if self.reading_sizes:
+                self._declare(_Declared(name, "size", is_scalar=True))
+            elif word not in CONSTANTS or word in self.ahead:
+                raise self._undeclared(name)
+            return ""
+        if declared.unknown and data_role:
+            what = (
+                "is an unknown" if declared.kind == "var" else f"depends on the unknown `{declared.unknown}`"
+            )
+            raise ModelError(
+                f"{data_role} must be known before solving, but `{word}` {what}",
+                name.span,
+                note=str(declared),
+                fix=suggestions.INSTEAD_OF_UNKNOWNS.get(data_role, "use only numbers, data and indices here"),
+            )
+        return declared.unknown
+
+    def _undeclared(self, name: tree.Name) -> ModelError:
+        word = name.name
+        if later := self.ahead.get(word):
+            if later.span.start <= name.span.start < later.span.end:
+                return ModelError(
+                    f"`{word}` is used in its own declaration", name.span, "build it from earlier names"
+                )
+            return ModelError(
+                f"`{word}` is used before it is declared",
+                name.span,
+                note=f"`{word}` is declared later, on line {later.span.line}",
+                fix="move the declaration above this line",
+            )
+        if word in self.closed_indices:
+            fix = f"`{word}` exists only inside the brackets that hold its `for`; move this part into them"
+        elif word in self.functions:
+            fix = f"`{word}` is a function, so it takes parentheses: `{word}(...)`"
+        else:
+            fix = suggestions.for_value(word, [*self.scope, *self.ahead], CONSTANTS)
+        return ModelError(f"`{word}` is not declared", name.span, fix)
+
+    def _check_call(self, call: tree.Call) -> None:
+        word, given = call.function, len(call.arguments)
+        if word not in self.functions:
+            raise self._no_function(call)
+        fewest, most = self.functions[word]
+        if given < fewest or (most is not None and given > most):
+            wanted = f"at least {fewest}" if most is None else f"{fewest} to {most}"
+            wanted = str(fewest) if fewest == most else wanted
+            raise ModelError(
+                f"`{word}` takes {wanted} argument{'' if (most or fewest) == 1 else 's'}, but is given {given}",
+                call.span,
+                fix=suggestions.for_arguments(word, given - fewest),
+            )
+
+    def _no_function(self, call: tree.Call | tree.Reduction) -> ModelError:
+        word, place = call.function, suggestions.function_span(call)
+        if (declared := self.scope.get(word)) and isinstance(call, tree.Call):
+            inside = ", ".join(argument.span.excerpt for argument in call.arguments[:2])
+            product, index = f"to multiply, write `{word} * ({inside})`", f"`{word}[{inside}]`"
+            fix = product if declared.is_scalar else f"to index, use square brackets: {index}; {product}"
+            return ModelError(f"`{word}` is not a function", place, fix, note=str(declared))
+        fix = suggestions.for_function(word, self.functions)
+        return ModelError(f"there is no function named `{word}`", place, fix)
+
+    def _check_reduction(self, reduction: tree.Reduction) -> None:
+        word = reduction.function
+        if word in REDUCTIONS:
+            return
+        if word not in self.functions:
+            error = self._no_function(reduction)
+            error.fix = did_you_mean(word, REDUCTIONS) or error.fix
+            raise error
+        raise ModelError(
+            f"`{word}` cannot run over a `for`",
+            suggestions.function_span(reduction),
+            note=f"only {suggestions.listed(REDUCTIONS, 'and')} can",
+            fix=f"build a vector first: `{word}([... for {reduction.loops.names[0].name} in ...])`",
+        )
+
+
+def _check_comprehension(loops: tree.Loops) -> None:
+    if len(loops.names) > 2:
+        fix = "use one range for a vector and two for a matrix"
+        raise ModelError("an array has at most two axes", loops.names[2].span, fix)
+    if len(loops.names) == 2 and loops.condition:
+        raise ModelError(
+            "a matrix built from two ranges cannot have an `if`",
+            loops.condition.span,
+            note="it would leave holes in the matrix",
+            fix="give every entry a value, as in `ifelse(condition, value, 0)`",
+        )

@@ -1,0 +1,136 @@
+"""What the grammar lets through so that it can be refused with a reason: misplaced comparisons, and depth."""
+
+from __future__ import annotations
+
+from modeler.errors import ModelError, Span
+from modeler.limits import MAX_NESTING
+from modeler.syntax import tree
+from modeler.syntax.scanning import scan
+from modeler.syntax.walk import children
+
+_CONDITIONS = (tree.Compare, tree.Logic)
+
+
+def check_placement(statement: tree.Statement) -> None:
+    if isinstance(statement, tree.Constraint):
+        _check_relation(statement)
+    _check_inside(statement, 0)
+
+
+def _check_inside(node: tree.Expr | tree.Statement, depth: int) -> None:
+    inside = children(node)
+    if inside and depth >= MAX_NESTING:
+        raise ModelError(
+            f"the expression is nested too deeply: the limit is {MAX_NESTING} levels",
+            node.span,
+            note="each factor of a product counts as a level; sums may be of any length",
+            fix="name inner parts with `let`, or write a long product as `prod(...)`",
+        )
+    conditions = _conditions_of(node)
+    for condition in conditions:
+        _check_condition(condition)
+    for child in inside:
+        if isinstance(child, tree.Number | tree.Name):
+            continue
+        is_relation = isinstance(node, tree.Constraint) and child is node.relation
+        if isinstance(child, _CONDITIONS) and not (is_relation or isinstance(node, tree.Logic)):
+            if child not in conditions:
+                raise _condition_as_value(child, node)
+        _check_inside(child, depth + 1)
+
+
+def _conditions_of(node: tree.Expr | tree.Statement) -> tuple[tree.Expr, ...]:
+    match node:
+        case tree.Logic():
+            return node.operands
+        case tree.Call(function="ifelse"):
+            return node.arguments[:1]
+        case tree.Reduction() | tree.Comprehension() | tree.Constraint() if (
+            node.loops and node.loops.condition
+        ):
+            return (node.loops.condition,)
+    return ()
+
+
+def _check_condition(condition: tree.Expr) -> None:
+    if not isinstance(condition, _CONDITIONS):
+        raise ModelError(
+            f"`{condition.span.excerpt}` is a value, where a condition is needed",
+            condition.span,
+            fix=f"compare it with something, as in `{condition.span.excerpt} != 0`",
+        )
+    for position, operator in enumerate(condition.operators if isinstance(condition, tree.Compare) else ()):
+        if operator in ("<<", ">>"):
+            raise ModelError(
+                f"`{operator}` orders matrices in a constraint, and cannot be a condition",
+                _operator_span(condition, position),
+                fix=f"compare numbers with `{operator[0]}` or `{operator[0]}=`",
+            )
+
+
+def _condition_as_value(condition: tree.Expr, parent: tree.Expr | tree.Statement) -> ModelError:
+    if isinstance(parent, tree.Call) and isinstance(condition, tree.Compare):
+        if isinstance(condition.operands[0], tree.Name) and _operator_span(condition, 0).text == "=":
+            by_axis = condition.operands[0].name in ("axis", "dim")
+            return ModelError(
+                "arguments are not passed by name",
+                condition.span,
+                fix="use `rowsum(X)`, `colsum(X)` or `colmean(X)`"
+                if by_axis
+                else "give the values alone, in order, as in `norm(x, 1)`",
+            )
+    return ModelError(
+        f"the comparison `{condition.span.excerpt}` is not a number",
+        condition.span,
+        note="a comparison is a constraint of its own, or a condition after `if` or first in `ifelse`",
+        fix="for data, write `ifelse(condition, 1, 0)`; for a constraint, give it a line under `subject to`",
+    )
+
+
+def _check_relation(constraint: tree.Constraint) -> None:
+    relation: tree.Expr = constraint.relation
+    if isinstance(relation, tree.Logic):
+        raise ModelError(
+            f"`{relation.operator}` belongs in a condition, and cannot make a constraint",
+            relation.span,
+            note="" if relation.operator == "and" else "the points that pass need not form a convex set",
+            fix="put each constraint on its own line: all of them must hold",
+        )
+    if not isinstance(relation, tree.Compare | tree.Membership):
+        raise _no_comparison(constraint)
+    for position, operator in enumerate(relation.operators if isinstance(relation, tree.Compare) else ()):
+        if operator in ("<", ">"):
+            raise ModelError(
+                f"a constraint cannot use the strict inequality `{operator}`",
+                _operator_span(relation, position),
+                note="it leaves out the boundary, where the optimum often lies, so there may be no best point",
+                fix=f"write `{operator}=`, with a small margin if the boundary must be avoided",
+            )
+        if operator == "!=":
+            raise ModelError(
+                "a constraint cannot use `!=`",
+                _operator_span(relation, position),
+                note="a set with a hole in it is neither closed nor convex",
+                fix="choose a side with `<=` or `>=`, or solve once for each side",
+            )
+
+
+def _no_comparison(constraint: tree.Constraint) -> ModelError:
+    span = constraint.span
+    if span.text[0] in "+-−–":
+        return ModelError(
+            "this constraint has no comparison",
+            span,
+            note="under `subject to`, each line is a new constraint, even one that starts with a sign",
+            fix="to continue the line above, end that line with the operator; or add `<=`, `>=` or `==`",
+        )
+    return ModelError(
+        "this constraint has no comparison",
+        span,
+        fix="add `<=`, `>=` or `==` and a right-hand side; to go on to the next line, end this one with an operator",
+    )
+
+
+def _operator_span(chain: tree.Expr, position: int) -> Span:
+    after = children(chain)[position].span
+    return next(t for t in scan(after.source, after.end) if t.type in ("COMPARISON", "ASSIGN")).span

@@ -1,0 +1,84 @@
+"""Model files, decoded as people save them."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from modeler.errors import ModelError, did_you_mean
+from modeler.limits import MAX_MODEL_CHARACTERS
+
+_MAX_BYTES = 4 * MAX_MODEL_CHARACTERS + 4
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKED = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+def read_model(path: Path) -> str:
+    """The text of a model file, with `\\n` line ends."""
+    data = _read_bytes(path)
+    text = _decode(data)
+    if text is None or _CONTROL.search(text) or text.startswith(("{\\rtf", "%PDF")):
+        raise ModelError(f"`{path}` is not a plain text file", fix="save the model as plain text, in UTF-8")
+    # Old DOS tools end a file with Ctrl-Z.
+    return normalise_line_ends(text.removesuffix("\x1a"))
+
+
+def normalise_line_ends(text: str) -> str:
+    """Also those that word processors use, which would otherwise let a comment swallow the next line."""
+    return re.sub("\r\n|[\r\x0b\x85\u2028\u2029]", "\n", text.removeprefix("\ufeff"))
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise ModelError(f"`{path}` is a folder, not a model file", fix="name an `.opt` file inside it")
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError:
+        near = did_you_mean(path.name, (sibling.name for sibling in path.parent.glob("*.opt*")))
+        fix = near or f"check the path; it leads to `{path.absolute()}`"
+        raise ModelError(f"the model file `{path}` does not exist", fix=fix) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        fix = "check the path, and that you may read the file"
+        raise ModelError(f"cannot read the model file `{path}`: {reason}", fix=fix) from None
+    if len(data) > _MAX_BYTES:
+        raise ModelError(
+            f"`{path}` is too large for a model: the limit is {MAX_MODEL_CHARACTERS:,} characters",
+            fix="if it holds data, read it from a model with `param ... from`",
+        )
+    return data
+
+
+def _decode(data: bytes) -> str | None:
+    for mark, encoding in _MARKED.items():
+        if data.startswith(mark):
+            return _attempt(data, encoding)
+    if b"\0" in data:
+        # A model is mostly ASCII, which the wrong width or byte order turns into other characters.
+        readings = [text for encoding in _WIDE if (text := _attempt(data, encoding)) and "\0" not in text]
+        return max(readings, key=lambda text: len(text.encode("ascii", "ignore")), default=None)
+    text = _attempt(data, "utf-8")
+    return _decode_legacy(data) if text is None else text
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Line by line, since an old editor may have added its own lines to a UTF-8 file."""
+    lines = data.splitlines(keepends=True)
+    return "".join(_attempt(line, "utf-8") or line.decode("cp1252", errors="replace") for line in lines)
+
+
+def _attempt(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None

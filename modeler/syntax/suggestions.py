@@ -1,0 +1,162 @@
+"""What to offer for a name that the language lacks: its spelling here, or a near miss."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Collection, Sequence
+
+from modeler.errors import Span, did_you_mean
+from modeler.syntax import tree
+
+
+def _table(advice: dict[str, str]) -> dict[str, str]:
+    return {word: text for words, text in advice.items() for word in words.split()}
+
+
+_FUNCTIONS = _table(
+    {
+        "ln": "write `log(x)`, the natural logarithm",
+        "log2": "write `log(x) / log(2)`",
+        "log10": "write `log(x) / log(10)`",
+        "expm1": "write `exp(x) - 1`",
+        "sum_squares sum_square sumsqr ssq": "write `sumsq(x)`",
+        "quad_form quadform": "write `x' @ P @ x`",
+        "quad_over_lin": "write `sumsq(x) / y`",
+        "tr": "write `trace(X)`",
+        "det log_det slogdet": "write `logdet(X)` for the logarithm of the determinant",
+        "inv pinv solve": "compute an inverse of data beforehand, and pass it as a `param`",
+        "inv_pos reciprocal": "write `1 ./ x`",
+        "transpose ctranspose": "write `A'`",
+        "length len size numel shape": "name the size in a shape, as in `param b[n]`, and then use `n`",
+        "square sqr": "write `x^2`, or `X .^ 2` for each entry of a matrix",
+        "power pow": "write `x^p`, or `X .^ p` for each entry of a matrix",
+        "multiply times": "write `a .* b`",
+        "matmul mtimes": "write `A @ B`",
+        "inner vdot": "write `dot(x, y)`",
+        "outer": "write `x @ y'`",
+        "log_sum_exp lse": "write `logsumexp(x)`",
+        "logistic": "write `sigmoid(t)` for `1 / (1 + exp(-t))`, or `softplus(t)` for `log(1 + exp(t))`",
+        "expit": "write `sigmoid(t)`",
+        "entr entropy": "write `-x .* log(x)`",
+        "kl_div rel_entr": "write it out, as in `x .* log(x ./ y)`",
+        "geo_mean geomean": "write `exp(mean(log(x)))`",
+        "maximum amax fmax": "write `max(...)`",
+        "minimum amin fmin": "write `min(...)`",
+        "relu": "write `pos(x)`",
+        "neg": "write `pos(-x)`",
+        "fabs absolute": "write `abs(x)`",
+        "norm1": "write `norm(x, 1)`",
+        "norm2": "write `norm(x)`",
+        "norm_inf norminf": "write `norm(x, inf)`",
+        "pnorm": "write `norm(x, 1)`, `norm(x, 2)` or `norm(x, inf)`",
+        "normnuc norm_nuc": 'write `norm(X, "nuclear")`',
+        "sigma_max": 'write `norm(X, "spectral")`',
+        "lambda_min lambda_max eig eigvals": "bound eigenvalues with a constraint such as `X >> c * eye(n)`",
+        "range arange": "write `1..n`, which includes both ends",
+        "linspace": "write `a + (b - a) * (0..n-1) / (n - 1)`",
+        "array matrix": "write the entries alone, as in `[[1, 2], [3, 4]]`",
+        "identity speye": "write `eye(n)`",
+        "avg average": "write `mean(x)`",
+        "product": "write `prod(x)`",
+        "arctan": "write `atan(x)`",
+        "where": "write `ifelse(condition, a, b)`",
+        "rem": "write `mod(a, b)`",
+        "round": "write `floor(a + 0.5)`",
+        "normcdf": "write `normal_cdf(t)`",
+        "normpdf": "write `normal_pdf(t)`",
+        "norminv": "write `normal_quantile(p)`",
+        "asin acos arcsin arccos asinh acosh atanh sign": "it is not built in; for data, pass its value as a `param`",
+        "hstack vstack concatenate reshape vec": "build the array by index, as in `[x[i] for i in 1..n]`",
+    }
+)
+_VALUES = _table(
+    {
+        "end": "name the last index by its size, as in `x[n]`",
+        "Inf infinity Infinity INF oo": "write `inf`",
+        "π Pi PI": "write `pi`",
+        "I": "write `eye(n)` for the identity matrix, or declare `I`",
+        "nan NaN None": "a model cannot hold missing values",
+        "true false True False": "write `1` or `0`",
+        "fro nuclear spectral": 'the name of a norm goes in double quotes, as in `norm(X, "fro")`',
+    }
+)
+_SETS = _table(
+    {
+        "r rn ℝ reals real free": "an unknown is real and free unless constrained, so drop this line",
+        "z n ℤ ℕ integer integers int binary bool boolean": "unknowns are continuous; relax to `0 <= x <= 1`",
+        "nonneg nonnegative positive orthant": "write `x >= 0`",
+        "box interval": "write `l <= x <= u`",
+        "ball l1_ball l2_ball": "write `norm(x) <= r` or `norm(x, 1) <= r`",
+        "soc second_order_cone lorentz": "write `norm(x) <= t`",
+        "semidefinite sdp psdcone": "write `X in psd` or `X >> 0`",
+    }
+)
+_ARGUMENTS = _table(
+    {
+        "sum mean": "for one axis of a matrix, use `rowsum`, `colsum` or `colmean`",
+        "log": "for another base, write `log(x) / log(b)`",
+        "huber": "write `huber(t, d)`, which is quadratic within `d` of zero",
+        "ifelse": "write `ifelse(condition, a, b)`",
+        "dot": "write `dot(x, y)`",
+        "mod": "write `mod(a, b)`",
+    }
+)
+INSTEAD_OF_UNKNOWNS = {
+    "the default of a `param`": "use `let` to name an expression that holds unknowns",
+    "a condition": "conditions compare data and indices only; for a kink, use `max`, `min`, `abs` or `pos`",
+}
+
+
+def listed(words: Sequence[str], conjunction: str) -> str:
+    *rest, last = [f"`{word}`" for word in words] or ["none"]
+    return f"{', '.join(rest)} {conjunction} {last}" if rest else last
+
+
+def function_span(call: tree.Call | tree.Reduction) -> Span:
+    return Span(call.span.source, call.span.start, call.span.start + len(call.function))
+
+
+def for_function(word: str, functions: Collection[str]) -> str:
+    return (
+        _FUNCTIONS.get(word.lower())
+        or did_you_mean(word, functions)
+        or f"the functions are {', '.join(sorted(functions))}"
+    )
+
+
+def for_arguments(function: str, surplus: int) -> str:
+    if function in ("sum", "mean", "log") and surplus < 0:
+        return f"write `{function}(x)`"
+    general = (
+        "add the missing ones" if surplus < 0 else "drop the extra ones; a vector is written `[a, b, c]`"
+    )
+    return _ARGUMENTS.get(function, general)
+
+
+def for_set(word: str, sets: Collection[str]) -> str:
+    return (
+        _SETS.get(word.lower())
+        or did_you_mean(word, sets)
+        or f"the named sets are {listed(sorted(sets), 'and')}; write any other with `<=`, `>=` and `==`"
+    )
+
+
+def for_value(word: str, declared: Collection[str], constants: Collection[str]) -> str:
+    for name in declared:
+        if unicodedata.normalize("NFKC", name) == unicodedata.normalize("NFKC", word):
+            return f"did you mean `{name}`? The two look alike, but are typed with different characters"
+    if word.endswith("ᵀ"):
+        return f"write `{word[:-1]}'` for the transpose"
+    if word in _VALUES:
+        return _VALUES[word]
+    if word in ("i", "j", "k"):
+        return f"give it a range, as in `for {word} in 1..n`, or declare it with `param {word}`"
+    if len(word) == 2 and word[0] in declared and word[1] in declared:
+        return f"to multiply, write `{word[0]} * {word[1]}` or `{word[0]} @ {word[1]}`"
+    stem = word.rstrip("0123456789")
+    if stem != word and (base := stem.removesuffix("_")) in declared:
+        return f"for an entry of `{base}`, write `{base}[{word[len(stem) :]}]`"
+    return (
+        did_you_mean(word, [*declared, *constants])
+        or f"declare it above this line: `param {word}` for data, or `var {word}` for an unknown"
+    )
