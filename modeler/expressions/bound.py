@@ -1,0 +1,98 @@
+"""A model with its data filled in: what the later stages work from."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from backends.arrays import Array
+from modeler.data.labelled import Labelled, Labels
+from modeler.errors import Span
+from modeler.expressions.nodes import Node, Point
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """A `var`: the entries of the point from `offset` on. A symmetric matrix is stored whole."""
+
+    name: str
+    shape: tuple[int, ...]
+    offset: int
+    symmetric: bool  # declared so, or made so by `>>`, `<<` or a named set
+    labels: tuple[Labels | None, ...]
+    span: Span
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def entries(self) -> slice:
+        return slice(self.offset, self.offset + self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Named:
+    """A `let` that depends on the unknowns. A row has the shape of a vector here."""
+
+    node: Node
+    shape: tuple[int, ...]
+    labels: tuple[Labels | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`left <= right` or `left == right`, entry by entry. `a >= b` is stored as `b <= a`, `flipped`.
+
+    The sides have equal sizes. A constant side may be infinite.
+    """
+
+    left: Node
+    right: Node
+    equal: bool = False
+    flipped: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixCondition:
+    """`matrices` holds square matrices of one order, one after another; each is symmetric and of this kind.
+
+    `A >> B` holds `A - B`; so does `B << A`, which is `flipped`.
+    """
+
+    kind: Literal["psd", "sdd"]
+    matrices: Node
+    order: int
+    flipped: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class BoundConstraint:
+    """One constraint as written, or a whole family. A chain or a named set has several conditions."""
+
+    conditions: tuple[Comparison | MatrixCondition, ...]
+    label: str | None
+    span: Span | None
+    shape: tuple[int, ...] = ()  # of its multiplier, when it has one condition
+
+
+@dataclass(frozen=True, eq=False)
+class GivenStart:
+    values: Array  # flat, the size of the unknown
+    span: Span | None
+
+
+@dataclass(frozen=True, eq=False)
+class BoundModel:
+    point: Point
+    unknowns: dict[str, Unknown]
+    objective: Node  # as written, also under `maximize`
+    maximize: bool
+    objective_span: Span
+    tie_break: Node | None  # as written
+    tie_break_span: Span | None
+    constraints: tuple[BoundConstraint, ...]
+    lets: dict[str, Named]
+    data: dict[str, Labelled]  # every `param`, size, and `let` without unknowns
+    starts: dict[str, GivenStart]
