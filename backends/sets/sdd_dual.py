@@ -1,0 +1,128 @@
+"""Projection onto diagonally dominant matrices, by projected Newton steps on the rows' multipliers.
+
+A projection never changes the sign of an entry that is clipped to its bounds, so it is found in magnitudes.
+With multipliers `y >= 0`, entry `(i, j)` shrinks by `(y[i] + y[j]) / (2 weight)` and diagonal entry `i`
+grows by `y[i] / weight`, each within its bounds. The dual is piecewise quadratic, with the rows' slacks as
+its gradient.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from backends.arrays import EPS, Array, largest
+from backends.sets.eigen import decomposing, diagonal
+
+
+@dataclass(frozen=True)
+class Magnitudes:
+    """The target and the bounds: off the diagonal as magnitudes, on it as they are."""
+
+    wanted: Array
+    least: Array
+    most: Array
+    weights: Array | None  # symmetric
+
+
+@dataclass(frozen=True)
+class _Trial:
+    multipliers: Array
+    pushed: Array  # before clipping
+    entries: Array
+    slack: Array
+
+
+def slack_of(magnitudes: Array) -> Array:
+    """By how much each diagonal entry exceeds the rest of its row."""
+    return 2 * magnitudes.diagonal() - magnitudes.sum(axis=1)
+
+
+def row_hessian(give: Array) -> Array:
+    """How the slacks respond to the multipliers, if each entry yields by `give` to a unit of force."""
+    hessian = 0.5 * give
+    diagonal(hessian)[:] = hessian.sum(axis=1) + hessian.diagonal()
+    return hessian
+
+
+class RowNewton:
+    """One projection, from a guess of the multipliers."""
+
+    def __init__(self, problem: Magnitudes, multipliers: Array) -> None:
+        self.problem = problem
+        self.give = None if problem.weights is None else 1 / problem.weights
+        order = len(problem.wanted)
+        self.most_curvature = np.full(order, order / 2) if self.give is None else self.give.sum(axis=1) / 2
+        self.trial = self._try(multipliers)
+        self.damping = 1e-2
+
+    def _try(self, multipliers: Array) -> _Trial:
+        problem = self.problem
+        pushed = np.add.outer(-0.5 * multipliers, -0.5 * multipliers)
+        diagonal(pushed)[:] = multipliers
+        if self.give is not None:
+            pushed *= self.give
+        pushed += problem.wanted
+        entries = np.maximum(pushed, problem.least)
+        np.minimum(entries, problem.most, out=entries)
+        return _Trial(multipliers, pushed, entries, slack_of(entries))
+
+    def _bend(self, old: _Trial, new: _Trial) -> float:
+        """How far the dual lies above its tangent, summed so that nothing cancels."""
+        change = new.entries - old.entries
+        weighted = change if self.problem.weights is None else change * self.problem.weights
+        return float(np.vdot(weighted, new.pushed - new.entries) + 0.5 * np.vdot(weighted, change))
+
+    def _direction(self, hessian: Array, error: Array) -> Array:
+        multipliers, slack = self.trial.multipliers, self.trial.slack
+        curvature = diagonal(hessian)
+        # Where bounds hold every entry of a row or a group of rows, only damping gives the step a length.
+        reach = max(largest(self.problem.wanted), largest(error))
+        flat = (self.trial.pushed != self.trial.entries).diagonal()
+        curvature += flat * (self.damping * largest(error) / reach) * self.most_curvature / len(slack)
+        curvature *= 1 + 8 * EPS * len(slack)
+        free = slack < multipliers * curvature
+        direction = -multipliers
+        with decomposing(slack):
+            direction[free] = np.linalg.solve(hessian if free.all() else hessian[free][:, free], -slack[free])
+        return direction
+
+    def _advance(self, direction: Array) -> bool:
+        old, length = self.trial, 1.0
+        for _ in range(60):
+            multipliers = np.maximum(old.multipliers + length * direction, 0.0)
+            step = multipliers - old.multipliers
+            slope, shrink = float(old.slack @ step), 0.5
+            if slope < 0:
+                new = self._try(multipliers)
+                if new.slack @ step <= 0 or (bend := self._bend(old, new)) <= -0.99 * slope:
+                    self.trial = new
+                    self.damping = (
+                        max(self.damping / 4, 1e-8) if length == 1 else min(self.damping / length, 1e8)
+                    )
+                    return True
+                shrink = max(0.1, -0.5 * slope / bend)
+            length *= shrink
+        return False
+
+    def solve(self, steps: int) -> bool:
+        """Iterates until every row's condition holds to rounding; false if it does not get there."""
+        for _ in range(steps):
+            trial = self.trial
+            error = np.where(trial.multipliers > 0, trial.slack, np.minimum(trial.slack, 0.0))
+            inside = trial.pushed == trial.entries
+            hessian = row_hessian(inside if self.give is None else inside * self.give)
+            # The rounding in each slack: that of its entries, and of the pushes on those that move.
+            noise = EPS * (
+                np.abs(trial.entries.diagonal()) + np.abs(trial.slack) + hessian @ trial.multipliers
+            )
+            if (np.abs(error) <= 16 * noise).all():
+                return True
+            if not self._advance(self._direction(hessian, error)):
+                return bool(largest(error) <= 1e3 * largest(noise))
+            if largest(error) <= 1e3 * largest(noise) and largest(
+                self.trial.slack - trial.slack
+            ) <= 16 * largest(noise):
+                return True
+        return False
