@@ -33,6 +33,7 @@ class Blocks:
         _, labels = connected_components(matrix, directed=False)
         self._widths = np.bincount(labels)[labels]
         self.widest = int(self._widths.max())
+        self.coupled = int(np.count_nonzero(self._widths > 1))  # rows with an entry off the diagonal
         ranked = np.lexsort((labels, self._widths))
         # One array for each width; its rows list the rows of the matrix that make up a block.
         self._members = [ranked[self._widths[ranked] == k].reshape(-1, k) for k in np.unique(self._widths)]
