@@ -1,0 +1,39 @@
+"""Matrix Market's .mtx files."""
+
+from __future__ import annotations
+
+import io
+import re
+from pathlib import Path
+
+from modeler.data.arrays import from_dense, from_sparse, is_sparse, quoted
+from modeler.data.decoding import read_text
+from modeler.data.labelled import Labelled
+from modeler.errors import ModelError
+from modeler.limits import check_entries
+
+_PREAMBLE = re.compile(r"(?:[ \t]*(?:%[^\n]*)?\n)*+")
+_STRAY = {
+    "integer": re.compile(r"[^-+\d \t\n]"),
+    "real": re.compile(r"[^-+.\deE \t\ninfatyINFATY]"),
+}
+
+
+def read_mtx(path: Path, source: str) -> Labelled:
+    from scipy.io import mminfo, mmread
+
+    text = read_text(path, source).replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-")
+    text = text.strip() + "\n"
+    raw = text.encode()
+    rows, columns, entries, form, field, _ = mminfo(io.BytesIO(raw))
+    check_entries(max(rows, columns, entries if form == "coordinate" else rows * columns), source, copies=4)
+    # SciPy reads a number up to its first strange character, so `1,5` would silently be 1.
+    preamble = _PREAMBLE.match(text)
+    if stray := _STRAY.get(field, _STRAY["real"]).search(text, preamble.end() if preamble else 0):
+        row = text.count("\n", 0, stray.start()) + 1
+        raise ModelError(
+            f"{source}, row {row}: {quoted(stray[0])} cannot stand among {field} entries",
+            fix="Matrix Market files have plain numbers with a decimal point, separated by spaces",
+        )
+    matrix = mmread(io.BytesIO(raw))
+    return from_sparse(matrix, source) if is_sparse(matrix) else from_dense(matrix, source, owned=True)
