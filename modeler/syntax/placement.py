@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from modeler.errors import ModelError, Span
 from modeler.limits import MAX_NESTING
-from modeler.syntax import tree
+from modeler.syntax import suggestions, tree
 from modeler.syntax.scanning import scan
 from modeler.syntax.walk import children
 
@@ -124,11 +124,10 @@ def _no_comparison(constraint: tree.Constraint) -> ModelError:
             note="under `subject to`, each line is a new constraint, even one that starts with a sign",
             fix="to continue the line above, end that line with the operator; or add `<=`, `>=` or `==`",
         )
-    return ModelError(
-        "this constraint has no comparison",
-        span,
-        fix="add `<=`, `>=` or `==` and a right-hand side; to go on to the next line, end this one with an operator",
-    )
+    fix = "add `<=`, `>=` or `==` and a right-hand side; to go on to the next line, end this one with an operator"
+    if keyword := suggestions.for_statement(span.excerpt):
+        fix = f"{keyword} Otherwise, {fix}"
+    return ModelError("this constraint has no comparison", span, fix)
 
 
 def _operator_span(chain: tree.Expr, position: int) -> Span:

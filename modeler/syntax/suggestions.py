@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
 from modeler.errors import Span, did_you_mean
 from modeler.syntax import tree
+from modeler.syntax.language import language
+
+STATEMENTS = ("param", "var", "let", "start", "minimize", "maximize", "then", "subject to", "show", "option")
 
 
 def _table(advice: dict[str, str]) -> dict[str, str]:
     return {word: text for words, text in advice.items() for word in words.split()}
 
 
+_KEYWORDS = _table(
+    {
+        "min argmin objective obj": "minimize",
+        "max argmax": "maximize",
+        "st s.t such subject subj subject_to subjectto constraint constraints": "subject to",
+        "variable variables unknown": "var",
+        "parameter parameters const constant given": "param",
+        "def define expression expr": "let",
+        "init initial guess": "start",
+        "print display disp output": "show",
+    }
+)
 _FUNCTIONS = _table(
     {
         "ln": "write `log(x)`, the natural logarithm",
@@ -114,6 +130,19 @@ def listed(words: Sequence[str], conjunction: str) -> str:
 
 def function_span(call: tree.Call | tree.Reduction) -> Span:
     return Span(call.span.source, call.span.start, call.span.start + len(call.function))
+
+
+def for_statement(line: str) -> str:
+    """The keyword that the line's first word may stand for."""
+    match = re.match(r"s\.t\b|\w+", line.lower())
+    word = match[0] if match else ""
+    if word in _KEYWORDS:
+        return f"did you mean `{_KEYWORDS[word]}`?"
+    return did_you_mean(word, STATEMENTS) or did_you_mean(f"{word} to", ["subject to"])
+
+
+def for_keyword(word: str, terminals: Collection[str]) -> str:
+    return did_you_mean(word, [text for text, kind in language().keywords.items() if kind in terminals])
 
 
 def for_function(word: str, functions: Collection[str]) -> str:
