@@ -45,7 +45,7 @@ class PsdCut(ConvexSet):
 
     cost = Cost.ITERATIVE
     accuracy = 1e-11
-    reach = 1e3
+    reach = 1e5
     oracle = (
         "Newton's method on the multipliers of the linear conditions, one eigendecomposition a step, O(n^3)"
     )
@@ -82,11 +82,22 @@ class PsdCut(ConvexSet):
         # Moving the target along the equalities' rows leaves its projection where it is.
         for _ in range(2):
             target += rows.combine(rows.fit(rows.lower - rows.measure(target)))
+        if largest(target) > 1e100:
+            return self._beyond_range(target)
         matrix, multipliers, target = self._from_past(target) or self._from_afar(target)
         self._past = [_Solved(matrix, target - matrix, multipliers), *self._past[: _REMEMBERED - 1]]
         if self.fixed_diagonal is not None:
             return self._raised(with_diagonal(matrix, self.fixed_diagonal))
+        if EPS * largest(target) > 1e-3 * self.accuracy * largest(matrix):
+            # A far target leaves its rounding in the rows, and a second, short projection removes it.
+            matrix = DualNewton(rows, matrix, np.zeros(rows.count)).solve(0.1 * self.accuracy)[0]
         return self._raised(np.clip(matrix.ravel(), rows.entry_lower, rows.entry_upper))
+
+    def _beyond_range(self, target: Array) -> Array:
+        """Squares would overflow. An answer that follows the target out is scaled back up with it."""
+        factor = largest(target) / 1e90
+        point = self.project(target.ravel() / factor)
+        return point * factor if largest(point) > 1e80 else point
 
     def _from_past(self, target: Array) -> tuple[Array, Array, Array] | None:
         """Starts from the past projection whose normal explains the target best, if one does well."""
@@ -97,11 +108,11 @@ class PsdCut(ConvexSet):
                 share = past.share(offset)
                 miss = largest(offset - share * past.normal) + share * size
                 if miss < min(least_miss, _NEAR * size):
-                    best, least_miss = share * past.multipliers, miss
+                    best, least_miss = (share * past.multipliers, past.matrix), miss
         if best is None:
             return None
         try:
-            return *DualNewton(self.rows, target, best).solve(0.1 * self.accuracy), target
+            return *DualNewton(self.rows, target, *best).solve(0.1 * self.accuracy), target
         except ProjectionFailed:
             return None
 
@@ -110,18 +121,17 @@ class PsdCut(ConvexSet):
         rows, length = self.rows, largest(target)
         size = rows.scale or (rows.trace_upper / self.order if self.bounded else 0.0) or length
         guess = before = np.zeros(rows.count)
+        matrix = None
         last, reached = 0.0, _NEAR * size / 3
         while 3 * reached < length:
             nearer = target * (reached / length)
-            matrix, multipliers = DualNewton(rows, nearer, guess).solve(1e-3)
-            if reached >= _FARTHEST * max(largest(matrix), size) or largest(matrix) > size / EPS:
-                scale = 1.0 if largest(matrix) <= size / EPS else length / reached
-                matrix, multipliers = DualNewton(rows, nearer, multipliers).solve(0.1 * self.accuracy)
-                return scale * matrix, multipliers, nearer
+            matrix, multipliers = DualNewton(rows, nearer, guess, matrix).solve(1e-3)
+            if reached >= _FARTHEST * max(largest(matrix), size):
+                return *DualNewton(rows, nearer, multipliers, matrix).solve(0.1 * self.accuracy), nearer
             ahead = 10 * reached if 30 * reached < length else length
             guess = multipliers + (multipliers - before) * ((ahead - reached) / (reached - last))
             before, last, reached = multipliers, reached, ahead
-        return *DualNewton(rows, target, guess).solve(0.1 * self.accuracy), target
+        return *DualNewton(rows, target, guess, matrix).solve(0.1 * self.accuracy), target
 
     def violation(self, point: Array) -> float:
         skew = asymmetry(point, self.order)
@@ -199,7 +209,7 @@ class PsdCut(ConvexSet):
             return point
         downhill, size = -cost.ravel() / largest(cost), self.rows.trace_upper / self.order
         for step in range(1, 40):
-            point = self.project(point + min(10.0**step, 100 * self.reach) * size * downhill)
+            point = self.project(point + min(10.0**step, self.reach) * size * downhill)
             gap = self.linear_gap(-downhill, point)
             if gap <= 1e-9 * self.rows.trace_upper:
                 return point

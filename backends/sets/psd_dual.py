@@ -104,14 +104,12 @@ def _conjugate_gradients(
 class DualNewton:
     """One projection of a symmetric `target`, from a guess of the multipliers."""
 
-    def __init__(self, rows: PsdRows, target: Array, multipliers: Array) -> None:
+    def __init__(self, rows: PsdRows, target: Array, multipliers: Array, near: Array | None = None) -> None:
+        """`near` is a matrix thought to be near the answer."""
         self.rows, self.target = rows, target
-        self.trial = _Trial(rows, target, multipliers)
-        # With a far target the multipliers are large beside the matrix, and the spring must match.
-        self.slackness = (
-            min(1.0, self.trial.size / self.trial.spread) if self.trial.size * self.trial.spread else 1.0
-        )
-        self.rest = self._settled(self.trial, self.trial.measured)
+        self.trial = trial = _Trial(rows, target, multipliers)
+        self.slackness = 0.2  # of the spring; a slack one rests sooner, but makes each Newton solve harder
+        self.rest = np.clip(trial.measured if near is None else rows.measure(near), rows.lower, rows.upper)
         self.damping = 1e-2
 
     def _settled(self, trial: _Trial, rest: Array) -> Array:
@@ -132,8 +130,7 @@ class DualNewton:
     def _error(self) -> float:
         """The rows' violation, and how far their multipliers are from complementary."""
         trial = self.trial
-        weight = min(1.0, trial.size / trial.spread) if trial.spread else 1.0
-        settled = np.clip(trial.measured - weight * trial.multipliers, self.rows.lower, self.rows.upper)
+        settled = np.clip(trial.measured - trial.multipliers, self.rows.lower, self.rows.upper)
         return largest(trial.measured - settled)
 
     def _step(self, gradient: Array, tolerance: float) -> bool:
@@ -162,26 +159,27 @@ class DualNewton:
     def solve(self, accuracy: float) -> tuple[Array, Array]:
         """The projection and its multipliers, with the rows met to `accuracy` relative to the matrix."""
         best, best_error, idle = self.trial, np.inf, 0
+        tolerance = acceptable = 0.0
         for step in range(_MAX_STEPS):
             trial, error = self.trial, self._error()
-            noise = 4 * EPS * max(trial.spread, largest(self.target))
-            tolerance = max(accuracy * trial.size, noise)
             idle = 0 if error < 0.5 * best_error else idle + 1
             if error < best_error:
                 best, best_error = trial, error
-            acceptable = best_error <= max(_STALLED_TOLERANCE * best.size, 100 * noise)
-            if error <= tolerance or (acceptable and idle >= 4):
+                noise = 4 * EPS * max(best.spread, largest(self.target))
+                tolerance = max(accuracy * best.size, noise)
+                acceptable = max(_STALLED_TOLERANCE * best.size, 100 * noise, tolerance)
+            if best_error <= tolerance or (best_error <= acceptable and idle >= 4):
                 break
             if idle and step % 4 == 3:
                 self.rows.refute(trial.multipliers)
             gradient = self._gradient(trial)
-            if largest(gradient) <= 0.2 * error:
+            if largest(gradient) <= 0.2 * largest(self.rest - self._settled(trial, self.rest)):
                 self.rest = self._settled(trial, self.rest)
-                self.slackness *= 4 if self.slackness * noise < 0.1 * tolerance else 1
-            elif not self._step(gradient, tolerance):
+                self.slackness = min(3 * self.slackness, 1e3)
+            elif not (gradient.any() and self._step(gradient, tolerance)):
                 break
-        if not acceptable and best_error > tolerance:
+        if best_error > tolerance:
             self.rows.refute(self.trial.multipliers)
+        if best_error > acceptable:
             raise ProjectionFailed("the linear conditions leave almost no room among semidefinite matrices")
-        self.rows.refute(best.multipliers) if best_error > _STALLED_TOLERANCE * best.size else None
         return best.matrix, best.multipliers

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
 from backends.sets.base import ConvexSet, Cost, EmptySet, Face, ProjectionFailed
 from backends.sets.eigen import asymmetry, decomposing, diagonal, require_finite, symmetrised
-from backends.sets.sdd_dual import Magnitudes, RowNewton, row_hessian, slack_of
+from backends.sets.sdd_dual import Magnitudes, RowNewton, from_afar, row_hessian, slack_of
 from backends.sets.symmetric import mirrored_bounds, weighted_symmetrised
 
 _FARTHEST = 1e10  # times the size of a bounded set; beyond it, rounding outweighs what a longer step changes
@@ -48,7 +50,7 @@ class Sdd(ConvexSet):
         self.bounded = bool(np.isfinite(self._tops).all())
         self.reach = 1e4 if np.isfinite(self._tops).any() else 1e10
         self._multipliers = np.zeros(order)
-        self._pull = np.zeros(order)  # how far the last target's rows were from dominant
+        self._pull = 0.0  # how far the last target's rows were from dominant
 
     def project(self, point: Array, metric: Array | None = None) -> Array:
         require_finite(point)
@@ -66,53 +68,36 @@ class Sdd(ConvexSet):
         return (signs * self._repaired(self._solve(problem)) + 0.0).ravel()
 
     def _solve(self, problem: Magnitudes) -> Array:
-        length = largest(problem.wanted)
-        if not 1e-100 < length < 1e100 and length:
-            # Products of two entries would overflow or vanish.
-            unit = max(length, largest(self._least_sums), self.lower.diagonal().max())
-            with np.errstate(over="ignore"):
-                scaled = Magnitudes(
-                    problem.wanted / unit, problem.least / unit, problem.most / unit, problem.weights
-                )
-            return np.clip(unit * self._follow(scaled, self._tops / unit), problem.least, problem.most)
+        length, top = largest(problem.wanted), self._tops.max()
+        if self.bounded and length > _FARTHEST * top:
+            weights = problem.weights
+            force = length if weights is None else largest(problem.wanted * (weights / weights.max()))
+            if force > _FARTHEST * top:
+                problem = replace(problem, wanted=problem.wanted / force * (_FARTHEST * top))
+                length = largest(problem.wanted)
+        if length == 0 or 1e-100 < length < 1e100:
+            return self._newton(problem)
+        # Products of two entries would overflow or vanish.
+        unit = max(length, largest(self._least_sums), self.lower.diagonal().max())
+        with np.errstate(over="ignore"):
+            scaled = Magnitudes(
+                problem.wanted / unit, problem.least / unit, problem.most / unit, problem.weights
+            )
+        return np.clip(unit * self._newton(scaled), problem.least, problem.most)
+
+    def _newton(self, problem: Magnitudes) -> Array:
         # The multipliers grow with the step that the method takes, and so does the pull on the rows.
-        pull = np.maximum(-slack_of(np.clip(problem.wanted, problem.least, None)), 0.0)
+        pull = np.maximum(-slack_of(np.maximum(problem.wanted, problem.least)), 0.0)
         if problem.weights is not None:
             pull *= problem.weights.diagonal()
-        share = pull.sum() / self._pull.sum() if self._pull.any() else 0.0
+        share = pull.sum() / self._pull if self._pull > EPS * pull.sum() else 0.0
         newton = RowNewton(problem, share * self._multipliers)
-        self._pull = pull
         if not newton.solve(30):
-            return self._follow(problem, self._tops)
-        self._multipliers = newton.trial.multipliers
-        return newton.trial.entries
-
-    def _follow(self, problem: Magnitudes, tops: Array) -> Array:
-        """For a target far beyond the bounds: follows the projection of ever larger multiples of it."""
-        length = largest(problem.wanted)
-        bounds = np.abs(np.concatenate([problem.least.ravel(), problem.most.ravel()]))
-        reached = max(float(bounds[bounds > 0].min(initial=length)), EPS * length)
-        if self.bounded and tops.any():
-            reached = min(reached, tops.max())
-            length, problem_length = min(length, _FARTHEST * tops.max()), length
-        else:
-            problem_length = length
-        guess = before = np.zeros(self.order)
-        last = 0.0
-        while True:
-            wanted = problem.wanted * (reached / problem_length if problem_length else 1.0)
-            newton = RowNewton(Magnitudes(wanted, problem.least, problem.most, problem.weights), guess)
-            solved = newton.solve(300)
-            self._multipliers = multipliers = newton.trial.multipliers
-            if reached >= length:
-                break
-            ahead = min(10 * reached, length)
-            guess = np.maximum(
-                multipliers + (multipliers - before) * ((ahead - reached) / (reached - last)), 0.0
-            )
-            before, last, reached = multipliers, reached, ahead
-        if not solved:
-            raise ProjectionFailed("Newton's method for diagonal dominance did not converge")
+            newton = from_afar(problem)
+        self._pull, self._multipliers = pull.sum(), newton.trial.multipliers
+        # The repair then raises these to the sums of their rows, which makes them tight to the last digit.
+        tight = self._multipliers > 0
+        diagonal(newton.trial.entries)[tight] = problem.least.diagonal()[tight]
         return newton.trial.entries
 
     def _repaired(self, magnitudes: Array) -> Array:

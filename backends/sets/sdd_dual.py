@@ -8,11 +8,12 @@ its gradient.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
+from backends.sets.base import ProjectionFailed
 from backends.sets.eigen import decomposing, diagonal
 
 
@@ -52,8 +53,6 @@ class RowNewton:
     def __init__(self, problem: Magnitudes, multipliers: Array) -> None:
         self.problem = problem
         self.give = None if problem.weights is None else 1 / problem.weights
-        order = len(problem.wanted)
-        self.most_curvature = np.full(order, order / 2) if self.give is None else self.give.sum(axis=1) / 2
         self.trial = self._try(multipliers)
         self.damping = 1e-2
 
@@ -78,15 +77,29 @@ class RowNewton:
         multipliers, slack = self.trial.multipliers, self.trial.slack
         curvature = diagonal(hessian)
         # Where bounds hold every entry of a row or a group of rows, only damping gives the step a length.
-        reach = max(largest(self.problem.wanted), largest(error))
-        flat = (self.trial.pushed != self.trial.entries).diagonal()
-        curvature += flat * (self.damping * largest(error) / reach) * self.most_curvature / len(slack)
+        flat = self.trial.pushed.diagonal() != self.trial.entries.diagonal()
+        if flat.any():
+            forces = np.abs(self.problem.wanted[flat]) + np.abs(self.trial.entries[flat]) + largest(error)
+            reach = (forces if self.give is None else forces / self.give[flat]).max(axis=1)
+            curvature[flat] += self.damping * (np.abs(error[flat]) + 1e-3 * largest(error)) / reach
         curvature *= 1 + 8 * EPS * len(slack)
         free = slack < multipliers * curvature
-        direction = -multipliers
-        with decomposing(slack):
-            direction[free] = np.linalg.solve(hessian if free.all() else hessian[free][:, free], -slack[free])
-        return direction
+        while True:
+            direction = -multipliers
+            with decomposing(slack):
+                direction[free] = np.linalg.solve(
+                    hessian if free.all() else hessian[free][:, free], -slack[free]
+                )
+            # A multiplier at zero cannot fall, and the others' steps must not count on it.
+            blocked = (
+                free
+                & (multipliers <= -1e-3 * direction)
+                & (direction < 0)
+                & ((multipliers == 0) | (slack > 0))
+            )
+            if not blocked.any():
+                return direction
+            free &= ~blocked
 
     def _advance(self, direction: Array) -> bool:
         old, length = self.trial, 1.0
@@ -126,3 +139,22 @@ class RowNewton:
             ) <= 16 * largest(noise):
                 return True
         return False
+
+
+def from_afar(problem: Magnitudes) -> RowNewton:
+    """For a target far beyond the bounds, follows the projection of ever larger multiples of it."""
+    length = largest(problem.wanted)
+    bounds = np.abs(np.concatenate([problem.least.ravel(), problem.most.ravel()]))
+    share = max(float(bounds[bounds > 0].min(initial=length)) / length, EPS) if length else 1.0
+    guess = before = np.zeros(len(problem.wanted))
+    last = 0.0
+    while share < 1:
+        newton = RowNewton(replace(problem, wanted=share * problem.wanted), guess)
+        newton.solve(100)
+        ahead, multipliers = min(10 * share, 1.0), newton.trial.multipliers
+        guess = np.maximum(multipliers + (multipliers - before) * ((ahead - share) / (share - last)), 0.0)
+        before, last, share = multipliers, share, ahead
+    newton = RowNewton(problem, guess)
+    if not newton.solve(1000):
+        raise ProjectionFailed("Newton's method for diagonal dominance did not converge")
+    return newton
