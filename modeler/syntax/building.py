@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import re
 from typing import Any, NamedTuple
 
 from modeler.errors import ModelError, Span
@@ -11,13 +11,16 @@ from modeler.syntax import tree
 from modeler.syntax.tokens import Token
 
 _PLAIN_SPELLINGS = {
-    **{"**": "^", "=": "==", "≠": "!="},
+    "**": "^",
+    "=": "==",
+    "≠": "!=",
     **dict.fromkeys("≤⩽", "<="),
     **dict.fromkeys("≥⩾", ">="),
     **dict.fromkeys("⪯≼", "<<"),
     **dict.fromkeys("⪰≽", ">>"),
 }
 _OPTION_WORDS = {"true": True, "false": False, "True": True, "False": False, "inf": math.inf}
+_LIST_ENTRY = re.compile(r"(-?)([0-9][^\s,\]]*)")
 
 Parts = list[Any]  # a rule's tokens and the results of its inner rules, in order
 
@@ -40,8 +43,7 @@ class _File(NamedTuple):
     key: tree.Text | None
 
 
-@dataclass(frozen=True)
-class _Loops:
+class _Loops(NamedTuple):
     span: Span
     loops: tree.Loops
 
@@ -129,8 +131,10 @@ class TreeBuilder:
         pairs, condition = (nodes[:-1], nodes[-1]) if len(nodes) % 2 else (nodes, None)
         return _Loops(_span(parts), tree.Loops(pairs[::2], pairs[1::2], condition))
 
-    def logic(self, parts: Parts) -> tree.Logic:
+    def condition(self, parts: Parts) -> tree.Logic:
         return tree.Logic(_span(parts), parts[-2].text, _nodes(parts))
+
+    conjunction = denial = condition
 
     def comparison(self, parts: Parts) -> tree.Compare:
         return tree.Compare(_span(parts), tuple(map(_plain, parts[1::2])), _nodes(parts))
@@ -158,10 +162,10 @@ class TreeBuilder:
         return _Enclosed(_span(parts), _bare(parts[1]))
 
     def call(self, parts: Parts) -> tree.Call:
-        return tree.Call(_span(parts), parts[0].name, _nodes(parts[1:]))
+        return tree.Call(_span(parts), parts[0].text, _nodes(parts))
 
     def reduction(self, parts: Parts) -> tree.Reduction:
-        return tree.Reduction(_span(parts), parts[0].name, _bare(parts[2]), parts[3].loops)
+        return tree.Reduction(_span(parts), parts[0].text, _bare(parts[2]), parts[3].loops)
 
     def bracket(self, parts: Parts) -> tree.Bracket:
         return tree.Bracket(_span(parts), _nodes(parts))
@@ -171,8 +175,6 @@ class TreeBuilder:
 
     def indices(self, parts: Parts) -> _Subscripts:
         return _Subscripts(_span(parts), _nodes(parts))
-
-    shape = indices
 
     def colon(self, parts: Parts) -> tree.Colon:
         return tree.Colon(parts[0].span)
@@ -184,12 +186,24 @@ class TreeBuilder:
         return tree.Text(parts[0].span, parts[0].text[1:-1])
 
     def number(self, parts: Parts) -> tree.Number:
+        span, digits = parts[0].span, parts[0].text
+        return tree.Number(span, math.inf) if digits == "∞" else _finite(span, digits.replace("−", "-"))
+
+    def number_list(self, parts: Parts) -> tree.Bracket:
         token = parts[0]
-        value = math.inf if token.text == "∞" else float(token.text.replace("−", "-"))
-        if value == math.inf and token.text != "∞":
-            raise ModelError(
-                f"the number `{token.span.excerpt}` is too large: the limit is about 1.8e308",
-                token.span,
-                fix="rescale it, or write `inf` for no bound",
-            )
-        return tree.Number(token.span, value)
+        items: list[tree.Expr] = []
+        for entry in _LIST_ENTRY.finditer(token.source.text, token.start, token.end):
+            number = _finite(Span(token.source, *entry.span(2)), entry[2])
+            items.append(tree.Negate(Span(token.source, *entry.span()), number) if entry[1] else number)
+        return tree.Bracket(token.span, tuple(items))
+
+
+def _finite(span: Span, digits: str) -> tree.Number:
+    value = float(digits)
+    if value == math.inf:
+        raise ModelError(
+            f"the number `{span.excerpt}` is too large: the limit is about 1.8e308",
+            span,
+            fix="rescale it, or write `inf` for no bound",
+        )
+    return tree.Number(span, value)

@@ -165,7 +165,7 @@ class _Fault:
             return ModelError(
                 "a definition starts with a keyword",
                 head.span,
-                fix=f"write `param {assigned[1]} = ...` for data, or `let {assigned[1]} = ...` for an expression",
+                fix=f"write `param {assigned[1]} = ...` for data, or `let {assigned[1]} = ...` for a formula",
                 note="an equality constraint goes under `subject to`",
             )
         fix = suggestions.for_statement(line)
@@ -224,8 +224,9 @@ class _Fault:
             fix = (
                 f"to multiply, write `{a} * {b}{'' if right.type == 'NAME' else '...' + _CLOSERS.get(b, '')}`"
             )
-        if gap and right.type == "NAME" and (keyword := suggestions.for_statement(self.after)):
-            fix = f"{keyword} Otherwise, {fix}"
+        if gap and right.type == "NAME":
+            keyword = suggestions.for_keyword(b, self.expected) or suggestions.for_statement(self.after)
+            fix = f"{keyword} Otherwise, {fix}" if keyword else fix
         span = Span(right.source, left.start, right.end)
         return ModelError(f"an operator is missing between `{a}` and `{b}`", right.span if gap else span, fix)
 
@@ -252,7 +253,8 @@ class _Fault:
         if "SIGN" in self.expected:
             closer = f"`{_CLOSERS[self.bracket.token.text]}`" if self.bracket else _IN_WORDS["END"]
             return f"an operator or {closer}"
-        return " or ".join(words for kind, words in _IN_WORDS.items() if kind in self.expected) or "a keyword"
+        *others, last = [words for kind, words in _IN_WORDS.items() if kind in self.expected] or ["a keyword"]
+        return f"{', '.join(others)} or {last}" if others else last
 
 
 def _outside_constraints(span: Span) -> ModelError:

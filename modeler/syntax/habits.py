@@ -58,6 +58,7 @@ _DECLARATIONS = (
         "a declaration cannot hold a constraint",
         "declare the unknown alone, and add a line such as `subject to x >= 0`",
     ),
+    Habit(r"^(var|show) \w+ ▸(?!sym)\w+(,|\[|$| \w)", "a comma is missing between names", r"write `\1 x, y`"),
     Habit(r"^var ▸symmetric \w", "`symmetric` comes after the shape", "write `var X[n, n] symmetric`"),
     Habit(
         r"^var\b.*▸:?=",
@@ -115,12 +116,22 @@ _OBJECTIVES = (
     Habit(r"\bsubject ?▸", "`subject` must be followed by `to`", "write `subject to`"),
 )
 _LOOPS = (
+    Habit(r"▸\{ ?\w+ in\b.*\} ?:|▸, ?[ijk] ?(=(?!=)|in\b|∈)", "a family of constraints uses `for`", _FAMILY),
+    Habit(
+        r"^(s\.t\. |subject to )?(\d+|\w+ )▸\w*:",
+        "a label is one name",
+        "write `max_weight: ...`, for example",
+    ),
     Habit(
         r"\bfor ▸(all|each)\b|\bfor (all|each) ▸|▸(∀|forall\b)", "a range starts with `for` alone", _FAMILY
     ),
     Habit(r"\bfor \w+ ?▸=", "an index takes its range with `in`", "write `for i in 1..n`"),
     Habit(r"\bfor ▸\(|\bfor \w+ ?▸,", "each index needs its own range", "write `for i in 1..m, j in 1..n`"),
-    Habit(r"^\s*▸for\b|▸for\b.*:|(to|s\.t\.) ▸for\b", "a `for` comes after what it repeats", _FAMILY),
+    Habit(
+        r"^\s*▸for\b|^\s*for\b.*▸:\s*(\D|$)|▸for\b.*:|(to|s\.t\.) ▸for\b",
+        "a `for` comes after what it repeats",
+        _FAMILY,
+    ),
     Habit(r"\bfor\b[^\])]*▸for\b", "several ranges share one `for`", "write `for i in 1..m, j in 1..n`"),
     Habit(r", ?▸for\b", "no comma comes before `for`", "drop the comma"),
     Habit(r"^start\b.*▸for\b", "`start` takes no `for`", "write `start x = [1 / i for i in 1..n]`"),

@@ -264,7 +264,7 @@ def _reduction(node: tree.Reduction) -> str:
     if node.function not in ("sum", "prod"):
         operator = _BIG_OPERATORS.get(node.function) or rf"\mathop{{{text_to_latex(node.function)}}}"
         return f"{operator}_{{{_loops(loops)}}} {body}"
-    pieces = []
+    pieces: list[str] = []
     for name, values in zip(loops.names, loops.ranges, strict=True):
         index = name_to_latex(name.name)
         lower, upper = rf"{index} \in {to_latex(values)}", ""

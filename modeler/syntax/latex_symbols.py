@@ -6,8 +6,8 @@ import re
 import unicodedata
 
 _GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi "
-    "psi omega varepsilon varphi ell Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+    "chi psi omega varepsilon varphi ell Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 )
 _COMMANDS = {word: f"\\{word}" for word in _GREEK.split()}
 _LETTERS = {
@@ -15,16 +15,24 @@ _LETTERS = {
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
     "ς": r"\varsigma",
 }
-_ACCENTS = {
-    **{"\u0300": "grave", "\u0301": "acute", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar"},
-    **{"\u0305": "bar", "\u0306": "breve", "\u0307": "dot", "\u0308": "ddot", "\u030a": "mathring"},
-    **{"\u030c": "check", "\u20d7": "vec"},
-}
+_ACCENT_COMMANDS = "grave acute hat tilde bar bar breve dot ddot mathring check vec"
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0305\u0306\u0307\u0308\u030a\u030c\u20d7",
+        _ACCENT_COMMANDS.split(),
+        strict=True,
+    )
+)
 # The two engines disagree on escapes inside `\text`, so these are set in math mode.
-_SPECIALS = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{"\\": r"\backslash", "^": r"{\wedge}", "~": r"{\sim}", ">": "{>}", "|": r"{\vert}"},
-    **{"<": "{<}", '"': "{''}", "`": "{'}"},
+_SPECIALS = {character: f"\\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\backslash",
+    "^": r"{\wedge}",
+    "~": r"{\sim}",
+    "<": "{<}",
+    ">": "{>}",
+    "|": r"{\vert}",
+    '"': "{''}",
+    "`": "{'}",
 }
 _PLAIN_TEXT = r"[A-Za-z0-9 .,:;!?'()\[\]/*+=@-]+"
 

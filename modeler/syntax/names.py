@@ -201,8 +201,9 @@ class _Checker:
         if given < fewest or (most is not None and given > most):
             wanted = f"at least {fewest}" if most is None else f"{fewest} to {most}"
             wanted = str(fewest) if fewest == most else wanted
+            noun = "argument" if (most or fewest) == 1 else "arguments"
             raise ModelError(
-                f"`{word}` takes {wanted} argument{'' if (most or fewest) == 1 else 's'}, but is given {given}",
+                f"`{word}` takes {wanted} {noun}, but is given {given}",
                 call.span,
                 fix=suggestions.for_arguments(word, given - fewest),
             )

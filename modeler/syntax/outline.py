@@ -32,9 +32,11 @@ def _check_axes(declaration: tree.Param | tree.Var) -> None:
     if isinstance(declaration, tree.Var) and declaration.symmetric and len(shape) != 2:
         fix = f"give it two equal axes, as in `var {word}[n, n] symmetric`"
         raise ModelError("only a square matrix can be `symmetric`", declaration.span, fix)
-    if span := next((axis for axis in shape if isinstance(axis, tree.Range)), None):
-        fix = f"give the length alone, as in `{word}[{span.last.span.excerpt}]`; indices start at 1"
-        raise ModelError("a dimension is a number, not a range", span.span, fix)
+    for axis in shape:
+        if isinstance(axis, tree.Range | tree.Colon):
+            length = axis.last.span.excerpt if isinstance(axis, tree.Range) else "n"
+            fix = f"give the length alone, as in `{word}[{length}]`; indices start at 1"
+            raise ModelError("a dimension is a number, not a range", axis.span, fix)
 
 
 def _check_distinct(kind: str, names: Iterable[tree.Name]) -> None:

@@ -23,12 +23,12 @@ def parse_text(text: str, name: str = "<model>") -> Program:
             fix='move the numbers to a data file, as in `param A[m, n] from "A.csv"`',
         )
     source = Source(normalise_line_ends(text), name)
-    layout, parser = Layout(source), language().parser.parse_interactive()
+    layout, parser = Layout(source), language().parser.parse_interactive("")
     for token in layout:
         try:
             parser.feed_token(token)  # type: ignore[arg-type]  # Lark reads only its `type`
-        except UnexpectedToken as error:
-            raise diagnose(token, layout, error.expected) from None
+        except UnexpectedToken:
+            raise diagnose(token, layout, parser.accepts()) from None
     statements = parser.feed_token(LarkToken("$END", ""))
     for statement in statements:
         check_placement(statement)

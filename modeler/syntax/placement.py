@@ -33,9 +33,9 @@ def _check_inside(node: tree.Expr | tree.Statement, depth: int) -> None:
         if isinstance(child, tree.Number | tree.Name):
             continue
         is_relation = isinstance(node, tree.Constraint) and child is node.relation
-        if isinstance(child, _CONDITIONS) and not (is_relation or isinstance(node, tree.Logic)):
-            if child not in conditions:
-                raise _condition_as_value(child, node)
+        may_compare = is_relation or isinstance(node, tree.Logic) or child in conditions
+        if isinstance(child, _CONDITIONS) and not may_compare:
+            raise _condition_as_value(child, node)
         _check_inside(child, depth + 1)
 
 
@@ -69,16 +69,14 @@ def _check_condition(condition: tree.Expr) -> None:
 
 
 def _condition_as_value(condition: tree.Expr, parent: tree.Expr | tree.Statement) -> ModelError:
-    if isinstance(parent, tree.Call) and isinstance(condition, tree.Compare):
-        if isinstance(condition.operands[0], tree.Name) and _operator_span(condition, 0).text == "=":
-            by_axis = condition.operands[0].name in ("axis", "dim")
-            return ModelError(
-                "arguments are not passed by name",
-                condition.span,
-                fix="use `rowsum(X)`, `colsum(X)` or `colmean(X)`"
-                if by_axis
-                else "give the values alone, in order, as in `norm(x, 1)`",
-            )
+    match parent, condition:
+        case tree.Call(), tree.Compare(operands=(tree.Name(name=word), _)) if (
+            _operator_span(condition, 0).text == "="
+        ):
+            fix = "give the values alone, in order, as in `norm(x, 1)`"
+            if word in ("axis", "dim"):
+                fix = "use `rowsum(X)`, `colsum(X)` or `colmean(X)`"
+            return ModelError("arguments are not passed by name", condition.span, fix)
     return ModelError(
         f"the comparison `{condition.span.excerpt}` is not a number",
         condition.span,
@@ -103,7 +101,7 @@ def _check_relation(constraint: tree.Constraint) -> None:
             raise ModelError(
                 f"a constraint cannot use the strict inequality `{operator}`",
                 _operator_span(relation, position),
-                note="it leaves out the boundary, where the optimum often lies, so there may be no best point",
+                note="it leaves out the boundary, where the optimum often lies, so no point need be best",
                 fix=f"write `{operator}=`, with a small margin if the boundary must be avoided",
             )
         if operator == "!=":
@@ -124,7 +122,7 @@ def _no_comparison(constraint: tree.Constraint) -> ModelError:
             note="under `subject to`, each line is a new constraint, even one that starts with a sign",
             fix="to continue the line above, end that line with the operator; or add `<=`, `>=` or `==`",
         )
-    fix = "add `<=`, `>=` or `==` and a right-hand side; to go on to the next line, end this one with an operator"
+    fix = "add `<=`, `>=` or `==` and a right-hand side; a line goes on only if it ends with an operator"
     if keyword := suggestions.for_statement(span.excerpt):
         fix = f"{keyword} Otherwise, {fix}"
     return ModelError("this constraint has no comparison", span, fix)

@@ -81,7 +81,7 @@ _FUNCTIONS = _table(
         "normcdf": "write `normal_cdf(t)`",
         "normpdf": "write `normal_pdf(t)`",
         "norminv": "write `normal_quantile(p)`",
-        "asin acos arcsin arccos asinh acosh atanh sign": "it is not built in; for data, pass its value as a `param`",
+        "asin acos arcsin arccos asinh acosh atanh sign": "for data, pass its value as a `param`",
         "hstack vstack concatenate reshape vec": "build the array by index, as in `[x[i] for i in 1..n]`",
     }
 )
@@ -91,6 +91,7 @@ _VALUES = _table(
         "Inf infinity Infinity INF oo": "write `inf`",
         "π Pi PI": "write `pi`",
         "I": "write `eye(n)` for the identity matrix, or declare `I`",
+        "T": "for a transpose, write `A'`; otherwise declare `T` above this line",
         "nan NaN None": "a model cannot hold missing values",
         "true false True False": "write `1` or `0`",
         "fro nuclear spectral": 'the name of a norm goes in double quotes, as in `norm(X, "fro")`',
@@ -142,7 +143,8 @@ def for_statement(line: str) -> str:
 
 
 def for_keyword(word: str, terminals: Collection[str]) -> str:
-    return did_you_mean(word, [text for text, kind in language().keywords.items() if kind in terminals])
+    keywords = [text for text, kind in language().keywords.items() if kind in terminals]
+    return did_you_mean(word, keywords) if len(word) > 2 else ""
 
 
 def for_function(word: str, functions: Collection[str]) -> str:

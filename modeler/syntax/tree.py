@@ -114,7 +114,7 @@ class Reduction(Expr):
 
 @dataclass(frozen=True, eq=False)
 class Compare(Expr):
-    """A chain such as `a <= b <= c`: of `== != < <= > >=` in a condition, `== <= >= >> <<` in a constraint."""
+    """A chain, as `a <= b <= c`: of `== != < <= > >=` in a condition, `== <= >= >> <<` in a constraint."""
 
     operators: tuple[str, ...]
     operands: tuple[Expr, ...]
