@@ -1,0 +1,72 @@
+"""The linear system of a quadratic problem with equations, which may be singular in either part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from backends.arrays import EPS, Array, Matrix, dense, largest
+
+
+def stacked(top: Matrix, bottom: Matrix) -> Matrix:
+    from scipy import sparse
+
+    if isinstance(top, np.ndarray):
+        return np.vstack([top, dense(bottom)])
+    return sparse.vstack([top, bottom], format="csr")
+
+
+class Saddle:
+    """Solves `hessian @ x + rows.T @ y = top` with `rows @ x = bottom`, for entries of size about 1.
+
+    A slightly regularised matrix is factored, and refinement removes the error that this makes. Where the
+    solution is not unique, it stays small.
+    """
+
+    def __init__(self, hessian: Matrix, rows: Matrix) -> None:
+        self._width = hessian.shape[0]
+        signs = np.concatenate([np.ones(self._width), -np.ones(rows.shape[0])])
+        self._solve: Callable[[Array], Array]
+        if isinstance(rows, np.ndarray):
+            self._factor_dense(dense(hessian), rows, signs)
+        else:
+            self._factor_sparse(hessian, rows, signs)
+
+    def _factor_dense(self, hessian: Array, rows: Array, signs: Array) -> None:
+        from scipy.linalg import lapack
+
+        width = self._width
+        self._matrix = matrix = np.zeros((len(signs), len(signs)))
+        matrix[:width, :width], matrix[width:, :width], matrix[:width, width:] = hessian, rows, rows.T
+        factors, pivots, _ = lapack.dgetrf(matrix + np.diag(1e-11 * signs))
+        self._solve = lambda right: lapack.dgetrs(factors, pivots, right)[0]
+
+    def _factor_sparse(self, hessian: Matrix, rows: Matrix, signs: Array) -> None:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        self._matrix = sparse.block_array([[sparse.csr_array(hessian), rows.T], [rows, None]], format="csc")
+        # The regularised matrix is quasi-definite, so any symmetric ordering works without pivoting.
+        regular = sparse.csc_array(self._matrix + sparse.diags_array(1e-8 * signs))
+        try:
+            self._solve = splu(regular, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+
+    def solve(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+        right = np.concatenate([top, bottom])
+        solution = self._solve(right)
+        residual = right - self._matrix @ solution
+        error, floor = largest(residual), EPS * largest(right)
+        for _ in range(20):
+            if not error > floor:
+                break
+            refined = solution + self._solve(residual)
+            residual = right - self._matrix @ refined
+            previous, error = error, largest(residual)
+            if error < previous:
+                solution = refined
+            if not error < 0.7 * previous:
+                break
+        return solution[: self._width], solution[self._width :]

@@ -1,0 +1,134 @@
+"""A `ConicForm` as the solver wants it: the slack `rhs - matrix @ z` lies in a product of cones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from backends.arrays import Array, Matrix
+from backends.conic_form import Cones, ConicForm
+from backends.sets.pieces import ROUNDING
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Consecutive entries of the slack that hold cones of one kind: "zero", "nonnegative" or a curved one."""
+
+    kind: str
+    start: int
+    sizes: Array
+    exponents: Array | None = None
+
+    @cached_property
+    def span(self) -> slice:
+        return slice(self.start, self.start + int(self.sizes.sum()))
+
+    @cached_property
+    def heads(self) -> Array:
+        """Where each cone starts, within the block."""
+        return self.sizes.cumsum() - self.sizes
+
+    @property
+    def flat(self) -> bool:
+        return self.kind in ("zero", "nonnegative")
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """Everything in a form but its smooth inequalities."""
+
+    matrix: Matrix
+    rhs: Array
+    blocks: tuple[Block, ...]
+    lower: Array
+    upper: Array
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The size of every cone; each linear row is one."""
+        return np.concatenate([block.sizes for block in self.blocks])
+
+    def over_cones(self, values: Array) -> Array:
+        """For each row, the greatest of the values in its cone."""
+        if len(self.sizes) == len(values):
+            return values
+        return np.repeat(np.maximum.reduceat(values, self.sizes.cumsum() - self.sizes), self.sizes)
+
+    def with_rows(self, rows: Matrix, limits: Array) -> Standard:
+        """The same, with `rows @ z <= limits` at the end."""
+        from scipy import sparse
+
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, sparse.csr_array(rows)], format="csr"),
+            rhs=np.concatenate([self.rhs, limits]),
+            blocks=(*self.blocks, Block("nonnegative", len(self.rhs), np.ones(len(limits), int))),
+        )
+
+
+def standardize(form: ConicForm) -> tuple[Standard, Matrix]:
+    """The standard form, and the map from the form's entries, rows and cone entries to the slack."""
+    from scipy import sparse
+
+    width = len(form.lower)
+    stack = [sparse.eye_array(width, format="csr"), form.rows, *(cones.matrix for cones in form.cones)]
+    values = sparse.vstack([sparse.csr_array(part) for part in stack], format="csr", dtype=float)
+    lower, upper = np.concatenate([form.lower, form.row_lower]), np.concatenate([form.upper, form.row_upper])
+    offsets = np.concatenate([np.zeros(len(lower)), *(cones.offset for cones in form.cones)])
+    pick = sparse.eye_array(len(offsets), format="csr")
+
+    equal = np.isfinite(lower) & np.isclose(lower, upper, rtol=ROUNDING, atol=0.0)
+    fixed, above, below = (
+        np.flatnonzero(mask) for mask in (equal, ~equal & (lower > -np.inf), ~equal & (upper < np.inf))
+    )
+    equations, curved, sizes = [pick[fixed]], [], []
+    start = len(lower)
+    for cones in form.cones:
+        own = pick[start : start + len(cones.offset)]
+        start += len(cones.offset)
+        if cones.kind == "psd":
+            mean, difference, triangle_sizes = _triangles(cones)
+            equations.append(difference @ own)
+            own = mean @ own
+        curved.append(own)
+        sizes.append(triangle_sizes if cones.kind == "psd" else np.asarray(cones.sizes, int))
+
+    equation_count, side_count = sum(part.shape[0] for part in equations), len(above) + len(below)
+    blocks = [
+        Block("zero", 0, np.ones(equation_count, int)),
+        Block("nonnegative", equation_count, np.ones(side_count, int)),
+    ]
+    for cones, cone_sizes in zip(form.cones, sizes, strict=True):
+        if len(cone_sizes):
+            blocks.append(Block(cones.kind, blocks[-1].span.stop, cone_sizes, cones.exponents))
+    selector = sparse.vstack([*equations, pick[above], -pick[below], *curved], format="csr")
+    rhs = selector @ offsets
+    rhs[: len(fixed)] = -lower[fixed]
+    rhs[blocks[1].span] = np.concatenate([-lower[above], upper[below]])
+    matrix = sparse.csr_array(-(selector @ values))
+    matrix.eliminate_zeros()
+    return Standard(matrix, rhs, tuple(blocks), form.lower, form.upper), selector
+
+
+def _triangles(cones: Cones) -> tuple[Matrix, Matrix, Array]:
+    """Maps from whole matrices to their packed triangles, and to the asymmetries that must vanish."""
+    from scipy import sparse
+
+    below, above, sizes = [], [], []
+    start = 0
+    for size in cones.sizes:
+        order = round(size**0.5)
+        row, column = np.tril_indices(order)
+        below.append(start + row * order + column)
+        above.append(start + column * order + row)
+        sizes.append(len(row))
+        start += int(size)
+    pick = sparse.eye_array(start, format="csr")
+    first, second = (np.concatenate([np.zeros(0, int), *side]) for side in (below, above))
+    total, difference = pick[first] + pick[second], pick[first] - pick[second]
+    data = sparse.hstack([sparse.csr_array(cones.matrix), sparse.csr_array(cones.offset[:, None])], "csr")
+    uneven = abs(difference @ data).sum(axis=1) > ROUNDING * (total @ abs(data)).sum(axis=1)
+    mean = sparse.diags_array(np.where(first == second, 0.5, 0.5**0.5)) @ total
+    return mean, difference[np.flatnonzero(uneven)], np.array(sizes, int)
