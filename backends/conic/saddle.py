@@ -54,7 +54,8 @@ class Saddle:
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
 
-    def solve(self, top: Array, bottom: Array) -> tuple[Array, Array]:
+    def solve(self, top: Array, bottom: Array, thorough: bool = False) -> tuple[Array, Array]:
+        """With `thorough`, nearly dependent rows that stall the refinement are resolved by GMRES."""
         right = np.concatenate([top, bottom])
         solution = self._solve(right)
         residual = right - self._matrix @ solution
@@ -69,4 +70,15 @@ class Saddle:
                 solution = refined
             if not error < 0.7 * previous:
                 break
+        if thorough and error > 1e-12 * largest(right):
+            solution = self._accelerated(solution, right)
         return solution[: self._width], solution[self._width :]
+
+    def _accelerated(self, solution: Array, right: Array) -> Array:
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        residual = right - self._matrix @ solution
+        product = LinearOperator(self._matrix.shape, lambda x: self._matrix @ self._solve(x), dtype=float)
+        better = solution + self._solve(gmres(product, residual, rtol=1e-6, restart=60, maxiter=1)[0])
+        # On a contradictory system the gain is slight, and comes with huge multipliers.
+        return better if largest(right - self._matrix @ better) < largest(residual) / 10 else solution

@@ -1,0 +1,164 @@
+"""Projection onto an easy set cut by a few rows, by semismooth Newton steps on the rows' multipliers.
+
+For multipliers `y`, the best point is the easy set's projection of `target - rows.T @ y / metric`. A positive
+multiplier holds its row at the upper limit, and a negative one at the lower.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from backends.arrays import EPS, Array, largest
+from backends.sets.base import ConvexSet, EmptySet, Face, ProjectionFailed
+from backends.sets.dual_search import climb
+
+ACCURACY = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """`lower <= rows @ x <= upper` within `base`; each row's greatest entry is near 1."""
+
+    base: ConvexSet
+    rows: Array
+    lower: Array
+    upper: Array
+
+    def limits(self, signs: Array) -> Array:
+        """The limit of each row that a multiplier of this sign belongs to; 0 for none."""
+        return np.where(signs > 0, self.upper, np.where(signs < 0, self.lower, 0.0))
+
+    def allowed(self, multipliers: Array) -> Array:
+        return np.where(np.isfinite(self.limits(multipliers)), multipliers, 0.0)
+
+    def refutes(self, multipliers: Array, point: Array) -> bool:
+        """Whether this combination of the rows is beyond its limit on the whole of the easy set."""
+        multipliers = self.allowed(multipliers)
+        slope, terms = multipliers @ self.rows, np.abs(multipliers) @ np.abs(self.rows)
+        slope[np.abs(slope) <= 1e-11 * terms] = 0.0
+        limits = self.limits(multipliers)
+        margin = slope @ point - self.base.linear_gap(slope, point) - multipliers @ limits
+        return bool(margin > 1e-10 * (terms @ np.abs(point) + np.abs(multipliers) @ np.abs(limits)))
+
+
+def responses(face: Face, pushes: Array) -> Array:
+    """Each row of `pushes`, projected onto the face."""
+    return np.array([face.tangent(push) for push in pushes]).reshape(pushes.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    multipliers: Array
+    shifted: Array  # the target, moved by the multipliers
+    nearest: Array
+    values: Array
+    signs: Array  # of the limit that each row is held at, or breaks
+    excess: Array
+
+
+class CutProjection:
+    """One projection. After `run`, `multipliers` holds the rows' multipliers."""
+
+    def __init__(self, cuts: Cuts, target: Array, metric: Array | None, refute: bool = False) -> None:
+        self.cuts, self.target, self.metric, self.refute = cuts, target, metric, refute
+        self.pushes = cuts.rows if metric is None else cuts.rows / metric
+        self.multipliers = np.zeros(len(cuts.rows))
+
+    def _state(self, multipliers: Array, shifted: Array) -> _State:
+        cuts = self.cuts
+        nearest = cuts.base.project(shifted, self.metric)
+        values = cuts.rows @ nearest
+        broken = (values > cuts.upper).astype(float) - (values < cuts.lower)
+        signs = np.where(multipliers != 0, np.sign(multipliers), broken)
+        signs[cuts.lower == cuts.upper] = 1.0
+        return _State(
+            multipliers, shifted, nearest, values, signs, (values - cuts.limits(signs)) * (signs != 0)
+        )
+
+    def run(self, guess: Array) -> Array:
+        state = self._state(np.zeros(len(guess)), self.target)
+        if state.excess.any() and guess.any():
+            warm = self._state(guess, self.target - guess @ self.pushes)
+            moved = largest(warm.shifted - self.target) <= 1e3 * largest(self.target - warm.nearest)
+            if moved and largest(warm.excess) < largest(state.excess):
+                state = warm
+        return self._iterate(state) if state.excess.any() else self._finish(state, 1.0)
+
+    def _finish(self, state: _State, zoom: float) -> Array:
+        self.multipliers = state.multipliers / zoom
+        return state.nearest
+
+    def _iterate(self, state: _State) -> Array:
+        cuts = self.cuts
+        absolute, stiffest = np.abs(cuts.rows), np.einsum("ij,ij->i", cuts.rows, self.pushes)
+        stiffest[stiffest == 0] = 1.0
+        best, previous, damping, zoom = np.inf, np.inf, 1e-7, 1.0
+        for iteration in range(100 + 5 * len(stiffest)):
+            size = largest(state.nearest) or largest(state.shifted) or 1.0
+            scales = absolute @ np.abs(state.nearest) + np.abs(cuts.limits(state.signs)) + 0.1 * size
+            error = largest(state.excess / scales)
+            if error <= 4 * EPS or previous / 2 < error <= ACCURACY:
+                return self._finish(state, zoom)
+            if not error < np.inf:
+                break
+            distance = largest(state.shifted - state.nearest)
+            if distance > 30 * size and previous / 2 < error <= 4 * EPS * distance / size:
+                # A far target holds too few digits. One nearer on the same ray has the same projection.
+                factor = max(size / distance, 1e-4)
+                shifted = state.nearest + factor * (state.shifted - state.nearest)
+                state, zoom, best = self._state(factor * state.multipliers, shifted), zoom * factor, np.inf
+            best, previous = min(best, largest(state.excess)), error
+            change = self._direction(state, damping * stiffest)
+            if self.refute and iteration > 1 and cuts.refutes(change, state.nearest):
+                raise EmptySet("the rows cannot be met within the other constraints")
+            step, state = self._search(state, change, best)
+            damping = max(damping / 10, 1e-60) if step == 1 else min(damping / max(step, 1e-6), 1.0)
+        raise ProjectionFailed("Newton's method for the rows' multipliers did not converge")
+
+    def _curvature(self, state: _State, working: Array) -> Array:
+        """How the working rows' values fall as their multipliers grow."""
+        base, metric, rows = self.cuts.base, self.metric, self.cuts.rows[working]
+        slope = (state.nearest - state.shifted) * (1.0 if metric is None else metric)
+        face, pushes = base.face(state.nearest, slope, metric), self.pushes[working]
+        if face is not None and face.bending is not None:  # a ball bends alike in every direction
+            metric = (1.0 if metric is None else metric) + face.bending(np.ones(base.size))
+            face, pushes = base.face(state.nearest, slope, metric), rows / metric
+        moves = pushes if face is None else responses(face, pushes)
+        # Written as a Gram matrix, so that rounding cannot make it indefinite.
+        return (moves if metric is None else moves * metric) @ moves.T
+
+    def _direction(self, state: _State, damping: Array) -> Array:
+        """The Newton step, bent so that no multiplier of an inequality changes its sign."""
+        working = np.flatnonzero(state.signs)
+        matrix = self._curvature(state, working)
+        matrix[np.diag_indices_from(matrix)] += damping[working] + 1e-13 * matrix.diagonal()
+        signs = (state.signs * (self.cuts.lower != self.cuts.upper))[working]
+        start, excess = state.multipliers[working], state.excess[working]
+        change, free = np.zeros(len(working)), np.ones(len(working), bool)
+        while free.any():
+            step = np.zeros(len(working))
+            step[free] = np.linalg.solve(matrix[np.ix_(free, free)], (excess - matrix @ change)[free])
+            crossing = free & (signs * (start + change + step) < 0)
+            if not crossing.any():
+                change += step
+                break
+            shares = np.full(len(working), np.inf)
+            shares[crossing] = np.abs((start + change)[crossing] / step[crossing])
+            change += shares.min() * step
+            stopped = shares == shares.min()
+            change[stopped], free[stopped] = -start[stopped], False
+            change = np.where(signs * (start + change) < 0, -start, change)
+        whole = np.zeros(len(state.signs))
+        whole[working] = change
+        return whole
+
+    def _search(self, state: _State, change: Array, best: float) -> tuple[float, _State]:
+        move, limits = change @ self.pushes, self.cuts.limits(state.signs)
+
+        def trial(step: float) -> tuple[float, bool, _State]:
+            found = self._state(state.multipliers + step * change, state.shifted - step * move)
+            return change @ (found.values - limits), largest(found.excess) < 0.7 * best, found
+
+        return climb(trial, change @ state.excess)
