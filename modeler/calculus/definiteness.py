@@ -1,0 +1,88 @@
+"""Whether a symmetric matrix is positive semidefinite, whatever the units of its rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from backends.arrays import EPS, Array, Matrix, dense
+
+ROUNDING = 1e-10  # at unit diagonal, a negative eigenvalue this small beside the largest is rounding
+
+
+def is_psd(matrix: Matrix, rounding: float = ROUNDING) -> bool:
+    with np.errstate(all="ignore"):
+        diagonal = matrix.diagonal()
+        if not np.all((diagonal >= 0) & (diagonal < np.inf)):
+            return False
+        if not diagonal.all():
+            if abs(matrix[np.flatnonzero(diagonal == 0)]).sum() != 0:
+                return False
+            kept = np.flatnonzero(diagonal)
+            matrix, diagonal = matrix[kept][:, kept], diagonal[kept]
+        if diagonal.size == 0:
+            return True
+        if not isinstance(matrix, np.ndarray):
+            if np.all(abs(matrix).sum(axis=1) <= 2 * diagonal * (1 + rounding / 2)):
+                return True
+            if diagonal.size <= 300 or matrix.nnz > 0.1 * diagonal.size**2:
+                matrix = matrix.toarray()
+        margin = rounding * _largest_scaled_eigenvalue(matrix, diagonal)
+        return bool(np.isfinite(margin)) and _factorises(matrix, margin * diagonal)
+
+
+def _largest_scaled_eigenvalue(matrix: Matrix, diagonal: Array) -> float:
+    """From below, by a few power steps."""
+    scales = 1 / np.sqrt(diagonal)
+    vector = 1.5 + np.sin(np.arange(diagonal.size) ** 2)
+    for _ in range(3):
+        vector = scales * (matrix @ (scales * vector / (np.linalg.norm(vector) or 1.0)))
+    return max(float(np.linalg.norm(vector)), 1.0)
+
+
+def _factorises(matrix: Matrix, extra_diagonal: Array) -> bool:
+    """Cholesky's method does not depend on the scaling of the rows, so none is applied."""
+    if not isinstance(matrix, np.ndarray):
+        from scipy.sparse import diags_array
+        from scipy.sparse.linalg import splu
+
+        shifted = (matrix + diags_array(extra_diagonal)).tocsc()
+        try:
+            factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        except RuntimeError:
+            return False
+        return np.array_equal(factors.perm_r, factors.perm_c) and bool(np.all(factors.U.diagonal() > 0))
+    shifted = np.array(matrix, order="K")
+    shifted[np.diag_indices_from(shifted)] += extra_diagonal
+    if len(shifted) >= 400:  # in place, which NumPy cannot do
+        from scipy.linalg.lapack import dpotrf
+
+        by_columns = shifted if shifted.flags.f_contiguous else shifted.T
+        return dpotrf(by_columns, lower=True, clean=False, overwrite_a=True)[1] == 0
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(shifted)).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def psd_factor(matrix: Matrix) -> Matrix:
+    """An `F` with `F' F = matrix`, and as many rows as its rank; sparse if the matrix is."""
+    diagonal = matrix.diagonal()
+    kept = np.flatnonzero(diagonal > 0)
+    scales = np.sqrt(diagonal[kept])
+    if isinstance(matrix, np.ndarray):
+        factor = _dense_factor(matrix[np.ix_(kept, kept)], scales)
+        whole = np.zeros((len(factor), diagonal.size))
+        whole[:, kept] = factor
+        return whole
+    from scipy.sparse import csr_array
+
+    if matrix.count_nonzero() == kept.size:
+        return csr_array((scales, (np.arange(kept.size), kept)), shape=(kept.size, diagonal.size))
+    part = csr_array(_dense_factor(dense(matrix[kept][:, kept]), scales))
+    return csr_array((part.data, kept[part.indices], part.indptr), shape=(part.shape[0], diagonal.size))
+
+
+def _dense_factor(matrix: Array, scales: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix / np.outer(scales, scales))
+    kept = values > len(values) * EPS * values.max(initial=0.0)
+    return np.sqrt(values[kept])[:, None] * vectors.T[kept] * scales

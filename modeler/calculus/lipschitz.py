@@ -1,0 +1,122 @@
+"""How fast a gradient can change on the feasible set: a proved bound, or else a sampled estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from backends.arrays import Matrix, dense
+from backends.objective import Position
+from modeler.calculus.bending import Bending, bendings
+from modeler.calculus.definiteness import is_psd
+from modeler.calculus.hessians import Pairing, assemble, core_of, gram
+from modeler.calculus.quadratic import Split
+from modeler.calculus.ranges import Ranges
+from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Scale, Times
+
+_DENSE_ORDER = 1200  # up to here, all the eigenvalues are computed
+_FACTORED_ORDER = 20_000  # up to here, an iterative value is confirmed by a factorisation
+_ROUNDING = 1 + 1e-12
+
+
+@dataclass(frozen=True)
+class Lipschitz:
+    value: float
+    kind: str  # "bound" or "estimate"
+    origin: str  # where it comes from, as a clause
+
+
+def proved_bound(split: Split, ranges: Ranges, convex: bool) -> Lipschitz | None:
+    terms = bendings(split.rest, ranges) if split.rest else []
+    if terms is None or not all(
+        np.isfinite(t.high).all() and (convex or np.isfinite(t.low).all()) for t in terms
+    ):
+        return None
+    fixed = [product.pairing for product in split.products]
+    bound = _largest(fixed + [term.pairing(term.high) for term in terms], split.size)
+    if not convex:
+        opposite = [Pairing(-pairing.weights, pairing.left, pairing.right) for pairing in fixed]
+        bound = max(bound, _largest(opposite + [term.pairing(-term.low) for term in terms], split.size))
+    return Lipschitz(max(bound, 0.0) * _ROUNDING, "bound", _origin(split, terms)) if bound < np.inf else None
+
+
+def _origin(split: Split, terms: Sequence[Bending]) -> str:
+    if not terms:
+        return (
+            "the largest eigenvalue of the constant Hessian" if split.products else "the gradient is constant"
+        )
+    clauses = [
+        f"the weighted second derivative of `{term.source.span.excerpt}` stays within "
+        f"[{term.low.min():.4g}, {term.high.max():.4g}]"
+        for term in terms[:3]
+        if term.source.span
+    ]
+    return "; ".join([*clauses, "L is the largest eigenvalue of the Hessian with these at their extremes"])
+
+
+def _largest(pairings: Sequence[Pairing], size: int) -> float:
+    """An upper bound on the largest eigenvalue of the sum."""
+    if not pairings:
+        return 0.0
+    hessian = assemble(pairings, size)
+    if (core := core_of(hessian)) is not None:
+        return _largest_eigenvalue(core[0] * core[1])
+    if size <= _DENSE_ORDER:
+        return _largest_eigenvalue(hessian.matrix())
+    return _norm(hessian)
+
+
+def _largest_eigenvalue(matrix: Matrix) -> float:
+    order = matrix.shape[0]
+    if order <= _DENSE_ORDER:
+        return float(np.linalg.eigvalsh(dense(matrix))[-1]) if np.isfinite(abs(matrix).sum()) else np.inf
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import ArpackError, eigsh
+
+    discs = float(np.max(abs(matrix).sum(axis=1)))
+    if order > _FACTORED_ORDER or discs == 0:
+        return discs
+    try:
+        start = np.random.RandomState(0).standard_normal(order)
+        # Lanczos approaches from below, so its value is raised and then confirmed.
+        raised = 1.005 * float(eigsh(matrix, 1, which="LA", tol=1e-3, v0=start, return_eigenvectors=False)[0])
+    except ArpackError:
+        return discs
+    return raised if 0 < raised < discs and is_psd(raised * eye_array(order) - matrix, 0.0) else discs
+
+
+def _norm(linear: LinearMap) -> float:
+    """An upper bound on the spectral norm."""
+    if isinstance(linear, Chain):
+        return _norm(linear.outer) * _norm(linear.inner)
+    if isinstance(linear, Added):
+        return sum(map(_norm, linear.terms))
+    if isinstance(linear, Scale):
+        return float(np.max(np.abs(linear.factor)))
+    if isinstance(linear, Cumsum):
+        return 0.5 / np.sin(np.pi / (4 * linear.rows + 2))
+    if isinstance(linear, Times):
+        if linear.opaque:
+            return np.inf
+        tall = linear.data if linear.data.shape[0] >= linear.data.shape[1] else linear.data.T
+        if isinstance(tall, np.ndarray) or tall.shape[1] <= _FACTORED_ORDER:
+            return float(np.sqrt(_largest_eigenvalue(gram(tall, 1.0))))
+        return float(np.sqrt(abs(tall).sum(axis=0).max() * abs(tall).sum(axis=1).max()))
+    return float(np.sqrt(linear.apply(linear.T.apply(np.ones(linear.rows))).max()))
+
+
+def sampled_estimate(positions: Iterable[Position]) -> Lipschitz | None:
+    """The largest curvature that power steps find at some points."""
+    generator, found = np.random.RandomState(0), []
+    for position in positions:
+        vector = generator.standard_normal(position.point.size)
+        for _ in range(30):
+            vector = position.hessian_times(vector / (np.linalg.norm(vector) or 1.0))
+        if np.isfinite(position.value) and np.isfinite(vector).all():
+            found.append(float(np.linalg.norm(vector)))
+    origin = (
+        f"the largest curvature at {len(found)} feasible points, since no bound on the whole set was found"
+    )
+    return Lipschitz(max(found), "estimate", origin) if found else None

@@ -1,0 +1,67 @@
+"""The values that each node can take while the unknowns stay in a box."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.calculus import intervals
+from modeler.expressions.evaluation import value_of
+from modeler.expressions.functions import FUNCTIONS
+from modeler.expressions.maps import Interval
+from modeler.expressions.nodes import (
+    Apply,
+    Linear,
+    MatMul,
+    MatrixFunction,
+    Multiply,
+    Node,
+    Point,
+    Power,
+    Reduce,
+    in_order,
+)
+
+
+class Ranges(dict[Node, Interval]):
+    """Lower and upper bounds for any node, worked out when first asked for."""
+
+    def __init__(self, lower: Array, upper: Array) -> None:
+        self.box = lower, upper
+
+    def __missing__(self, wanted: Node) -> Interval:
+        with np.errstate(all="ignore"):
+            for node in in_order([wanted]):
+                if node not in self:
+                    self[node] = self._range(node)
+        return self[wanted]
+
+    def _range(self, node: Node) -> Interval:
+        match node:
+            case Point():
+                return self.box
+            case Linear():
+                low, high = np.full(node.size, node.offset), np.full(node.size, node.offset)
+                for child, of in node.terms.items():
+                    low, high = intervals.plus((low, high), of.interval(*self[child]))
+                return low, high
+            case Apply():
+                return intervals.image(FUNCTIONS[node.function], self[node.operand])
+            case Power():
+                return intervals.power(self[node.operand], node.exponent)
+            case Multiply():
+                return intervals.times(self[node.left], self[node.right])
+            case Reduce():
+                low, high = (value_of(node, {node.operand: end}) for end in self[node.operand])
+                return intervals.cleaned(low, high)
+            case MatMul() if all(self[child][0].min() >= 0 for child in node.children):
+                return np.zeros(node.size), np.full(node.size, np.inf)
+            case MatrixFunction() if node.kind != "logdet":
+                return np.zeros(1), np.full(1, np.inf)
+        return np.full(node.size, -np.inf), np.full(node.size, np.inf)
+
+
+def ranges(roots: Sequence[Node], lower: Array, upper: Array) -> Ranges:
+    return Ranges(lower, upper)

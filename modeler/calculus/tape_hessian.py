@@ -1,0 +1,91 @@
+"""A tape's second derivatives with respect to the unknowns, as a diagonal or a whole matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from backends.arrays import Array, Matrix
+from modeler.calculus.hessians import Pairing, overlap, summed
+from modeler.calculus.rules import FormulaRule
+from modeler.calculus.tape import Sweep, Tape
+from modeler.expressions.maps import LinearMap
+
+_EXACT_DIAGONAL_UP_TO = 24  # unknowns; each costs one product with the Hessian
+_MOST_COLUMNS, _MOST_WORK = 3000, 2e10  # for a whole matrix; work is in multiplications
+
+
+class TapeHessian:
+    def __init__(self, tape: Tape, size: int) -> None:
+        self.tape, self.size = tape, size
+        self.cost = sum(of.cost for of in tape.maps if of is not None)
+        self._overlaps: dict[tuple[LinearMap, LinearMap], Matrix] = {}
+        self._squares: dict[LinearMap, LinearMap | None] = {}
+
+    def times(self, sweep: Sweep, gradients: Sequence[Array], vector: Array) -> Array:
+        return self.tape.pull_back(sweep.bend(gradients, self.tape.moves(vector)), np.zeros(self.size))
+
+    @cached_property
+    def support(self) -> Array:
+        """The unknowns that the tape depends on."""
+        generator = np.random.RandomState(0)
+        parts = [generator.uniform(1.0, 2.0, image.size) for image in self.tape.images]
+        return np.flatnonzero(self.tape.pull_back(parts, np.zeros(self.size)))
+
+    def _pairings(self, sweep: Sweep, gradients: Sequence[Array]) -> Iterator[Pairing]:
+        """The terms of the formulas that act on images; all there are, if the tape is flat."""
+        maps, first = self.tape.maps, len(self.tape.images)
+        for slot, (rule, step) in enumerate(zip(sweep.rules, self.tape.steps, strict=True), first):
+            if isinstance(rule, FormulaRule):
+                for (i, j), bend in rule.bends(gradients[slot]).items():
+                    left, right = (maps[s] if s < first else None for s in (step.sources[i], step.sources[j]))
+                    if left is not None and right is not None:
+                        yield Pairing(bend if i == j else 2 * bend, left, right)
+
+    def _on_support(self, sweep: Sweep, gradients: Sequence[Array]) -> Array:
+        columns = np.empty((self.support.size, self.support.size))
+        for column, entry in zip(columns, self.support, strict=True):
+            unit = np.zeros(self.size)
+            unit[entry] = 1.0
+            column[:] = self.times(sweep, gradients, unit)[self.support]
+        return (columns + columns.T) / 2
+
+    def diagonal(self, sweep: Sweep, gradients: Sequence[Array]) -> Array:
+        total = np.zeros(self.size)
+        if not self.tape.flat and self.support.size <= _EXACT_DIAGONAL_UP_TO:
+            total[self.support] = self._on_support(sweep, gradients).diagonal()
+            return total
+        for of, part in zip(self.tape.maps, sweep.diagonal(gradients), strict=True):
+            if of is not None and part is not None:
+                if of not in self._squares:
+                    self._squares[of] = of.squared()
+                square = self._squares[of]
+                total += Pairing(part, of, of).diagonal() if square is None else square.T.apply(part)
+        for pairing in self._pairings(sweep, gradients):
+            pair = pairing.left, pairing.right
+            if pair[0] is not pair[1] and not any(of.opaque or of.cost > 1e7 for of in pair):
+                if pair not in self._overlaps:
+                    self._overlaps[pair] = overlap(*pair)
+                total += self._overlaps[pair].T @ pairing.weights
+        return total
+
+    def matrix(self, sweep: Sweep, gradients: Sequence[Array], at_any_cost: bool = False) -> Matrix | None:
+        from scipy.sparse import csr_array
+
+        maps = [of for of in self.tape.maps if of is not None]
+        if self.tape.flat and self.support.size > 4 and not any(of.opaque for of in maps):
+            widths = [of.cost / max(of.rows, 1) for of in maps]
+            work = sum(of.cost * width for of, width in zip(maps, widths, strict=True))
+            if at_any_cost or (work <= _MOST_WORK and min(work, self.support.size**2) <= _MOST_COLUMNS**2):
+                parts = [pairing.explicit() for pairing in self._pairings(sweep, gradients)]
+                return summed(parts) if parts else csr_array((self.size, self.size))
+        count = self.support.size
+        if not at_any_cost and (count > _MOST_COLUMNS or 10 * count * (self.cost + self.size) > _MOST_WORK):
+            return None
+        block = self._on_support(sweep, gradients)
+        if count == self.size:
+            return block
+        places = np.repeat(self.support, count), np.tile(self.support, count)
+        return csr_array((block.reshape(-1), places), shape=(self.size, self.size))
