@@ -1,0 +1,90 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import modeler
+from backends.settings import OPTIONS
+from modeler.errors import ModelError, did_you_mean
+
+
+class _Parser(argparse.ArgumentParser):
+    """Refuses as the rest of the program does. No flag may be shortened: a later one could clash with it."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(allow_abbrev=False, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        raise ModelError(message, fix=f"see `{self.prog} --help`")
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    """`options` holds the solve options that were given, as text."""
+    parser = _Parser(
+        prog="modeler",
+        description="Minimise a smooth function over a convex set, from a model in the .opt language.",
+        epilog="Exit status: 0 solved, 1 not solved, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"modeler {modeler.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, help: str, usage: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=help, description=help, usage=f"modeler {name} {usage}")
+
+    solve = command("solve", "solve a model", "MODEL [flags]")
+    explain = command("explain", "show what is derived from a model, and how it is solved", "MODEL [flags]")
+    check = command("check", "find mistakes in models, with or without their data", "MODEL... [--data ...]")
+    compare = command("compare", "run every method that applies", "MODEL [flags]")
+    examples = command("examples", "copy the example models to a folder", "DIR")
+    examples.add_argument("folder", metavar="DIR", type=Path, help="made if need be; no file is overwritten")
+    check.add_argument("models", metavar="MODEL", nargs="+", help="an .opt file")
+    for each in (solve, explain, compare):
+        each.add_argument("model", metavar="MODEL", help="an .opt file")
+    for each in (solve, explain, compare, check):
+        help = "a number, a list or a file for one param; or a .mat, .npz or .json file of named arrays"
+        each.add_argument("--data", metavar="NAME=FILE|VALUE", action="append", default=[], help=help)
+    help = "solve for each value of a param: 1,2,5 or 1..10 or 0..1:11 or 0.01..100:9:log"
+    solve.add_argument("--sweep", metavar="NAME=VALUES", action="append", default=[], help=help)
+    explain.add_argument("--latex", action="store_true", help="print a LaTeX document")
+    for each, formats in ((solve, ".json, .csv, .npz or .mat"), (compare, ".json or .csv")):
+        each.add_argument("--json", action="store_true", help="print one JSON object")
+        each.add_argument("--output", metavar="FILE", type=Path, help=f"also save as {formats}")
+        each.add_argument("--plot", metavar="FILE", type=Path, help="draw a picture: .png, .pdf or .svg")
+    for each in (solve, explain, compare):
+        _add_options(each)
+
+    arguments, unknown = parser.parse_known_args(argv)
+    if unknown:
+        raise _unknown_argument(unknown[0], arguments.command, commands.choices[arguments.command])
+    names = (*OPTIONS, "start", "multistart")
+    arguments.options = {name: value for name, value in vars(arguments).items() if name in names}
+    return arguments
+
+
+def _add_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("solve options", argument_default=argparse.SUPPRESS)
+    group.add_argument("--start", metavar="FILE", type=Path, help="start from a result saved by --output")
+    group.add_argument("--multistart", metavar="N", help="keep the best of N starts")
+    for name, option in OPTIONS.items():
+        flag, help = f"--{name.replace('_', '-')}", option.help
+        kind: dict[str, Any] = {"metavar": {int: "N", float: "X", str: "NAME"}.get(option.type)}
+        if option.type is bool:
+            kind = {"action": argparse.BooleanOptionalAction}
+        help += f" ({', '.join(option.choices)})" if option.choices else ""
+        group.add_argument(flag, help=help.replace("%", "%%"), **kind)
+        if "_" in name:  # as Python and models spell it
+            group.add_argument(f"--{name}", help=argparse.SUPPRESS, **kind)
+
+
+def _unknown_argument(word: str, command: str, parser: argparse.ArgumentParser) -> ModelError:
+    flags = (flag for action in parser._actions for flag in action.option_strings)
+    fix = did_you_mean(word.partition("=")[0], flags) if word.startswith("-") else ""
+    if "=" in word and not word.startswith("-"):
+        fix = f"give each value its own flag, as in `--data {word}`"
+    return ModelError(
+        f"`modeler {command}` does not take `{word}`", fix=fix or f"see `modeler {command} --help`"
+    )

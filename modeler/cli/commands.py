@@ -1,0 +1,146 @@
+"""What each command does. Each returns the exit status."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from modeler.cli.examples import copy_examples
+from modeler.cli.streams import complain, show, status_line
+from modeler.cli.values import params_of, read_data, read_sweeps
+from modeler.comparison import compare
+from modeler.data.arrays import listed
+from modeler.errors import ModelError
+from modeler.model import Model, load
+from modeler.options import Options
+from modeler.report.cells import counted, printable
+from modeler.report.figures import check_figure_destination, save_figure
+from modeler.report.saved import RESULT_FORMATS, check_destination, json_text, result_document
+from modeler.sweeping import sweep
+from modeler.table import TABLE_FORMATS, Table
+from modeler.tracing import Trace
+
+
+def _solve(arguments: Namespace) -> int:
+    model, over, options = load(arguments.model), read_sweeps(arguments.sweep), arguments.options
+    _check_outputs(arguments, model, TABLE_FORMATS if over else RESULT_FORMATS)
+    chosen = Options(model._program, options)
+    data = read_data(arguments.data, model._program, list(over))
+    if over:
+        with status_line(not chosen.settings.verbose) as line:
+            swept = sweep(model, over, data, callback=line, **options)
+        _report_table(swept, arguments)
+        return int(not swept._complete or not all(result.success for result in swept))
+    problem = model.bind(data)
+    with status_line(not chosen.settings.verbose) as line:
+        trace = Trace(problem, line) if arguments.plot else None
+        result = problem.solve(callback=trace or line, **options)
+    try:
+        if arguments.output:
+            result.save(arguments.output)
+    finally:
+        show(json_text(result_document(result)) if arguments.json else repr(result))
+    if trace and result.history:
+        save_figure(trace.figure(result), arguments.plot)
+    elif trace:
+        complain(f"{arguments.plot} is not written: there are no iterates to draw")
+    return int(not result.success)
+
+
+def _compare(arguments: Namespace) -> int:
+    model = load(arguments.model)
+    _check_outputs(arguments, model, TABLE_FORMATS)
+    data = read_data(arguments.data, model._program)
+    with status_line(not arguments.options.get("verbose")) as line:
+        table = compare(model, data, callback=line, **arguments.options)
+    _report_table(table, arguments)
+    return int(not any(result.success for result in table))
+
+
+def _report_table(table: Table, arguments: Namespace) -> None:
+    try:
+        if arguments.output:
+            table.save(arguments.output)
+    finally:
+        show(json_text(table._document()) if arguments.json else repr(table))
+    if arguments.plot:
+        table.plot(arguments.plot)
+
+
+def _check_outputs(arguments: Namespace, model: Model, formats: Collection[str]) -> None:
+    if arguments.plot:
+        check_figure_destination(arguments.plot)
+    if not arguments.output:
+        return
+    check_destination(arguments.output, formats)
+    inputs = [
+        *_data_files(model).values(),
+        *arguments.data,
+        *(word.partition("=")[2] for word in arguments.data),
+    ]
+    inputs += [word.partition("=")[2].rpartition("[")[0] for word in arguments.data]
+    if os.path.realpath(arguments.output) in (os.path.realpath(os.path.expanduser(each)) for each in inputs):
+        raise ModelError(
+            f"writing {arguments.output} would replace the model's data", fix="choose another name"
+        )
+
+
+def _data_files(model: Model) -> Mapping[str, Path]:
+    return {name: model._folder / p.file.value for name, p in params_of(model._program).items() if p.file}
+
+
+def _explain(arguments: Namespace) -> int:
+    model = load(arguments.model)
+    explanation = model.bind(read_data(arguments.data, model._program)).explain(**arguments.options)
+    show(explanation.latex() if arguments.latex else "\n".join(map(printable, str(explanation).split("\n"))))
+    return 0
+
+
+def _check(arguments: Namespace) -> int:
+    status = 0
+    for path in arguments.models:
+        try:
+            verdict = _verdict(load(path), arguments.data)
+        except ModelError as error:
+            place = f"{path}:{error.line or 1}:{error.column or 1}"
+            headline, *details = str(error).split("\n")
+            complain("\n".join([f"{place}: {headline}", *details[bool(error.span) :]]))
+            status = 2
+        else:
+            show(printable(f"{path}: {verdict}"))
+    return status
+
+
+def _verdict(model: Model, words: list[str]) -> str:
+    Options(model._program, {})
+    data: dict[str, Any] = read_data(words, model._program)
+    files = _data_files(model)
+    lacking = [
+        name
+        for name, param in params_of(model._program).items()
+        if name not in data and not param.default and not (name in files and os.path.exists(files[name]))
+    ]
+    if lacking:
+        return f"ok (syntax and names; shapes need the data for {listed(lacking)})"
+    model.bind(data)
+    return "ok"
+
+
+def _examples(arguments: Namespace) -> int:
+    written, kept = copy_examples(arguments.folder)
+    for path in kept:
+        complain(f"kept {path}, which differs from the example of that name")
+    show(printable(f"copied {counted(len(written), 'file')} to {arguments.folder}"))
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "solve": _solve,
+    "explain": _explain,
+    "check": _check,
+    "compare": _compare,
+    "examples": _examples,
+}

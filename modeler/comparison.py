@@ -1,0 +1,114 @@
+"""Every method that applies, side by side on one problem."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from backends.dispatcher import applicable, plan
+
+from backends.task import BadOption, Task
+from modeler.errors import ModelError
+from modeler.model import Data, ModelSource, as_model
+from modeler.options import Options
+from modeler.points import starts_from
+from modeler.problem import Problem
+from modeler.report.curves import comparison_figure
+from modeler.result import Result
+from modeler.table import Table
+
+# A slow method is shown to be slow well before it finishes.
+_LIMITS = {"max_iter": 10_000, "time_limit": 10.0}
+_REFERENCE_TOL = 1e-10
+
+
+def compare(source: ModelSource, data: Data | None = None, **options: Any) -> Comparison:
+    """Run each method as published, without Newton steps, from one start and to one tolerance.
+
+    Each option goes to the methods that take it.
+    """
+    if options.get("method") is not None:
+        raise ModelError("a comparison runs every method", fix="leave `method` out, or use `solve`")
+    problem = as_model(source).bind(data)
+    chosen = Options(problem._program, options)
+    common = {**_LIMITS, "polish": False, **chosen.values}
+    # The reference also bears the costs of a first solve, such as imports, for all the timed ones.
+    sharp = {name: common.get(name) for name in (*_LIMITS, "start", "seed", "callback")}
+    reference = _solve(problem, {**sharp, "tol": min(_REFERENCE_TOL, chosen.settings.tol)})
+    results: list[Result] = []
+    if reference.history and reference.status != "interrupted":
+        with np.errstate(all="ignore"):
+            task = problem._prepared.task(
+                starts_from(problem._prepared.model, chosen.start), chosen.settings.seed
+            )
+        for each in _options_by_method(problem, task, common, options):
+            results.append(_solve(problem, each))
+            if results[-1].status == "interrupted":
+                break
+    return Comparison(results or [reference], reference, problem)
+
+
+def _solve(problem: Problem, options: dict[str, Any]) -> Result:
+    return problem._solve(Options(problem._program, options, inherit=False))
+
+
+def _options_by_method(
+    problem: Problem, task: Task, common: dict[str, Any], given: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """An option of the caller's that no method takes is refused."""
+    fitted, refusals = [], {}
+    for method in applicable(task):
+        options = {**common, "method": method}
+        while True:
+            try:
+                with np.errstate(all="ignore"):
+                    plan(task, Options(problem._program, options, inherit=False).settings)
+            except BadOption as refusal:
+                refusals[refusal.option] = refusal
+                if refusal.option == "method" or options.pop(refusal.option, None) is None:
+                    break
+            else:
+                fitted.append(options)
+                break
+    for name, error in refusals.items():
+        if given.get(name) is not None and not any(name in options for options in fitted):
+            raise ModelError(error.cause, fix=error.fix)
+    return fitted
+
+
+class Comparison(Table):
+    """`error` and `distance` compare the objective and the point with those of a far more accurate solve."""
+
+    _digits = {"time": 3, "objective": 9, "error": 2, "distance": 2}
+
+    def __init__(self, results: list[Result], reference: Result, problem: Problem) -> None:
+        super().__init__(results)
+        model = problem._prepared.model
+        self._title = os.path.basename(problem._program.source.name).strip("<>")
+        self._unknowns = list(model.unknowns)
+        self._best = reference
+        if model.tie_break is None:  # with one, a lower objective is not a better answer
+            sign = -1 if model.maximize else 1
+            rivals = [result for result in results if result.success]
+            best = min(rivals, key=lambda result: sign * result.objective, default=reference)
+            noise = 4 * math.ulp(reference.objective)
+            self._best = best if sign * (reference.objective - best.objective) > noise else reference
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        best = self._best
+        for result in self.results:
+            names = ("method", "status", "iterations", "evaluations", "projections", "time", "objective")
+            row = {name: getattr(result, name) for name in names}
+            row["error"] = row["distance"] = math.nan
+            if best.status not in ("infeasible", "unbounded"):
+                row["error"] = abs(result.objective - best.objective)
+                row["distance"] = max(
+                    float(np.abs(result[n] - best[n]).max(initial=0)) for n in self._unknowns
+                )
+            yield row
+
+    def _figure(self) -> Any:
+        return comparison_figure(self.results, self._best.objective, self._title)

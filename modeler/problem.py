@@ -1,0 +1,93 @@
+"""A model with its data, ready to solve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from backends.sets.base import EmptySet, ProjectionFailed
+from modeler.errors import ModelError
+from modeler.expressions.bound import BoundModel
+from modeler.options import Options
+from modeler.points import Value, by_name, flat_point
+from modeler.preparation import Prepared
+from modeler.result import Result
+from modeler.solving import solve_prepared
+from modeler.syntax.parser import parse_text
+from modeler.syntax.tree import Program
+
+if TYPE_CHECKING:
+    from modeler.explanation import Explanation
+
+Point = Mapping[str, Any] | Result
+
+
+class Problem:
+    """A model with its data. Make one with `Model.bind`. A point maps each unknown's name to its value."""
+
+    __module__ = "modeler"
+
+    def __init__(self, _program: Program, _bound: BoundModel) -> None:
+        self._program = _program
+        with np.errstate(all="ignore"):
+            self._prepared = Prepared(_bound)
+
+    def solve(self, **options: Any) -> Result:
+        """Solve with these options, which win over the model's own."""
+        return self._solve(Options(self._program, options))
+
+    def _solve(self, options: Options) -> Result:
+        return solve_prepared(self._program, self._prepared, options)
+
+    def value(self, point: Point) -> float:
+        """The objective as written."""
+        with np.errstate(all="ignore"):
+            return float(self._prepared.value(flat_point(self._prepared.model, point)))
+
+    def gradient(self, point: Point) -> dict[str, Value]:
+        """The gradient of the objective as written, for each unknown."""
+        model = self._prepared.model
+        with np.errstate(all="ignore"):
+            return by_name(model, self._prepared.gradient(flat_point(model, point)))
+
+    def project(self, point: Point) -> dict[str, Value]:
+        """The nearest feasible point."""
+        model = self._prepared.model
+        with self._refusing_empty_sets():
+            return by_name(model, self._prepared.project(flat_point(model, point)))
+
+    def explain(self, **options: Any) -> Explanation:
+        """What was derived and recognised, and how a solve with these options would go."""
+        from modeler.explanation import explain_problem
+
+        chosen = Options(self._program, options)
+        with chosen.blamed(), self._refusing_empty_sets():
+            return explain_problem(self._program, self._prepared, chosen.settings)
+
+    @contextmanager
+    def _refusing_empty_sets(self) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except EmptySet:
+            cause = "no point meets the constraints"
+            raise ModelError(cause, note=self._prepared.infeasibility(), fix="loosen one of them") from None
+        except ProjectionFailed as error:
+            raise ModelError(f"the projection failed: {error}", fix="rescale the constraints") from None
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        # A deep syntax tree overflows the pickler's stack, and its text is smaller.
+        return self._program.source, self._prepared
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        source, self._prepared = state
+        self._program = parse_text(source.text, source.name)
+
+    def __repr__(self) -> str:
+        unknowns = ", ".join(
+            f"{name}{list(unknown.shape) or ''}" for name, unknown in self._prepared.model.unknowns.items()
+        )
+        return f"<modeler.Problem {self._program.source.name} in {unknowns}>"

@@ -1,0 +1,145 @@
+"""A result as small grids of text, which the terminal and the notebook each lay out in their own way."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from modeler.data.arrays import described, is_sparse
+from modeler.data.labelled import Labelled, Labels
+from modeler.report.record import Record
+
+ELLIPSIS = "..."
+_MOST_ENTRIES, _MOST_ROWS, _MOST_COLUMNS = 40, 12, 8
+_MOST_TABLE_COLUMNS = 10
+_LONGEST_LABEL = 40
+# Controls, separators of lines, and the marks that turn the direction of the text around them.
+_UNSAFE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
+_UNSAFE_DIRECTIONS = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
+
+
+class Grid(NamedTuple):
+    """The first cell of each row is its label."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def printable(text: str) -> str:
+    """Text that cannot steer a terminal: control characters are spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(c)[1:-1]
+        if unicodedata.category(c) in _UNSAFE_CATEGORIES or unicodedata.bidirectional(c) in _UNSAFE_DIRECTIONS
+        else c
+        for c in text
+    )
+
+
+def number(value: float, digits: int = 6) -> str:
+    return "-" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.3f} s" if seconds < 10 else f"{seconds:.1f} s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def entry_text(name: str, index: Sequence[Any], labels: Sequence[Labels | None]) -> str:
+    """An entry as a model would write it: `x[3]`, or `x["AAPL"]`."""
+    places = [
+        f'"{printable(axis[i])}"' if axis else str(i + 1) for i, axis in zip(index, labels, strict=True)
+    ]
+    return f"{name}[{', '.join(places)}]" if places else name
+
+
+def summary(result: Record) -> list[list[str]]:
+    rows = [["status", result.status], ["message", printable(result.message)]]
+    if result.status == "infeasible":
+        return rows
+    if result.status != "unbounded":
+        rows.append(["objective", number(result.objective)])
+    if result.gap is not None:
+        rows.append(["gap", number(result.gap, 2)])
+    work = [counted(result.iterations, "iteration"), counted(result.evaluations, "evaluation")]
+    work += [counted(result.inner_iterations, "inner iteration")] if result.inner_iterations else []
+    work += [counted(result.eigenpairs, "eigenpair")] if result.eigenpairs else []
+    method = f"{result.method}: {', '.join(work)}, {duration(result.time)}"
+    return [*rows, ["violation", number(result.violation, 2)], ["method", method]]
+
+
+def value_grids(result: Record) -> Iterator[Grid]:
+    """What `show` names, then the multipliers. A model without a solution has neither."""
+    if result.status in ("infeasible", "unbounded"):
+        return
+    for name in result._shown:
+        yield _grid(name, result._labelled(name))
+    for label, dual in result.duals.items():
+        yield _grid(f"dual of {label}", Labelled(np.asarray(dual), (None,) * np.ndim(dual)))
+
+
+def _grid(name: str, data: Labelled) -> Grid:
+    values, shape = data.values, data.values.shape
+    if not shape:
+        return Grid(f"{name} = {number(float(values))}", [], [])
+    if not (isinstance(values, np.ndarray) or is_sparse(values)) or 0 in shape:
+        return Grid(f"{name} is {described(shape)}", [], [])
+    if len(shape) == 1:
+        return _vector_grid(name, values, data.labels[0])
+    rows, columns = _ends(shape[0], _MOST_ROWS), _ends(shape[1], _MOST_COLUMNS)
+    cells = [
+        [_label(data.labels[0], i), *(ELLIPSIS if None in (i, j) else number(values[i, j]) for j in columns)]
+        for i in rows
+    ]
+    title = f"{name} ({shape[0]}x{shape[1]})" if None in rows + columns else name
+    return Grid(title, ["", *(_label(data.labels[1], j) for j in columns)], cells)
+
+
+def _vector_grid(name: str, values: Any, labels: Labels | None) -> Grid:
+    places = _ends(len(values), _MOST_ENTRIES)
+    if None in places:
+        nonzero = np.flatnonzero(values)
+        if len(nonzero) <= _MOST_ENTRIES:  # the ends of a sparse answer say nothing
+            places = list(nonzero.tolist())
+            name += f" ({len(values):,} entries; the {len(values) - len(nonzero):,} not listed are 0)"
+        else:
+            places = _ends(len(values), _MOST_ROWS)
+            name += f" ({len(values):,} entries, from {number(values.min())} to {number(values.max())})"
+    return Grid(name, [], [[_label(labels, i), "" if i is None else number(values[i])] for i in places])
+
+
+def _ends(size: int, most: int) -> list[int | None]:
+    """Every place, or those at each end with `None` between them."""
+    half = most // 2 - 1
+    return [*range(size)] if size <= most else [*range(half), None, *range(size - half, size)]
+
+
+def _label(labels: Labels | None, place: int | None) -> str:
+    if place is None:
+        return ELLIPSIS
+    label = printable(labels[place]) if labels else str(place + 1)
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 3] + ELLIPSIS
+
+
+def table_grid(columns: Mapping[str, Sequence[Any]], digits: Mapping[str, int]) -> Grid:
+    """A wide table keeps its first columns, and its title says how many it leaves out."""
+
+    def text(cell: Any, name: str) -> str:
+        if isinstance(cell, float):
+            return number(cell, digits.get(name, 6))
+        return "-" if cell is None else printable(str(cell))
+
+    names = list(columns)[:_MOST_TABLE_COLUMNS]
+    rows = zip(*([text(cell, name) for cell in columns[name]] for name in names), strict=True)
+    left_out = len(columns) - len(names)
+    title = f"({counted(left_out, 'more column')} in the saved table)" if left_out else ""
+    return Grid(title, [printable(name) for name in names], [list(row) for row in rows])

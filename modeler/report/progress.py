@@ -1,0 +1,44 @@
+"""What a solve says while it runs. All of it goes to standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+
+from modeler.report.cells import number
+from modeler.report.record import Step
+
+_QUIET_SECONDS = 1.0
+_REFRESH_SECONDS = 0.1
+
+
+def log_step(step: Step) -> None:
+    """A line for `verbose`, for each of the first iterations and then for ever fewer."""
+    if step.iteration % 10 ** max(len(str(step.iteration)) - 1, 0) == 0:
+        print(describe_step(step), file=sys.stderr, flush=True)
+
+
+def describe_step(step: Step) -> str:
+    objective, residual = number(step.objective, 10), number(step.residual, 2)
+    return f"iteration {step.iteration:<7} objective {objective:<17} residual {residual:<8} {step.time:.2f} s"
+
+
+class StatusLine:
+    """One line, rewritten in place, that appears after a second and is wiped at the end."""
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + _QUIET_SECONDS
+        self._width = 0
+
+    def __call__(self, step: Step) -> None:
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + _REFRESH_SECONDS
+            self._write(describe_step(step))
+
+    def clear(self) -> None:
+        if self._width:
+            self._write("")
+
+    def _write(self, text: str) -> None:
+        print(f"\r{text:<{self._width}}\r", end="", file=sys.stderr, flush=True)
+        self._width = len(text)

@@ -1,0 +1,56 @@
+"""The fields of a result: all that a report or a file is made from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from modeler.data.labelled import Labelled, Labels
+
+COUNTS = ("iterations", "evaluations", "gradients", "projections", "inner_iterations", "eigenpairs")
+
+
+class Step(NamedTuple):
+    """One line of a result's history. The counts and the time run from the start of the solve."""
+
+    iteration: int
+    objective: float
+    residual: float
+    time: float
+    evaluations: int
+    projections: int
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record:
+    status: str
+    message: str
+    objective: float
+    values: Mapping[str, Any]
+    labels: Mapping[str, tuple[Labels | None, ...]]  # of each value, by axis
+    duals: Mapping[str, Any]
+    violation: float
+    gap: float | None = None
+    residual: float = float("nan")
+    method: str
+    iterations: int = 0
+    evaluations: int = 0
+    gradients: int = 0
+    projections: int = 0
+    inner_iterations: int = 0
+    eigenpairs: int = 0
+    time: float = 0.0
+    history: list[Step] = field(default_factory=list)
+    _shown: tuple[str, ...]  # the values that reports print
+    _saved: tuple[str, ...]  # the values that files hold: all but large data
+
+    @property
+    def success(self) -> bool:
+        return self.status in ("optimal", "stationary")
+
+    def _labelled(self, name: str) -> Labelled:
+        value = self.values[name]
+        return Labelled(np.asarray(value) if isinstance(value, float) else value, self.labels[name])

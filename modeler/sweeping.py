@@ -1,0 +1,193 @@
+"""Solving one model over a range of its data."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from modeler.errors import ModelError
+from modeler.model import Data, Model, ModelSource, as_data, as_model
+from modeler.options import Options
+from modeler.parallel import in_order
+from modeler.problem import Problem
+from modeler.report.cells import entry_text, number
+from modeler.result import Result
+from modeler.syntax import tree
+from modeler.table import Table
+
+MAX_POINTS = 100_000
+_MOST_COLUMNS_OF_A_VALUE = 10_000
+
+Setting = dict[str, Any]  # one value for each swept param
+
+
+def sweep(
+    source: ModelSource, over: Mapping[str, Iterable[Any]], data: Data | None = None, **options: Any
+) -> SweepTable:
+    """Solve for each value of a `param`, starting from the answer before. Several params make a grid.
+
+    With an `executor`, stretches of neighbouring values run side by side.
+    """
+    model, data = as_model(source), as_data(data)
+    executor = Options(model._program, options).executor
+    options.pop("executor", None)
+    settings, cells = _grid(over, data)
+    first = _bind(model, data, settings[0])
+    data = _as_read(model, first, data, over)
+    results: list[Result] = []
+    try:
+        if executor is None:
+            for result in _solve_each(settings, model, data, options, first):
+                results.append(result)  # one at a time, so that Ctrl-C keeps those before it
+        else:
+            # About as many stretches as each has points, whatever the executor, so that answers repeat.
+            length = math.isqrt(len(settings))
+            stretches = [settings[i : i + length] for i in range(0, len(settings), length)]
+            with contextlib.closing(
+                in_order(_solve_all, stretches, (model, data, options), executor)
+            ) as done:
+                for stretch in done:
+                    results += stretch
+                    if results[-1].status == "interrupted":
+                        break
+    except KeyboardInterrupt:
+        if not results:
+            raise
+    return SweepTable(
+        results, cells, has_show=any(isinstance(s, tree.Show) for s in model._program.statements)
+    )
+
+
+def _grid(over: Mapping[str, Iterable[Any]], data: Data) -> tuple[list[Setting], list[Setting]]:
+    """Every combination of the values; and the same as table cells, where an array stands as its position."""
+    if not isinstance(over, Mapping) or not over:
+        raise ModelError("a sweep needs a `param` and its values", fix='write `{"gamma": [1, 2, 5]}`')
+    axes = []
+    for name, values in over.items():
+        if name in data:
+            raise ModelError(f"`{name}` is both swept and given as data", fix="leave it out of one")
+        if isinstance(values, str | bytes | Mapping) or not np.iterable(values):
+            raise ModelError(f"the values to sweep `{name}` over are not a list", fix="write `[1, 2, 5]`")
+        axes.append(list(enumerate(itertools.islice(values, MAX_POINTS + 1), 1)))
+        if not axes[-1]:
+            raise ModelError(f"there are no values to sweep `{name}` over", fix="give at least one")
+    if math.prod(map(len, axes)) > MAX_POINTS:
+        raise ModelError(f"the sweep has more than {MAX_POINTS:,} points", fix="use fewer values")
+
+    def cell(position: int, value: Any) -> Any:
+        if isinstance(value, Real | str):
+            return value.item() if isinstance(value, np.generic) else value
+        return f"#{position}"
+
+    points = [dict(zip(over, combination, strict=True)) for combination in itertools.product(*axes)]
+    return (
+        [{name: value for name, (_, value) in point.items()} for point in points],
+        [{name: cell(*pair) for name, pair in point.items()} for point in points],
+    )
+
+
+def _as_read(model: Model, first: Problem, data: Data, swept: Iterable[str]) -> dict[str, Any]:
+    """The data of the first point, already read and converted, for the others to share."""
+    bound = first._prepared.model.data
+    names = [s.name.name for s in model._program.statements if isinstance(s, tree.Param) and s.file]
+    # A scalar may have filled a shape that the sweep changes.
+    names += [name for name, value in data.items() if not isinstance(value, Real)]
+    return {
+        **data,
+        **{name: bound[name] for name in names if name not in swept and not isinstance(data.get(name), Real)},
+    }
+
+
+def _bind(model: Model, data: Data, setting: Setting) -> Problem:
+    with _located(setting):
+        return model.bind({**data, **setting})
+
+
+@contextlib.contextmanager
+def _located(setting: Setting) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        values = [
+            f"{name} = {number(float(value))}" for name, value in setting.items() if isinstance(value, Real)
+        ]
+        if values:
+            error.note = "; ".join(filter(None, [error.note, f"the sweep was at {', '.join(values)}"]))
+        raise
+
+
+def _solve_all(
+    settings: Sequence[Setting], model: Model, data: Data, options: dict[str, Any]
+) -> list[Result]:
+    return list(_solve_each(settings, model, data, options))
+
+
+def _solve_each(
+    settings: Sequence[Setting],
+    model: Model,
+    data: Data,
+    options: dict[str, Any],
+    first: Problem | None = None,
+) -> Iterator[Result]:
+    earlier = None
+    for setting in settings:
+        problem, first, result = first or _bind(model, data, setting), None, None
+        if earlier is not None:
+            # New data may change the shapes, or leave the earlier answer outside the objective's domain.
+            with contextlib.suppress(ModelError):
+                result = problem.solve(**{**options, "start": earlier})
+        if result is None:
+            with _located(setting):
+                result = problem.solve(**options)
+        yield result
+        if result.status == "interrupted":
+            return
+        earlier = result if result.success else earlier
+
+
+class SweepTable(Table):
+    """The swept values, the status, the objective, and the entries of what the model shows."""
+
+    def __init__(self, results: list[Result], settings: list[Setting], has_show: bool) -> None:
+        super().__init__(results)
+        self._settings, self._has_show = settings, has_show
+
+    @property
+    def _complete(self) -> bool:
+        return len(self.results) == len(self._settings)
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        for setting, result in zip(self._settings, self.results, strict=False):
+            taken = {*setting, *result}
+            fields = {
+                f"result.{name}" if name in taken else name: getattr(result, name)
+                for name in ("status", "objective", "iterations")
+            }
+            yield {**setting, **fields, **dict(self._entries(result))}
+
+    def _entries(self, result: Result) -> Iterator[tuple[str, float]]:
+        scalars = [] if self._has_show else [name for name in result if isinstance(result[name], float)]
+        for name in dict.fromkeys([*scalars, *result._shown]):
+            data = result._labelled(name)
+            if isinstance(data.values, np.ndarray) and data.values.size <= _MOST_COLUMNS_OF_A_VALUE:
+                labels = [axis if axis and len(set(axis)) == len(axis) else None for axis in data.labels]
+                for index, value in np.ndenumerate(data.values):
+                    yield entry_text(name, index, labels), float(value)
+
+    def _figure(self) -> Any:
+        from modeler.report.curves import sweep_figure
+
+        *outer, name = self._settings[0]
+        curves: dict[str, list[tuple[Any, float]]] = {}
+        for setting, result in zip(self._settings, self.results, strict=False):
+            legend = ", ".join(f"{each} = {setting[each]}" for each in outer)
+            curves.setdefault(legend, []).append(
+                (setting[name], result.objective if result.success else math.nan)
+            )
+        return sweep_figure(name, curves)
