@@ -116,7 +116,11 @@ _OBJECTIVES = (
     Habit(r"\bsubject ?▸", "`subject` must be followed by `to`", "write `subject to`"),
 )
 _LOOPS = (
-    Habit(r"▸\{ ?\w+ in\b.*\} ?:|▸, ?[ijk] ?(=(?!=)|in\b|∈)", "a family of constraints uses `for`", _FAMILY),
+    Habit(
+        r"▸\{ ?\w+ in\b.*\} ?:|[<>=≤≥].*▸, ?[ijk] ?(=(?!=)|in\b|∈)",
+        "a family of constraints uses `for`",
+        _FAMILY,
+    ),
     Habit(
         r"^(s\.t\. |subject to )?(\d+|\w+ )▸\w*:",
         "a label is one name",
@@ -210,6 +214,9 @@ _EXPRESSIONS = (
     Habit(r"▸[{}]", "braces are not used", "group with `( )`, and index or list with `[ ]`"),
     Habit(
         r"▸['‘`][^'’`]*['’`]|''?▸\w+''", "text goes in double quotes", 'write `"text"`; `\'` is the transpose'
+    ),
+    Habit(
+        r"\w▸\[\d+(, ?\d+){7}", "an array has at most two axes", "to pick entries, list them: `x[[1, 3, 4]]`"
     ),
     Habit(r"\[ ?▸\]", "these brackets are empty", "put at least one entry, index or size between them"),
     Habit(r"\b\d+▸_\d", "a number cannot hold `_`", "write its digits together, or with an exponent: `1e6`"),

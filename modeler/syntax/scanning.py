@@ -27,7 +27,7 @@ def scan(source: Source, start: int = 0) -> Iterator[Token]:
                 yield Token("NAME", text[:length], source, match.start(), middle)
             yield Token("STRAY", text[length], source, middle, middle + 1)
             continue
-        if text in keywords and (text != "to" or previous == "SUBJECT"):
+        if text in keywords and (text != "to" or previous == "SUBJECT"):  # `∈` too, which came as STRAY
             kind = keywords[text]
         previous = kind
         yield Token(kind, text, source, *match.span())

@@ -1,0 +1,176 @@
+"""Each sample marks with `▸` where the caret must start, and gives words that the message must hold."""
+
+import pytest
+
+from modeler.errors import ModelError
+from modeler.syntax.habits import HABITS
+from modeler.syntax.parser import parse_text
+from tests.syntax.support import assert_refused
+
+SAMPLES = {
+    "minimize ▸2x": "`2 * x`",
+    "minimize ▸2(x + 1)": "`2 * (...)`",
+    "minimize x▸'y": "x' @ y",
+    "minimize ga\u200b▸mma": "invisible",
+    "param c = [1 ▸-2]": "`[1, -2]` with a comma for two entries, or `[1 - 2]`",
+    "param c = [1, 2\n▸-3, 4]": "two entries or one",
+    "param c = [1 ▸2; 3 4]": "comma is missing",
+    "param c = [1, 2▸; 3, 4]": "[[1, 2], [3, 4]]",
+    "param c = [[1, 2]\n▸[3, 4]]": "put a comma",
+    "param c = [1▸,000]": "thousands",
+    "param c = ▸1e999": "too large",
+    "s.t. x ▸> 0": "write `>=`",
+    "s.t. 0 <= (x) ▸< 1": "write `<=`",
+    "s.t. x ▸≠ 0": "convex",
+    "s.t. x <= 5\n▸+ y": "end that line with the operator",
+    "s.t. x <= 5\n▸* y": "end that line with the operator",
+    "s.t. ▸sum(x)": "no comparison",
+    "s.t. ▸x >= 0 and y >= 0": "own line",
+    "s.t. x >= 0▸, y >= 0": "own line",
+    "▸x >= 0": "under `subject to`",
+    "s.t. x >= 0\nlet y = 1\n▸x <= y": "under `subject to`",
+    "minimize x\n-x ▸<= 1": "under `subject to`",
+    "minimize (▸x >= 1) * 2": "not a number",
+    "minimize sum(i for i in v if ▸i)": "`i != 0`",
+    "minimize ifelse(a ▸>> b, 1, 0)": "cannot be a condition",
+    "minimize sum(X, ▸axis=0)": "colsum",
+    "minimize x[i] ▸for i in v": "sum(x[i] for",
+    "▸minimze x^2": "did you mean `minimize`",
+    "▸Maximize x": "did you mean `maximize`",
+    "▸min x": "did you mean `minimize`",
+    "▸subjct to x >= 0": "did you mean `subject to`",
+    "▸such that x >= 0": "did you mean `subject to`",
+    "s.t. x >= 0\n▸minimze x": "did you mean `minimize`",
+    "s.t. x >= 0\n▸minimze (x)": "did you mean `minimize`",
+    'param b ▸form "b.csv"': "did you mean `from`",
+    "minimize sum(i ▸fro i in v)": "did you mean `for`",
+    "▸y = 3": "`param y = ...`",
+    "▸hello": "the statements are",
+    "var ▸start": "keyword",
+    "s.t.\n▸start: x <= 1": "keyword",
+    "minimize sumsq▸(x - 1\nsubject to x >= 0": "never closed",
+    "s.t. sum▸(x <= 1\nx >= 0": "never closed",
+    "minimize x▸)": "closes no bracket",
+    "minimize (x▸]": "cannot close `(`",
+    'param b from ▸"b.csv': "closing quote",
+    "minimize x ▸+\nsubject to x >= 0": "expected a value",
+    "minimize x + ▸* y": "expected a value",
+    "minimize x ▸var y": "new line",
+    "var ▸2": "expected a name",
+    "minimize y ▸（1）": "write `(`",
+    "minimize ▸\0": "U+0000",
+    "option method = ▸frank-wolfe": "quote",
+}
+HABIT_SAMPLES = {
+    "param r = 5▸%": "0.05",
+    "▸% note": "`#`",
+    "minimize a ▸% b": "mod(a, b)",
+    "minimize x\n/▸/ note": "`#`",
+    "▸/* note */": "`#`",
+    "▸```": "Markdown",
+    "minimize x ▸...\n + 1": "no mark",
+    "var x▸(3)": "`var x[n]`",
+    "param A[2]▸[2]": "`param A[m, n]`",
+    "var x ▸integer": "continuous",
+    "var x ▸>= 0": "subject to",
+    "var x ▸y": "comma",
+    "var ▸symmetric X[2, 2]": "after the shape",
+    "var x ▸= 1": "start x",
+    "param S[2, 2] ▸symmetric": "only a `var`",
+    "param n ▸> 0": "no bounds",
+    "param n ▸:= 3": "`=`",
+    "param n ▸default 3": "follows `=`",
+    "let f▸(t) = t": "no arguments",
+    "param b from ▸'b.csv'": "double quotes",
+    'param b = 1 ▸from "b.csv"': "not both",
+    'param b\n▸from "b.csv"': "declaration above",
+    "▸set I": "no `set`",
+    "▸import numpy": "imports nothing",
+    "▸solve;": "delete",
+    "▸w = cp.Variable(3)": "`var w`",
+    "then ▸maximize x": "then minimize",
+    "then ▸x": "then minimize",
+    "minimize cost▸: x": "no label",
+    "minimize x ▸over x": "every `var`",
+    "subject ▸x >= 0": "`subject to`",
+    "s.t. c ▸{i in 1..3}: x[i] >= 0": "for i in 1..n",
+    "s.t. max ▸weight: x >= 0": "one name",
+    "s.t. x[i] >= 0 ▸forall i": "`for` alone",
+    "minimize sum(i for i ▸= 1..3)": "with `in`",
+    "minimize sum(i for i▸, j in v)": "own range",
+    "s.t. ▸for i in v: x[i] >= 0": "comes after",
+    "minimize sum(i for i in v ▸for j in v)": "share one",
+    "minimize sum(i, ▸for i in v)": "drop the comma",
+    "start x[i] = 1 ▸for i in v": "start x = [",
+    "minimize a ▸if a > b else b": "ifelse",
+    "s.t. x[i] >= 0 for i in v\n▸if i > 1": "line of its `for`",
+    "s.t. x >= 0 ▸if n > 1": "only after",
+    "minimize sum▸{i in 1..3} x[i]": "sum(x[i] for",
+    "minimize sum(i for i in v ▸where i > 1)": "follows `if`",
+    "minimize sum(1▸...3)": "two dots",
+    "minimize sum(1..2▸..9)": "no step",
+    "minimize x[2..▸]": "both its ends",
+    "minimize x[1▸:3]": "`a..b`",
+    "s.t. x =▸< 1": "`<=`",
+    "s.t. x > ▸= 1": "`>=`",
+    "minimize ifelse(a ▸~= b, 1, 0)": "`!=`",
+    "s.t. x ▸.<= 1": "`<=`",
+    "s.t. X ▸≻ 0": "X >> 0",
+    "minimize ifelse(a < b ▸&& b < c, 1, 0)": "`and`",
+    "minimize ifelse(a < b ▸|| b < c, 1, 0)": "`or`",
+    "minimize ▸||x||^2": "norm(x)",
+    "minimize ifelse(▸!(a < b), 1, 0)": "`not`",
+    "s.t. x in ▸[0, 1]": "0 <= x <= 1",
+    "s.t. x in ▸{0, 1}": "continuous",
+    "s.t. x in R▸^3": "free",
+    "minimize sum(i for i in v if i ▸in w)": "cannot test",
+    "minimize x▸.T @ x": "`A'`",
+    "minimize np▸.linalg.norm(x)": "`norm` alone",
+    "param n = A▸.shape[0]": "param b[n]",
+    "minimize x▸.sum()": "`sum(x)`",
+    "minimize x ▸.+ 1": "write `+`",
+    "minimize x.*▸*2": "`.^`",
+    "minimize 2 ▸× y": "`*`",
+    "minimize x ▸⊙ y": "`.*`",
+    "minimize x ▸÷ y": "`/`",
+    "minimize ▸√x": "sqrt",
+    "minimize x ▸— y": "minus",
+    "minimize y▸²": "x^2",
+    "minimize x▸⊤": "`A'`",
+    "minimize ▸⟨x, y⟩": "dot(x, y)",
+    "s.t. x ▸\\leq 1": "LaTeX",
+    "let x = A ▸\\ b": "sumsq",
+    "minimize x^▸{2}": "braces",
+    "minimize norm(X, ▸'fro')": "double quotes",
+    "minimize x▸[1, 2, 3, 4, 5, 6, 7, 8]": "two axes",
+    "param c = [▸]": "empty",
+    "param n = 1▸_000": "1e6",
+    "param n = 1▸d-3": "1e-3",
+    "param c = 1,▸5": "1.5",
+}
+
+
+@pytest.mark.parametrize(("sample", "words"), [*SAMPLES.items(), *HABIT_SAMPLES.items()])
+def test_mistake(sample, words):
+    assert_refused(parse_text, sample, words)
+
+
+def test_every_habit_has_a_sample():
+    seen = set()
+    for sample in HABIT_SAMPLES:
+        with pytest.raises(ModelError) as refusal:
+            parse_text(sample.replace("▸", ""))
+        seen.add(refusal.value.cause)
+    assert seen == {habit.cause for habit in HABITS}
+
+
+def test_whole_message():
+    with pytest.raises(ModelError) as refusal:
+        parse_text("var x\nminimize 2x + x^2", "fit.opt")
+    assert str(refusal.value).splitlines() == [
+        "error: an operator is missing between `2` and `x`",
+        "  fit.opt:2:10",
+        "  2 | minimize 2x + x^2",
+        "    |          ^^",
+        "  help: to multiply, write `2 * x`",
+    ]
