@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from modeler.data.labelled import Labels
 
@@ -22,6 +22,8 @@ _FORMATS = [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S", 
 def date_readings(labels: Labels) -> set[tuple[datetime, ...]]:
     """Every way to read all the labels as dates of one format: `01/02/2024` alone has two."""
     readings = set()
+    if all(len(label) == 5 and label.isdecimal() for label in labels):  # Excel's count of days
+        readings.add(tuple(datetime(1899, 12, 30) + timedelta(int(label)) for label in labels))
     for form in ["iso", *_FORMATS]:
         try:
             dates = [

@@ -32,7 +32,7 @@ def read_text(path: Path, source: str) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
-        text = "\0" if encoding != "utf-8" else _legacy_text(raw.removeprefix(codecs.BOM_UTF8))
+        text = "\0" if encoding != "utf-8" else _legacy_text(raw)
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if "\0" in text or _CONTROL.search(text, 0, 2000):
         fix = "save it as UTF-8 text, or give it the extension of its real format"
@@ -41,7 +41,6 @@ def read_text(path: Path, source: str) -> str:
 
 
 def _legacy_text(raw: bytes) -> str:
-    try:
-        return raw.decode("cp1252")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    """Only the bytes that are not UTF-8 are taken as Windows-1252: an edited file may mix the two."""
+    legacy = {0xDC00 + b: bytes([b]).decode("cp1252", errors="ignore") or chr(b) for b in range(128, 256)}
+    return raw.decode("utf-8", errors="surrogateescape").translate(legacy)

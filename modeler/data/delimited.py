@@ -22,12 +22,12 @@ _HEAD = 40  # lines that settle the format
 _LONGEST_CELL = 20  # lines
 
 _DECLARED = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
-_COMMENT = re.compile(r'[ \t]*(?:#(?![,;\t])|%[% ]|//)|"# [^"]*"[,;\t]*\s*$')
+_COMMENT = re.compile(r'[ \t]*(?:#(?![,;\t])|%[% ]|//|```)|"# [^"]*"[,;\t]*\s*$')
 _END_COMMENT = re.compile(r'(?<=\d)[ \t]+# [^"]*$')
 _CLOSED_CELL = re.compile(r'(?<![^,;\t| ])"(?:[^"]|"")*+"')
 _OPENING_QUOTE = re.compile(r'(?<![^,;\t| ])"')
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
-_BLANK = re.compile(r"[\s,;|]*")
+_BLANK = re.compile(r'[\s,;|]*|""(?:[,;\t]"")+\s*')
 
 
 @dataclass
@@ -52,7 +52,8 @@ def read_delimited(text: str, source: str, shape: Shape | None, suffix: str) -> 
         return split(lines[row], delimiter)
 
     header = split(records.comments.get(0, "")[:10_000].lstrip("#%/ \t"), delimiter)
-    return Grid(source, cells, records.numbers, values, records.after_blank, undecided, header)
+    from_r = delimiter != "," or any('"' in line for line in lines[:_HEAD])
+    return Grid(source, cells, records.numbers, values, records.after_blank, undecided, header, from_r)
 
 
 def _records(text: str, source: str) -> _Records:
@@ -104,7 +105,7 @@ def _delimiter(records: _Records, source: str, shape: Shape | None, suffix: str)
     sample = lines if len(lines) <= 2 * _HEAD else lines[:_HEAD] + lines[-_HEAD:]
 
     def cuts_well(line: str, delimiter: str) -> bool:
-        cells = split(line[:1000], delimiter)
+        cells = split(line[:1000].replace("\r", " ").replace("\n", " "), delimiter)
         cells = cells[:-1] if len(line) > 1000 else cells
         return len(cells) > 1 and any(map(is_number, cells)) and not any(map(is_garbled, cells[:20]))
 
@@ -183,9 +184,9 @@ def _regular_values(lines: list[str], delimiter: str, source: str, usual_mark: s
     """Leave all but the head to NumPy's parser, if the rest is as plain as a program would write it."""
     head = read_cells([split(line, delimiter) for line in lines[:_HEAD]], source, usual_mark)
     width, body = head.values.shape[1], lines[_HEAD:]
-    if head.undecided or (not head.mark and usual_mark == ","):
-        if any("." in line or "," in line for line in lines):
-            return None
+    mark_is_open = head.undecided or (not head.mark and usual_mark == ",")
+    if mark_is_open and any("." in line or "," in line for line in lines):
+        return None
     check_entries(len(lines) * width, source, copies=3)
     labelled = bool(np.isnan(head.values[-1, 0]))
     if head.mark == ",":
@@ -203,5 +204,7 @@ def _regular_values(lines: list[str], delimiter: str, source: str, usual_mark: s
             ndmin=2,
         )
     except (ValueError, TypeError):
+        return None
+    if not all("inf" in body[row].lower() for row in np.flatnonzero(np.isinf(rest).any(axis=1))):
         return None
     return np.concatenate([head.values, rest]) if rest.shape == (len(body), width) else None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -81,9 +80,7 @@ def _checked(path: Path) -> tuple[str, str]:
 def _refusing(source: str, suffix: str, caught: tuple[type[Exception], ...] = (Exception,)) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into a refusal."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which go unread
-            yield
+        yield
     except ModelError:
         raise
     except caught as error:

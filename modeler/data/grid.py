@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from modeler.data.arrays import MISSING_FIX, quoted
-from modeler.data.numerals import is_missing, is_number, read_number
+from modeler.data.numerals import is_missing, is_number, is_text, read_number
 from modeler.errors import ModelError
 from modeler.limits import check_entries
+
+UNCOMPUTED = "#FORMULA!"  # stands in a grid for a formula whose value the workbook does not hold
 
 
 @dataclass
@@ -25,7 +27,20 @@ class Grid:
     after_blank: set[int]  # the rows that follow a blank one
     undecided: dict[tuple[int, int], str] = field(default_factory=dict)  # see `read_cells`
     commented_header: list[str] = field(default_factory=list)
+    may_lack_corner: bool = True  # false where a short header more likely means unquoted decimal commas
     first_column: int = 0  # in the file, of column 0 here
+
+    @cached_property
+    def has_numbers(self) -> np.ndarray:
+        return ~np.isnan(self.values).all(axis=1)
+
+    def holds_text(self, rows: range, column: int) -> bool:
+        """Whether most cells of a column are text. A few texts among numbers are mistakes, not labels."""
+        sample = rows[:: max(1, len(rows) // 50)]
+        if column >= self.values.shape[1] or not np.isnan(self.values[sample, column]).any():
+            return False
+        cells = [cell for row in sample if not is_missing(cell := self.cell(row, column))]
+        return 2 * sum(map(is_text, cells)) > len(cells)
 
     def cell(self, row: int, column: int) -> str:
         cells = self.cells(row)
@@ -42,6 +57,9 @@ class Grid:
     def bad_cell(self, row: int, column: int) -> ModelError:
         """Why a cell that should hold a number does not."""
         text = self.cell(row, column)
+        if text == UNCOMPUTED:
+            fix = "open the workbook in a spreadsheet program and save it"
+            return self.error(row, column, "the cell is a formula that was never computed", fix)
         if is_missing(text):
             cause = f"the value is missing ({quoted(text)})" if text else "the cell is empty"
             return self.error(row, column, cause, MISSING_FIX)
@@ -89,19 +107,13 @@ def read_cells(rows: Sequence[Sequence[str | float]], source: str, usual_mark: s
             if not isinstance(cell, str):
                 point[i, j] = comma[i, j] = cell
             elif cell:
-                point[i, j] = value = read_number(cell, ".")
-                if "," in cell or cell[-4:-3] == "." or ("." in cell and not cell[-1].isdigit()):
-                    value = read_number(cell, ",")
-                elif "." in cell:
-                    value = read_number(cell, ",") if math.isnan(value) else math.nan
-                comma[i, j] = value
+                point[i, j] = read_number(cell, ".")
+                comma[i, j] = read_number(cell, ",") if "," in cell or "." in cell else point[i, j]
     for_point, for_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
     if for_comma.sum() > for_point.sum():
         return Reading(comma, ",", {})
     if for_point.any():
         return Reading(point, ".", {})
     twofold = {(int(i), int(j)): str(rows[i][j]) for i, j in np.argwhere((point != comma) & ~np.isnan(point))}
-    undecided = {place: text for place, text in twofold.items() if not usual_mark or usual_mark not in text}
-    if undecided and usual_mark == ",":
-        undecided = twofold if len(undecided) == len(twofold) else {}
+    undecided = {place: text for place, text in twofold.items() if usual_mark not in text}
     return Reading(comma if usual_mark == "," else point, "", undecided)

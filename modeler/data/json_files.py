@@ -59,15 +59,19 @@ def json_names(path: Path, source: str) -> list[str]:
 
 def read_json(path: Path, source: str, name: str, key: str | None, shape: Shape | None) -> Labelled:
     document = _parse(path, source)
-    if _is_records(document):
-        columns, _ = from_records(document, source)
-        if key is None and (name not in columns or (shape is not None and len(shape) == 2)):
+    if _is_records(document) or _is_split_table(document):
+        if key is None and (shape is None or len(shape) == 2):
             return _array(document, source)
-        document = columns
+        if isinstance(document, list):
+            document = from_records(document, source)[0]
+        elif "columns" in document and len(document["data"]) > 1:
+            rows = document.get("index", range(len(document["data"])))
+            columns = zip(document["columns"], zip(*document["data"], strict=True), strict=True)
+            document = {str(label): dict(zip(rows, column, strict=True)) for label, column in columns}
     names = _names(document)
-    if isinstance(document, dict) and (key or name) in document:
+    if names and (key or name) in document:
         return _array(document[key or name], f"{quoted(key or name)} in {source}")
-    if key is None and (not names or (len(names) > 1 and _is_labelled_array(document, shape))):
+    if key is None and (not names or _is_labelled_array(document, shape)):
         return _array(document, source)
     if not names:
         raise ModelError(f"{source} holds one array, without a name", fix=f'remove `["{key}"]`')
@@ -79,7 +83,7 @@ def _is_labelled_array(document: dict[str, Any], shape: Shape | None) -> bool:
     """Whether an object's keys are labels, rather than the names of separate arrays."""
     values = list(document.values())
     if shape is not None and len(shape) == 2:
-        return all(isinstance(value, dict) and value.keys() == values[0].keys() for value in values)
+        return len(values) > 1 and all(isinstance(v, dict) and v.keys() == values[0].keys() for v in values)
     return shape is not None and len(shape) == 1 and not any(isinstance(v, list | dict) for v in values)
 
 

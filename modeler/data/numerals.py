@@ -43,17 +43,24 @@ _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 def read_number(text: str, mark: str) -> float:
     """The number that `text` spells with the decimal `mark`, or NaN."""
     if mark == "." and _PLAIN.fullmatch(text):
-        return float(text)
+        return _finite(float(text))
     text = _CURRENCY.sub(r"\1", text.translate(_SPELLINGS).strip())
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = "-" + text[1:-1]
+    elif text.endswith("-") and len(text) > 1:
+        text = "-" + text[:-1]
     match = _NUMERALS[mark].fullmatch(text)
     if not match:
         return _WORDS.get(text.lower(), math.nan)
     whole = re.sub(r"\D", "", match["whole"])
     # Moving the exponent, unlike dividing, reads 7.1% as exactly what 0.071 is.
     exponent = int(match["exponent"] or 0) - 2 * bool(match["percent"])
-    return float(f"{match['sign']}0{whole}.{match['fraction'] or 0}e{exponent}")
+    return _finite(float(f"{match['sign']}0{whole}.{match['fraction'] or 0}e{exponent}"))
+
+
+def _finite(value: float) -> float:
+    """Digits beyond the range of float64 are not a way to write `inf`."""
+    return value if math.isfinite(value) else math.nan
 
 
 def is_number(text: str) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 
 from modeler.data.arrays import fit_shape, listed, quoted
 from modeler.data.grid import Grid
+from modeler.data.headers import CORNER, are_years, counts_from, heads_labels
 from modeler.data.labelled import Labelled, Labels, Shape
-from modeler.data.layout import Layout, are_years, counts_from, find_layout, heads_labels, holds_text
+from modeler.data.layout import Layout, find_layout
 from modeler.data.numerals import is_missing
 from modeler.errors import ModelError, did_you_mean
 
@@ -27,16 +28,15 @@ def read_table(grid: Grid, name: str, key: str | None, shape: Shape | None) -> L
     layout = find_layout(grid, key or name, shape if key is None else None)
     grid, body = layout.grid, layout.body
     _check_widths(layout)
-    text_columns = [j for j in range(layout.width) if holds_text(grid, body, j)]
+    text_columns = [j for j in range(layout.width) if grid.holds_text(body, j)]
     headings = [_label(cell) for cell in layout.header or []]
     if not headings and len(grid.commented_header) == layout.width:
         headings = grid.commented_header
     one_axis = shape is None or len(shape) < 2
     picked = _position(grid, headings, key or name) if key is not None or one_axis else None
     label_column = _label_column(layout, text_columns, shape, picked)
-    if key is None and picked is not None and (picked == label_column or picked in text_columns):
-        picked = None
-    if picked is not None and key is None and _is_whole_table(layout, shape, label_column):
+    is_row_vector = len(body) == 1 and shape is not None and len(shape) == 1 and shape != (1,)
+    if key is None and (picked == label_column or picked in text_columns or is_row_vector):
         picked = None
     row_labels = _row_labels(layout, label_column)
     if picked is not None:
@@ -66,12 +66,6 @@ def read_table(grid: Grid, name: str, key: str | None, shape: Shape | None) -> L
     if values.size == 1 and shape and len(shape) == 1:
         column_labels = None
     return fit_shape(Labelled(values, (row_labels, column_labels)), shape, grid.source)
-
-
-def _is_whole_table(layout: Layout, shape: Shape | None, label_column: int | None) -> bool:
-    """Whether a column that bears the param's name does so by chance, the param being all of the table."""
-    columns = layout.width - (label_column is not None)
-    return shape is not None and len(layout.body) == 1 and columns > 1 and shape == (columns,)
 
 
 def _position(grid: Grid, names: Sequence[str], wanted: str) -> int | None:
@@ -124,9 +118,9 @@ def _label_column(
     if 0 in text_columns:
         return 0
     first = grid.values[body.start : body.stop, 0]
-    unnamed = header is not None and header[0] in ("", "Unnamed: 0")
+    unnamed = header is not None and header[0] in ("", "Unnamed: 0", CORNER)
     counts = counts_from(first, 0) or counts_from(first, 1)
-    if 1 in text_columns and (unnamed or (counts and width > 2)):
+    if 1 in text_columns and width > 2 and (unnamed or counts):
         return 1
     if unnamed:
         return 0
@@ -142,15 +136,13 @@ def _label_column(
     if picked is not None:
         return 0 if named else None
     if shape is not None and len(shape) < 2:
-        headless_index = header is None and len(body) > 2 and (first[0] == 0 or are_years(first))
-        return (
-            0
-            if width == 2 and ((named and shape != (2,)) or (named and len(body) > 1) or headless_index)
-            else None
-        )
+        is_headless_index = header is None and len(body) > 2 and are_years(first)
+        return 0 if width == 2 and (named or is_headless_index) else None
     if shape is not None and shape[1] is not None:
-        return 0 if shape[1] == width - 1 and (named or (len(body) > 2 and first[0] != 1)) else None
-    if named and header and (are_years(first) or header[0].lower() in ("year", "jahr", "index")):
+        return (
+            0 if shape[1] == width - 1 and (named or (len(body) > 2 and not counts_from(first, 1))) else None
+        )
+    if named and header and header[0].lower() in ("year", "jahr", "année", "index"):
         fix = "for labels, empty this heading; for data, rename it; or declare the number of columns"
         raise grid.error(body[0], 0, f"the column {quoted(header[0])} could hold labels or data", fix)
     return 0 if named else None

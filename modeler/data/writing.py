@@ -18,8 +18,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from modeler.data.arrays import is_sparse, quoted
+from modeler.data.headers import CORNER, heads_labels
 from modeler.data.labelled import Labelled
-from modeler.data.layout import heads_labels
 from modeler.data.matlab import ORIGINAL_NAMES
 from modeler.data.named import LABEL_SUFFIXES
 from modeler.data.numerals import is_text
@@ -96,19 +96,16 @@ def _write_csv(path: Path, arrays: Mapping[str, Labelled]) -> None:
     ((name, data),) = arrays.items()
     values = _dense(name, data.values)
     row_labels, column_labels = (*data.labels, None, None)[:2]
-    header = list(column_labels or ()) if values.ndim == 2 else [name]
+    header = list(column_labels or ()) if values.ndim == 2 else [name if is_text(name) else "value"]
     rows = (values if values.ndim == 2 else values.reshape(-1, 1)).tolist()
-    if row_labels is None and not any(map(_could_be_value, header)):
+    is_plain = all(map(is_text, header))
+    if row_labels is None and is_plain and not (len(header) > 1 and heads_labels(header[0])):
         write_table(path, header, rows)
         return
-    # An empty corner marks the header and the first column as labels, whatever they look like.
-    header = header or [str(j) for j in range(values.shape[1])]
+    # As in pandas, 0, 1, 2, ... stand in for labels that an axis does not have.
+    header = ["" if is_plain and header else CORNER, *(header or map(str, range(values.shape[1])))]
     names = row_labels or [str(i) for i in range(len(rows))]
-    write_table(path, ["", *header], ([label, *row] for label, row in zip(names, rows, strict=True)))
-
-
-def _could_be_value(heading: str) -> bool:
-    return not is_text(heading) or heads_labels(heading)
+    write_table(path, header, ([label, *row] for label, row in zip(names, rows, strict=True)))
 
 
 def _long_rows(arrays: Mapping[str, Labelled]) -> Iterator[list[str | float]]:
