@@ -1,4 +1,4 @@
-"""Dykstra's cycles over the easy pieces of an intersection, and the repairs that make their point feasible."""
+"""Dykstra's cycles over the pieces of an intersection, and the repairs that make their point feasible."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Cycles(ABC):
 
     @abstractmethod
     def run(self) -> float:
-        """One cycle. Returns what to add to `|point - target|^2` for a lower bound on the squared distance."""
+        """One cycle. The result plus `|point - target|^2` is a lower bound on the squared distance."""
 
     @abstractmethod
     def repaired(self) -> Array:
@@ -48,7 +48,7 @@ class RowCycles(Cycles):
         matrix, divisors = self._matrix, np.arange(2.0, self.region.order + 2)
         for index, correction in enumerate(self._by_rows):
             row = matrix[index] + correction
-            # Entries off the diagonal count twice: they shrink by some amount, the diagonal rises by twice that.
+            # Entries off the diagonal count twice: the diagonal rises by twice what they shrink.
             falling = -np.abs(row)
             falling[index] = -np.inf
             falling.sort()

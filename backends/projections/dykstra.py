@@ -50,7 +50,6 @@ class Dykstra(InexactProjector):
         ):
             return self.exact(target, metric)
         point = self._certified(target, anchor, rule.zeta)
-        self._patience.record(point is not None)
         return self.exact(target) if point is None else point
 
     def _certified(self, target: Array, anchor: Array, zeta: float) -> Array | None:
@@ -67,8 +66,10 @@ class Dykstra(InexactProjector):
             size = np.linalg.norm(cycles.point) + np.linalg.norm(anchor)
             noise = 4 * cycles.accuracy * size * np.linalg.norm(cycles.point - target)
             if (1 - zeta) * (ceiling - floor) <= noise:
-                break  # the anchor is so near the answer that rounding hides the rule
+                return None  # the anchor is so near the answer that rounding hides the rule
             point = cycles.repaired()
             if excess(point) + noise <= zeta * floor + (1 - zeta) * ceiling:
+                self._patience.record(certified=True)
                 return point
+        self._patience.record(certified=False)
         return None

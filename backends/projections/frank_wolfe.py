@@ -30,6 +30,7 @@ class FrankWolfe(InexactProjector):
         self.takes_metric = region.takes_metric  # the exact projection is the last resort
         self._is_pairwise = not _CURVED.issuperset(region.name.split(" x "))
         self._atoms: Atoms | None = None
+        self._enclosure = region.enclosure()
         self._patience = Patience(_MOST_STEPS[region.cost])
 
     def project(self, target: Array, anchor: Array, rule: Rule, metric: Array | None = None) -> Array:
@@ -37,7 +38,6 @@ class FrankWolfe(InexactProjector):
         if rule == GammaRule() or not can_square(target, anchor):
             return self.exact(target, metric)
         point = self._certified(target, anchor, rule, 1.0 if metric is None else metric)
-        self._patience.record(point is not None)
         return self.exact(target, metric) if point is None else point
 
     def _certified(
@@ -63,9 +63,11 @@ class FrankWolfe(InexactProjector):
             )
             allowance = rule.allowance(step, float(slope @ (point - target)), squared(point - anchor))
             if gap + noise <= allowance:
-                return self._within_bounds(point)
+                self._patience.record(certified=True)
+                # Rounding must not take an entry past a bound, where the objective may not be defined.
+                return np.clip(point, *self._enclosure, out=point)
             if gap <= noise:
-                break
+                return None  # the anchor is so near the answer that rounding hides the rule
             source = 0 if atoms is None else atoms.worst(slope)
             direction = vertex - (point if atoms is None else atoms[source])
             length = min(
@@ -75,8 +77,5 @@ class FrankWolfe(InexactProjector):
             point += length * direction
             if atoms is not None:
                 atoms.transfer(source, vertex, length)
+        self._patience.record(certified=False)
         return None
-
-    def _within_bounds(self, point: Array) -> Array:
-        """Rounding must not take an entry past a bound, where the objective may not be defined."""
-        return np.clip(point, *self.region.enclosure(), out=point)

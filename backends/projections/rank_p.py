@@ -17,9 +17,11 @@ from backends.projections.inexact import InexactProjector, as_gamma, can_square
 from backends.projections.leading import LeadingSpace
 from backends.projections.rules import GammaRule, Rule
 from backends.sets.blocks import Blocks, sparse_symmetrised
-from backends.sets.eigen import SMALL_ORDER, compose, decompose, diagonal, leading_pairs, symmetrised
+from backends.sets.eigen import SMALL_ORDER, compose, diagonal, leading_pairs, symmetrised
 from backends.sets.simplex import Simplex
 from backends.sets.spectral import Spectral
+
+Allowance = Callable[[Array], float]  # the rule's right-hand side at a point
 
 _GUARD = 3  # pairs beyond the rank: the first estimates the test, the rest speed up convergence
 
@@ -59,7 +61,7 @@ class RankP(InexactProjector):
     def exact(self, target: Array, metric: Array | None = None) -> Array:
         return self._project(target, None)
 
-    def _project(self, target: Array, allowance: Callable[[Array], float] | None) -> Array:
+    def _project(self, target: Array, allowance: Allowance | None) -> Array:
         self.inner_iterations += 1
         sparse = sparse_symmetrised(target, self.order)
         if sparse is not None and (blocks := Blocks(sparse)).widest <= max(SMALL_ORDER, self.order // 4):
@@ -67,13 +69,17 @@ class RankP(InexactProjector):
             self.eigenpairs += blocks.coupled
             return blocks.compose(weights).ravel()
         matrix = symmetrised(target, self.order)
+        if self.order < SMALL_ORDER or not can_square(matrix):
+            self.eigenpairs += self.order
+            return self.region.project(target)
         point = None
-        if self.order >= SMALL_ORDER and self._is_narrow(self._rank) and can_square(matrix):
+        if self._is_narrow(self._rank):
             point = self._iterate(matrix, matrix if sparse is None else sparse, allowance)
-        return (self._directly(matrix) if point is None else point).ravel()
+        return (self._directly(matrix, allowance) if point is None else point).ravel()
 
     def _is_narrow(self, rank: int) -> bool:
-        return rank + _GUARD <= self.order // 16
+        """Whether iterating on a block beats LAPACK's partial decomposition, as measured on dense targets."""
+        return rank + _GUARD <= max(8, self.order // 50)
 
     def _lowered(self, values: Array) -> Array:
         return Simplex(len(values), self.trace, self.at_most).project(values)
@@ -82,30 +88,33 @@ class RankP(InexactProjector):
         self._rank = max(rank, 1)
         self._vectors = falling_vectors[:, : self._rank + _GUARD].copy()
 
-    def _directly(self, matrix: Array) -> Array:
-        values, vectors = leading_pairs(matrix, 2 * self._rank + _GUARD)
-        weights = self._lowered(values)
-        if len(values) < self.order and weights[0] > 0:
+    def _directly(self, matrix: Array, allowance: Allowance | None) -> Array:
+        """By LAPACK, whose pairs need no proof; a few spare ones cost little there."""
+        count = self._rank + self._rank // 2 + _GUARD
+        while True:
+            values, vectors = leading_pairs(matrix, count)
             self.eigenpairs += len(values)
-            values, vectors = decompose(matrix)
-            weights = self._lowered(values)
-        self.eigenpairs += len(values)
-        self._remember(vectors[:, ::-1], int(np.count_nonzero(weights)))
-        return compose(vectors, weights)
+            is_whole = len(values) == self.order
+            # The last pair of a partial decomposition only serves the test.
+            weights = self._lowered(values) if is_whole else np.append(0.0, self._lowered(values[1:]))
+            point = compose(vectors, weights)
+            excess = 0.0 if is_whole else self.trace * values[0] - weights @ (values - weights)
+            if excess <= 0 or (allowance and excess <= allowance(point.ravel())):
+                self._remember(vectors[:, ::-1], int(np.count_nonzero(weights)))
+                return point
+            count = self.order // 8 if 2 * count <= self.order // 8 else self.order
 
     def _fresh(self, count: int) -> Array:
         return self._random.standard_normal((self.order, count))
 
-    def _iterate(
-        self, matrix: Array, operator: Matrix, allowance: Callable[[Array], float] | None
-    ) -> Array | None:
+    def _iterate(self, matrix: Array, operator: Matrix, allowance: Allowance | None) -> Array | None:
         """The certified point, or `None` once a direct decomposition is the cheaper way."""
         rank = self._rank
         known = self._vectors[:, : rank + _GUARD - 1]
         space = LeadingSpace(operator, np.hstack([known, self._fresh(rank + _GUARD - known.shape[1])]))
         noise = 64 * EPS * max(float(np.linalg.norm(matrix)), self.trace)
         slack, point = np.inf if allowance else 0.0, None
-        while space.products < self.order:
+        while space.products < self.order // 2:
             values, errors = space.values, np.linalg.norm(space.residuals, axis=0)
             weights = self._lowered(values[:rank])
             used = int(np.count_nonzero(weights))

@@ -88,7 +88,7 @@ class PsdCut(ConvexSet):
         self._past = [_Solved(matrix, target - matrix, multipliers), *self._past[: _REMEMBERED - 1]]
         if self.fixed_diagonal is not None:
             return self._raised(with_diagonal(matrix, self.fixed_diagonal))
-        if EPS * largest(target) > 1e-3 * self.accuracy * largest(matrix):
+        if rows.excess(matrix) > 0.1 * self.accuracy * largest(matrix):
             # A far target leaves its rounding in the rows, and a second, short projection removes it.
             matrix = DualNewton(rows, matrix, np.zeros(rows.count)).solve(0.1 * self.accuracy)[0]
         return self._raised(np.clip(matrix.ravel(), rows.entry_lower, rows.entry_upper))
@@ -138,9 +138,7 @@ class PsdCut(ConvexSet):
         if np.isnan(skew):
             return np.inf
         matrix = self._lowered(point)
-        measured = self.rows.measure(matrix)
-        outside = largest(measured - np.clip(measured, self.rows.lower, self.rows.upper))
-        return max(skew, outside, -float(eigenvalues(matrix)[0]))
+        return max(skew, self.rows.excess(matrix), -float(eigenvalues(matrix)[0]))
 
     def center(self) -> Array:
         if self._center is None:
@@ -155,7 +153,7 @@ class PsdCut(ConvexSet):
         point = self.project(self._raised(level * np.eye(order)))
         # A point on the cone's boundary is outside the domain of logdet: try for one with a margin.
         for margin in (level / 10, level / 1e3, level / 1e6):
-            if eigenvalues(self._lowered(point))[0] >= margin:
+            if rows.basis is not None or eigenvalues(self._lowered(point))[0] >= margin:
                 break
             try:
                 return self._raised(PsdCut(order, rows.matrix, rows.lower, rows.upper, margin).project(point))
@@ -171,7 +169,7 @@ class PsdCut(ConvexSet):
         return self._raised(np.minimum(lower, upper)), self._raised(upper)
 
     def linear_gap(self, slope: Array, point: Array) -> float:
-        """By weak duality, with the multipliers of the recent projection that ran most nearly down `slope`."""
+        """By weak duality, with the multipliers of the recent projection that best followed `slope`."""
         if not self.bounded:
             return np.inf
         if not slope.any():
@@ -194,8 +192,8 @@ class PsdCut(ConvexSet):
     def _floor(self, cost: Array, multipliers: Array) -> float:
         """A lower bound on the inner product of `cost` with every `X - least * I` of the set."""
         rows = self.rows
-        values = eigenvalues(cost - rows.combine(multipliers))
-        lowest = float(values[0]) - 4 * EPS * largest(values)
+        values = eigenvalues(rows.restricted(cost - rows.combine(multipliers)))
+        lowest = float(values[0]) - 4 * EPS * largest(values) if values.size else 0.0
         return rows.floor(multipliers) + lowest * (rows.trace_lower if lowest > 0 else rows.trace_upper)
 
     def minimize_linear(self, slope: Array) -> Array:

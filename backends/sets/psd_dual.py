@@ -27,7 +27,9 @@ class _Trial:
 
     def __init__(self, rows: PsdRows, target: Array, multipliers: Array) -> None:
         self.multipliers = multipliers
-        self.values, self.vectors = decompose(target + rows.combine(multipliers))
+        self.values, self.vectors = decompose(rows.restricted(target + rows.combine(multipliers)))
+        if rows.basis is not None:
+            self.vectors = rows.basis @ self.vectors
         positive = np.maximum(self.values, 0.0)
         self.matrix = compose(self.vectors, positive)
         self.measured = rows.measure(self.matrix)
@@ -37,16 +39,18 @@ class _Trial:
 
 
 class _Curvature:
-    """The derivative of the measured rows by the multipliers, worked from the smaller side of the spectrum."""
+    """The derivative of the measured rows by the multipliers, from the smaller side of the spectrum."""
 
     def __init__(self, rows: PsdRows, trial: _Trial) -> None:
         self.rows, self.vectors = rows, trial.vectors
         positive = trial.values > 0
         # The complement subtracts from the identity, and so loses the tiny curvatures of a far target.
-        self.complement = 2 * positive.sum() > rows.order and trial.spread < 1e4 * trial.values[-1]
+        self.complement = (
+            rows.basis is None and 2 * positive.sum() > rows.order and trial.spread < 1e4 * trial.values[-1]
+        )
         side = ~positive if self.complement else positive
         self.side = np.ascontiguousarray(trial.vectors[:, side])
-        self.weights = np.full(self.side.shape, 0.5)
+        self.weights = np.full((len(side), side.sum()), 0.5)
         self.weights[~side] = trial.values[side] / (trial.values[side] - trial.values[~side, None])
 
     def times(self, direction: Array) -> Array:
@@ -71,7 +75,7 @@ class _Curvature:
         rows, order = self.rows, self.rows.order
         turned = rows.matrix.reshape((rows.count * order, order)) @ self.side
         factor = self.vectors.T @ turned.reshape(rows.count, *self.side.shape) * np.sqrt(2 * self.weights)
-        factor = factor.reshape(rows.count, self.side.size)
+        factor = factor.reshape(rows.count, self.weights.size)
         hessian = factor @ factor.T
         return (rows.matrix @ rows.matrix.T).toarray() - hessian if self.complement else hessian
 

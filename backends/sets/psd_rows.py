@@ -7,6 +7,7 @@ import numpy as np
 from backends.arrays import EPS, Array, Matrix, largest
 from backends.sets.base import EmptySet
 from backends.sets.eigen import compose, decompose, eigenvalues
+from backends.sets.psd_face import room_left
 
 _DENSE_GRAM = 1000  # the most equalities whose Gram matrix is worth inverting
 
@@ -52,7 +53,9 @@ class PsdRows:
         self.scale = largest(np.clip(0.0, self.lower, self.upper))
         self._noise = 8 * EPS * max(self.scale, abs(least))
         self._bound_entries(is_entry)
-        self._bound_trace(counts == diagonal_counts, diagonal_counts == order)
+        barred = self._read_semidefinite_rows(counts == diagonal_counts, diagonal_counts == order)
+        shape = order, order
+        self.basis = room_left(self.entry_lower.reshape(shape), self.entry_upper.reshape(shape), barred)
         self._prepare_fit()
 
     def _bound_entries(self, is_entry: Array) -> None:
@@ -67,21 +70,26 @@ class PsdRows:
             raise EmptySet("no positive semidefinite matrix keeps within the bounds on its entries")
         self.entry_lower, self.entry_upper = np.minimum(low, high), high
 
-    def _bound_trace(self, is_diagonal: Array, spans_diagonal: Array) -> None:
-        """Bounds from each row that is semidefinite as a matrix, since `Z` is too."""
+    def _read_semidefinite_rows(self, is_diagonal: Array, spans_diagonal: Array) -> Array:
+        """Such rows bound the trace and the diagonal. Returns the sum of those that are held at zero."""
         order = self.order
         tops = self.entry_upper[:: order + 1].copy()
         least, most = self.entry_lower[:: order + 1].sum(), np.inf
+        barred = np.zeros((order, order))
         for row in np.flatnonzero(spans_diagonal | (is_diagonal & (np.diff(self.matrix.indptr) > 1))):
             weights = self.matrix[[row]].toarray().reshape(order, order)
             values = weights.diagonal() if is_diagonal[row] else eigenvalues(weights)
+            if not is_diagonal[row]:
+                values[np.abs(values) <= order * EPS] = 0.0
             low, high = self.lower[row], self.upper[row]
             if values.max() <= 0:
-                values, low, high = -values, -high, -low
+                weights, values, low, high = -weights, -values, -high, -low
             if values.min() < 0:
                 continue
             if high < -self._noise:
                 raise EmptySet("a sum that is never negative on such matrices has a negative upper bound")
+            if high <= 0:
+                barred += weights
             least = max(least, low / values.max())
             if values.min() > order * EPS:
                 most = min(most, high / values.min())
@@ -89,6 +97,7 @@ class PsdRows:
                 tops[values > 0] = np.minimum(tops[values > 0], high / values[values > 0])
         self.trace_lower, self.trace_upper = float(least), max(float(min(most, tops.sum())), 0.0)
         self.diagonal_upper = np.clip(tops, 0.0, self.trace_upper)
+        return barred
 
     def _prepare_fit(self) -> None:
         equalities = self.matrix[np.flatnonzero(self.is_equality)]
@@ -99,15 +108,24 @@ class PsdRows:
             kept = values > 1e-10 * values[-1]
             self._inverse_gram = compose(vectors[:, kept], 1 / values[kept])
 
+    def restricted(self, matrix: Array) -> Array:
+        """A symmetric matrix as it acts on the subspace that the set's matrices live in."""
+        return matrix if self.basis is None else self.basis.T @ matrix @ self.basis
+
     def measure(self, matrix: Array) -> Array:
         return self.matrix @ matrix.ravel()
+
+    def excess(self, matrix: Array) -> float:
+        """The most by which a row is outside its bounds."""
+        measured = self.measure(matrix)
+        return largest(measured - np.clip(measured, self.lower, self.upper))
 
     def combine(self, multipliers: Array) -> Array:
         """The sum of the rows with these weights, as a new matrix."""
         return (self._transposed @ multipliers).reshape(self.order, self.order)
 
     def fit(self, values: Array) -> Array:
-        """Multipliers of the equalities whose combination measures `values` there; zeros if that is costly."""
+        """Multipliers of the equalities whose combination measures `values` there; zeros if too costly."""
         multipliers = np.zeros(self.count)
         if self._orthogonal:
             multipliers[self.is_equality] = values[self.is_equality]
@@ -135,6 +153,6 @@ class PsdRows:
             return
         # A feasible Z has floor <= <combination, Z> <= top * trace(Z). With no bound on the trace, one so
         # large that the rows would drown in its rounding counts as none.
-        top = max(eigenvalues(self.combine(multipliers))[-1], 0.0)
+        top = eigenvalues(self.restricted(self.combine(multipliers))).max(initial=0.0)
         if floor > 2 * top * min(self.trace_upper, 1e10 * self.scale):
             raise EmptySet("no positive semidefinite matrix meets the linear conditions")

@@ -35,7 +35,7 @@ class Sdd(ConvexSet):
         self.lower, self.upper = mirrored_bounds(order, lower, upper)
         self.accuracy = 64 * order * EPS
         self._nearest_zero = np.clip(0.0, self.lower, self.upper)
-        # The least magnitudes. A lower bound of 0 on the diagonal is implied, and would only flatten the dual.
+        # A lower bound on the diagonal that dominance implies is left out, as it would only flatten the dual.
         self._least = np.abs(self._nearest_zero)
         diagonal(self._least)[:] = 0.0
         self._least_sums = self._least.sum(axis=1)
@@ -101,7 +101,7 @@ class Sdd(ConvexSet):
         return newton.trial.entries
 
     def _repaired(self, magnitudes: Array) -> Array:
-        """Makes magnitudes within their bounds dominant, in place: short diagonals rise, or their rows shrink."""
+        """Makes clipped magnitudes dominant, in place: short diagonals rise, or their rows shrink."""
         diagonals = magnitudes.diagonal().copy()
         diagonal(magnitudes)[:] = 0.0
         sums = magnitudes.sum(axis=1)

@@ -102,22 +102,25 @@ class RowNewton:
             free &= ~blocked
 
     def _advance(self, direction: Array) -> bool:
-        old, length = self.trial, 1.0
+        """Takes the full step if it helps, and otherwise seeks the least of the dual along the way.
+
+        Mere backtracking would stop short of a sharp bend again and again, and never learn its curvature.
+        """
+        old, short, long, length = self.trial, 0.0, 1.0, 1.0
         for _ in range(60):
-            multipliers = np.maximum(old.multipliers + length * direction, 0.0)
-            step = multipliers - old.multipliers
-            slope, shrink = float(old.slack @ step), 0.5
-            if slope < 0:
-                new = self._try(multipliers)
-                if new.slack @ step <= 0 or (bend := self._bend(old, new)) <= -0.99 * slope:
-                    self.trial = new
-                    self.damping = (
-                        max(self.damping / 4, 1e-8) if length == 1 else min(self.damping / length, 1e8)
-                    )
-                    return True
-                shrink = max(0.1, -0.5 * slope / bend)
-            length *= shrink
-        return False
+            new = self._try(np.maximum(old.multipliers + length * direction, 0.0))
+            step = new.multipliers - old.multipliers
+            slope = float(old.slack @ step)
+            final_slope = length * float(new.slack @ (direction * (new.multipliers > 0)))
+            helps = slope < 0 and (new.slack @ step <= 0 or self._bend(old, new) <= -0.99 * slope)
+            if helps:
+                self.trial = new
+                if length == 1 or final_slope >= 0.8 * slope:
+                    break
+            short, long = (length, long) if helps else (short, length)
+            length = (short + long) / 2 if short else long / 4
+        self.damping = max(self.damping / 4, 1e-8) if length == 1 else min(self.damping * 2, 1e-2)
+        return self.trial is not old
 
     def solve(self, steps: int) -> bool:
         """Iterates until every row's condition holds to rounding; false if it does not get there."""

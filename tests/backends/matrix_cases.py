@@ -99,7 +99,7 @@ def _sdd(kind):
 
 def _symmetric_box(random, n, scale):
     lower = symmetric(random, n) - 0.5
-    return Symmetric(n, lower * scale, (lower + 1) * scale), lambda X: [X == X.T, X >= lower, X <= lower + 1]
+    return Symmetric(n, lower * scale, (lower + 1) * scale), lambda X: [X == X.T, lower <= X, lower + 1 >= X]
 
 
 def _ball(kind, norm):
