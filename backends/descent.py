@@ -1,0 +1,35 @@
+"""Runs one method on one objective until a test ends it."""
+
+from __future__ import annotations
+
+from backends.objective import Position
+from backends.stopping.judge import Judge
+from backends.stopping.schedule import Schedule
+from backends.stopping.textbook import descend_to_abs_tol
+from backends.stopping.verdict import Descent
+from backends.workspace import Method, Step, Workspace
+
+
+def descend(work: Workspace, position: Position, method: Method) -> Descent:
+    if work.settings.abs_tol is not None:
+        return descend_to_abs_tol(work, position, method, work.settings.abs_tol)
+    return _descend_to_tol(work, position, method)
+
+
+def _descend_to_tol(work: Workspace, position: Position, method: Method) -> Descent:
+    """The method starts again after each examination, from a fresh evaluation at the best point found."""
+    judge, schedule = Judge(work, position), Schedule(work)
+    while True:
+        stuck = True
+        for step in method(work, position):
+            yield (position := step.position)
+            if schedule.due(step):
+                stuck = False
+                break
+        position = work.objective.at(position.point)
+        step = Step(position, 0.0, 0.0)  # lets go of the older position's arrays
+        finding = yield from judge.examine(position, schedule.polishing, stuck)
+        if finding.verdict is not None:
+            return finding.verdict
+        schedule.learn(finding)
+        position = finding.position

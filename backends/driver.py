@@ -1,0 +1,140 @@
+"""Runs a task: limits, history, callbacks, interruption and the final status."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.conic.errors import Unbounded
+from backends.dispatcher import Plan, plan
+from backends.methods.catalogue import CATALOGUE
+from backends.objective import Position
+from backends.sets.base import Cost, ProjectionFailed
+from backends.settings import Settings
+from backends.stopping.gap import proved_gap
+from backends.stopping.verdict import CONVERGED, Descent, Verdict
+from backends.task import Outcome, Progress, Task
+from backends.workspace import Meter, OutOfTime, Workspace
+
+_BEST_SO_FAR = "; the point is the best feasible one so far"
+_MESSAGES = {
+    "optimal": "Converged to a global optimum: the objective was proved convex",
+    "stationary": "Converged to a stationary point; convexity was not proved, so a better one may exist",
+    "unbounded": "The objective is unbounded: it improves without limit within the constraints",
+    "iteration_limit": "Reached the limit on iterations (`max_iter`) before converging" + _BEST_SO_FAR,
+    "time_limit": "Reached the limit on time (`time_limit`) before converging" + _BEST_SO_FAR,
+    "interrupted": "Interrupted before converging" + _BEST_SO_FAR,
+    "stalled": "Stopped without converging: ",
+}
+
+
+def run(task: Task, settings: Settings) -> Outcome:
+    return _Run(task, plan(task, settings)).outcome()
+
+
+class _Run:
+    def __init__(self, task: Task, chosen: Plan) -> None:
+        self.task, self.settings = task, chosen.settings
+        self.began = time.perf_counter()
+        limit = self.settings.time_limit
+        self.meter = Meter(deadline=math.inf if limit is None else self.began + limit)
+        self.work = Workspace(
+            task.objective, task.region, chosen.projector, self.settings, self.meter, task.start
+        )
+        self.counted = task.objective.evaluations, task.objective.gradients
+        self.history: list[Progress] = []
+        self.best: tuple[float, Array] = math.inf, task.start
+        self.callers_errors = np.geterr()
+
+    def outcome(self) -> Outcome:
+        task, objective = self.task, self.task.objective
+        with np.errstate(all="ignore"):
+            verdict = self._verdict()
+            status, position = verdict.status, verdict.position
+            if status == CONVERGED:
+                convex = objective.convex and (task.tie_break is None or task.tie_break.convex)
+                status = "optimal" if convex else "stationary"
+            hurried = status in ("interrupted", "time_limit") and task.region.cost > Cost.LINEAR
+            gap = None if hurried or status == "unbounded" else proved_gap(self.work, position)
+            if verdict.status == CONVERGED:
+                self.history[-1] = self._progress(position)
+        return Outcome(
+            status=status,
+            message=f"{_MESSAGES[status]}{verdict.reason}.",
+            point=position.point,
+            method=self.settings.method,
+            iterations=self.meter.iterations,
+            evaluations=objective.evaluations - self.counted[0],
+            gradients=objective.gradients - self.counted[1],
+            projections=self.meter.projections,
+            inner_iterations=self.work.projector.inner_iterations,
+            eigenpairs=self.work.projector.eigenpairs,
+            residual=self.meter.residual,
+            gap=gap,
+            history=self.history,
+            runaway=verdict.runaway,
+        )
+
+    def _verdict(self) -> Verdict:
+        reason, runaway = "", None
+        try:
+            status = self._iterate()
+            if isinstance(status, Verdict):
+                return status
+        except KeyboardInterrupt:
+            status = "interrupted"
+        except OutOfTime:
+            status = "time_limit"
+        except Unbounded as error:
+            status, runaway = "unbounded", error.direction
+        except ProjectionFailed as error:
+            status, reason = "stalled", f"a projection failed ({error})"
+        except np.linalg.LinAlgError:
+            status, reason = "stalled", "a matrix decomposition failed"
+        return Verdict(status, self.task.objective.at(self.best[1]), reason, runaway)
+
+    def _iterate(self) -> Verdict | str:
+        """The method's own verdict, or the status of whatever cut it short."""
+        position = self.task.objective.at(self.task.start)
+        if self._record(position):
+            return "interrupted"
+        if position.point.size == 0:
+            return Verdict(CONVERGED, position)
+        descent: Descent = CATALOGUE[self.settings.method].start(self.work, position, self.task.tie_break)
+        while True:
+            self.meter.check_clock()
+            try:
+                position = next(descent)
+            except StopIteration as end:
+                return end.value
+            if self.meter.iterations >= self.settings.max_iter:
+                return "iteration_limit"
+            self.meter.iterations += 1
+            if self._record(position):
+                return "interrupted"
+
+    def _progress(self, position: Position) -> Progress:
+        objective, meter = self.task.objective, self.meter
+        return Progress(
+            meter.iterations,
+            position.value + objective.constant,
+            meter.residual,
+            time.perf_counter() - self.began,
+            objective.evaluations - self.counted[0],
+            meter.projections,
+        )
+
+    def _record(self, position: Position) -> bool:
+        """True if the callback asks to stop."""
+        self.history.append(self._progress(position))
+        if position.value <= self.best[0]:
+            self.best = position.value, position.point
+        if self.settings.callback is None:
+            return False
+        point = position.point.view()
+        point.flags.writeable = False
+        with np.errstate(**self.callers_errors):
+            return bool(self.settings.callback(self.history[-1], point))

@@ -1,0 +1,131 @@
+"""The outer level of the regularized methods: a falling weight on the tie-break, and the test that ends it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from backends.arrays import Array, largest
+from backends.descent import descend
+from backends.objective import Objective, Position
+from backends.regularized import Regularized, RegularizedPosition
+from backends.steps import diagonal_curvature
+from backends.stopping.verdict import CONVERGED, Descent, Verdict
+from backends.workspace import Method, Workspace
+
+LOOSEST = 1e-2  # the first level's tolerance
+LEAST_WEIGHT = 1e-40  # relative to the first
+UNDECIDED = "the tie-break's weight has all but vanished, and the point has not settled"
+
+
+class Levels:
+    """`work` is that of the first objective. Iterates are yielded as its positions, so history shows it."""
+
+    def __init__(self, work: Workspace, tie_break: Objective, inner: Method) -> None:
+        self.work, self.tie_break, self._inner = work, tie_break, inner
+        tol = work.settings.tol
+        # A level's answer is off by about its weight, and by the set's error divided by its weight.
+        self._nearness = 10 * tol if work.precise else max(10 * tol, math.sqrt(work.region.accuracy))
+
+    def weighted(self, weight: float) -> Regularized:
+        return Regularized(self.work.objective, self.tie_break, weight)
+
+    def level(self, weight: float, tol: float | None = None) -> Workspace:
+        settings = replace(self.work.settings, abs_tol=None, tol=tol or self.work.settings.tol)
+        return replace(self.work, objective=self.weighted(weight), settings=settings)
+
+    def run(self, start: Position, inner: Method | None = None) -> Descent:
+        """Each level is solved by fast steps, to a tolerance that falls faster than the weight."""
+        settings = self.work.settings
+        first = settings.regularization or self.balanced_weight(start)
+        point, share, count = start.point, 1.0, 0
+        while True:
+            tol = max(settings.tol, min(LOOSEST, 1e3 * settings.tol) * share ** (settings.sigma or 1.0))
+            work = self.level(first * share, tol)
+            verdict = yield from _as_first(descend(work, work.objective.at(point), inner or self._inner))
+            self.work.step = work.step
+            if verdict.runaway is not None:
+                return verdict
+            still = count > 0 and tol == settings.tol and self._near(verdict.position.point, point)
+            point, count = verdict.position.point, count + 1
+            share *= settings.shrink or 0.1
+            if still or count % 12 == 0:
+                final = self.finish(point, trusted=still and verdict.status == CONVERGED)
+                if final is not None:
+                    return final
+            if share < LEAST_WEIGHT:
+                return Verdict("stalled", verdict.position, UNDECIDED)
+
+    def follow(self, steps: Iterator[RegularizedPosition]) -> Descent:
+        """Runs a method that sets its own weights, testing its iterate each time their number doubles."""
+        next_test = 64
+        for count, position in enumerate(steps, 1):
+            yield position.first
+            if count == next_test:
+                next_test *= 2
+                if (final := self.certify(position)) is not None:
+                    return final
+        return self.certify(position) or Verdict("stalled", position.first, UNDECIDED)
+
+    def certify(self, position: RegularizedPosition) -> Verdict | None:
+        """The point is the answer if it minimises both its level's objective and the first one."""
+        level = self._solved_aside(self.level(position.weight), position.point)
+        if level is None or level.status != CONVERGED or not self._near(level.position.point, position.point):
+            return None
+        return self.finish(level.position.point, trusted=True)
+
+    def finish(self, point: Array, trusted: bool) -> Verdict | None:
+        """A level's answer that also minimises the first objective is the best of its minimisers."""
+        work = self.work
+        verdict = self._solved_aside(work, point)
+        if verdict is None or verdict.runaway is not None:
+            return verdict
+        if not trusted or verdict.status != CONVERGED:
+            return None
+        if self._near(verdict.position.point, point, 3.0):
+            return verdict
+        # A solver may cross a face of minimisers to gain next to nothing.
+        position = work.objective.at(point)
+        scale = max(abs(position.value), work.settings.tol * float(diagonal_curvature(position) @ point**2))
+        slight = position.value - verdict.position.value <= work.settings.tol * scale
+        return Verdict(CONVERGED, position) if slight and not work.precise else None
+
+    def _solved_aside(self, work: Workspace, point: Array) -> Verdict | None:
+        """A short descent that serves as a test, and is no part of the run."""
+        work = replace(work, settings=replace(work.settings, polish=True))
+        descent = descend(work, work.objective.at(point), self._inner)
+        try:
+            for _ in range(max(300, work.meter.iterations)):
+                work.meter.check_clock()
+                next(descent)
+        except StopIteration as end:
+            return cast(Verdict, end.value)
+        return None
+
+    def _near(self, point: Array, other: Array, factor: float = 1.0) -> bool:
+        size = max(self.work.size(point), self._nearness * largest(self.work.origin))
+        return largest(point - other) <= factor * self._nearness * size
+
+    def balanced_weight(self, start: Position) -> float:
+        """The weight at which the two objectives are about equally curved, or else equally steep."""
+        second = self.tie_break.at(start.point)
+        stiffness = diagonal_curvature(second)
+        counted = stiffness > 0
+        if not counted.any():
+            return largest(start.gradient) / (largest(second.gradient) or 1.0) or 1.0
+        curvature = float(np.mean(diagonal_curvature(start)))
+        size = self.work.size(start.point) or largest(second.gradient[counted] / stiffness[counted]) or 1.0
+        return (curvature or largest(start.gradient) / size) / float(np.mean(stiffness[counted])) or 1.0
+
+
+def _as_first(descent: Descent) -> Generator[Position, None, Verdict]:
+    try:
+        while True:
+            yield cast(RegularizedPosition, next(descent)).first
+    except StopIteration as end:
+        verdict: Verdict = end.value
+        return verdict._replace(position=cast(RegularizedPosition, verdict.position).first)

@@ -1,0 +1,1 @@
+"""Second-order steps, which test an answer and speed the way to it."""

@@ -1,0 +1,97 @@
+"""Newton's equations on a small face, by an eigendecomposition that also shows flat and falling directions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from backends.arrays import EPS, Array, dense, largest
+from backends.newton.system import Proposal, Solution, System
+
+PROBES = 4
+
+
+def solve_by_eigenvalues(system: System, free: Array) -> Solution:
+    """`free` lists the entries that can move."""
+    position, yardstick = system.position, system.yardstick
+    size = position.point.size
+
+    def spread(part: Array) -> Array:
+        whole = np.zeros(size)
+        whole[free] = part
+        return whole
+
+    # With a unit diagonal, small eigenvalues mean dependence and not merely units.
+    scale = np.ones(free.size) if yardstick.weights is None else np.sqrt(yardstick.weights[free])
+    basis = _tangent_basis(system, free, scale, spread)
+    if basis.shape[1] == 0:
+        return Solution()
+    reduced = basis.T @ _products(system, free, basis, spread)
+    if not np.isfinite(reduced).all():
+        return Solution(settled=False)
+    values, vectors = np.linalg.eigh((reduced + reduced.T) / 2)
+    vectors = basis @ vectors
+    slopes = position.gradient[free] @ vectors
+    noise = yardstick.gradient_noise[free]
+    real = np.abs(slopes) > np.linalg.norm(vectors * noise[:, None], axis=0)
+    top = max(largest(values), 0.0 if yardstick.weights is None else 1.0)
+    curved = np.abs(values) > 16 * EPS * top
+
+    solution = Solution()
+    if (chosen := real & curved).any():
+        amounts = -slopes[chosen] / np.abs(values[chosen])
+        solution.proposals.append(Proposal(spread(vectors[:, chosen] @ amounts), slopes[chosen] @ amounts))
+    if (chosen := real & ~curved).any():
+        amounts = -slopes[chosen] / largest(slopes[chosen])
+        flat = spread(vectors[:, chosen] @ amounts)
+        curvature = float(flat @ system.times(flat))
+        solution.proposals.append(system.along_flat(flat, slopes[chosen] @ amounts, curvature))
+    if values[0] < -1e-9 * top and not yardstick.work.objective.convex:
+        falling = spread(vectors[:, 0]) * (-1.0 if slopes[0] > 0 else 1.0)
+        solution.proposals.append(Proposal(falling * ((yardstick.size or 1.0) / largest(falling)), 0.0))
+    return solution
+
+
+def _tangent_basis(system: System, free: Array, scale: Array, spread: Callable[[Array], Array]) -> Array:
+    """Tangent directions as columns, orthonormal once their rows are multiplied by `scale`."""
+    # The face's projection is orthogonal in these coordinates, so its singular values are 0 and 1.
+    own = np.ones(free.size) if system.yardstick.metric is None else scale
+
+    def removed(vectors: Array) -> Array:
+        kept = [system.face.tangent(spread(vector / own))[free] * own for vector in vectors]
+        return (vectors - np.array(kept)).T
+
+    # Most faces have one normal or none, and a few random vectors find those.
+    probes = np.random.default_rng(0).standard_normal((PROBES, free.size))
+    normals, strengths, _ = np.linalg.svd(removed(probes), full_matrices=False)
+    normals = normals[:, strengths > 1e-7]
+    if normals.shape[1] == PROBES:
+        projector = removed(np.eye(free.size))
+        strengths, normals = np.linalg.eigh((projector + projector.T) / 2)
+        normals = normals[:, strengths > 0.5]
+    if normals.shape[1] == 0:
+        return np.diag(1 / scale)
+    normals = normals * (own / scale)[:, None]
+    order = np.argsort(-np.abs(normals).max(axis=1))  # Householder's method keeps small rows accurate so
+    complement = np.empty((free.size, free.size - normals.shape[1]))
+    complement[order] = np.linalg.qr(normals[order], mode="complete").Q[:, normals.shape[1] :]
+    return complement / scale[:, None]
+
+
+def _products(system: System, free: Array, basis: Array, spread: Callable[[Array], Array]) -> Array:
+    """The rows `free` of the Hessian, with the face's bending, times the basis."""
+    position, bending = system.position, system.face.bending
+
+    def each(apply: Callable[[Array], Array]) -> Array:
+        return np.array([apply(spread(column))[free] for column in basis.T]).T
+
+    if system.yardstick.work.objective.linear:
+        return np.zeros_like(basis) if bending is None else each(bending)
+    # The whole Hessian is a waste when few of its rows are wanted.
+    hessian = position.hessian() if basis.shape[1] > max(4, position.point.size / 30) else None
+    if hessian is None:
+        return each(system.times)
+    rows = hessian[free] if isinstance(hessian, np.ndarray) else hessian.tocsr()[free]
+    products = dense(rows[:, free]) @ basis
+    return products if bending is None else products + each(bending)

@@ -1,0 +1,56 @@
+"""The textbook test, `|P(x - gradient) - x| <= abs_tol`, which depends on units."""
+
+from __future__ import annotations
+
+import math
+
+from backends.arrays import largest
+from backends.objective import Position
+from backends.sets.base import Cost
+from backends.stopping.verdict import CONVERGED, Descent, Verdict
+from backends.stopping.watch import Watch
+from backends.workspace import Method, Step, Workspace
+from backends.yardstick import Yardstick
+
+PATIENCE = 20  # restarts in a row that lower neither the value nor the residual
+STUCK = "no step lowers the objective, though the residual is above `abs_tol`, which may be too small"
+
+
+def textbook_residual(work: Workspace, position: Position) -> float:
+    work.meter.residual = largest(work.exact(position.point - position.gradient) - position.point)
+    return work.meter.residual
+
+
+def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_tol: float) -> Descent:
+    watch = Watch(work, position)
+    least_value, least_residual, idle, next_look = math.inf, math.inf, 0, 64
+    while not (residual := textbook_residual(work, position)) <= abs_tol:
+        idle = 0 if position.value < least_value or residual < least_residual else idle + 1
+        least_value, least_residual = min(least_value, position.value), min(least_residual, residual)
+        if idle >= PATIENCE:
+            ending = watch.look(position, Yardstick(work, position), True, 0.0)
+            return ending or Verdict("stalled", position, STUCK)
+        for step in method(work, position):
+            position = step.position
+            yield position
+            if step.distance <= 1e-15 * largest(position.point):
+                break
+            if _may_pass(work, step, abs_tol) and textbook_residual(work, position) <= abs_tol:
+                break
+            if work.meter.iterations >= next_look:
+                next_look *= 2
+                if escaped := watch.look(position, Yardstick(work, position), False, step.gain):
+                    return escaped
+        position = work.objective.at(position.point)
+        if largest(position.point) > 1e9 * largest(work.origin) and (
+            escaped := watch.look(position, Yardstick(work, position), False, 0.0)
+        ):
+            return escaped
+    return Verdict(CONVERGED, position)
+
+
+def _may_pass(work: Workspace, step: Step, abs_tol: float) -> bool:
+    """Spares a costly projection while the method's own steps show the residual to be far too large."""
+    if work.region.cost == Cost.LINEAR or work.step is None:
+        return True
+    return step.distance <= 10 * abs_tol * math.sqrt(work.objective.size) * max(1.0, work.step)

@@ -1,0 +1,128 @@
+"""Attempts to find a better point. A point is accepted only when all of them fail."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from backends.arrays import Array, largest
+from backends.line_search import backtrack, change_along
+from backends.newton.model import model_minimizer
+from backends.newton.system import Proposal
+from backends.objective import Position
+from backends.sets.base import Cost
+from backends.steps import LONG, gradient_target
+from backends.yardstick import Yardstick
+
+
+class Trial(NamedTuple):
+    position: Position | None  # the point found, if it is no worse
+    gain: float = 0.0
+    move: float = 0.0  # how far the answer seems to be, relative to the point
+    hoped: float = 0.0  # the gain that the step was expected to bring
+
+
+def gradient_trial(position: Position, yardstick: Yardstick, step: float, metric: Array | None) -> Trial:
+    """An exact projection of a gradient step. A shortened step is projected anew, so as to end on a face."""
+    work, point = yardstick.work, position.point
+    descent = position.gradient if metric is None else position.gradient / metric
+    attempts = 3 if work.region.cost == Cost.LINEAR else 2 if work.region.cost == Cost.FACTORED else 1
+    while True:
+        end, step = gradient_target(work, point, descent, step, LONG)
+        end = work.exact(end, metric)
+        trial, length = _segment_trial(position, yardstick, end, step, metric)
+        attempts -= 1
+        if length == 1 or attempts == 0:
+            return trial
+        step *= length
+
+
+def model_trial(position: Position, yardstick: Yardstick) -> Trial:
+    """A Newton step over the whole set."""
+    return _segment_trial(position, yardstick, model_minimizer(yardstick.work, position), None, None)[0]
+
+
+def _segment_trial(
+    position: Position, yardstick: Yardstick, end: Array, step: float | None, metric: Array | None
+) -> tuple[Trial, float]:
+    """The trial along the way to `end`, and the share of that way which it took."""
+    work = yardstick.work
+    vector = end - position.point
+    move = yardstick.relative(vector)
+    if move == 0:
+        return Trial(position), 1.0
+    direction = work.objective.direction(vector)
+    slope = position.slope(direction)
+    noise, promised = yardstick.slope_noise(vector), math.inf
+    if work.precise and step is not None:
+        promised = -float(vector @ (vector if metric is None else metric * vector)) / step
+    else:
+        noise += yardstick.boundary_noise(position.point, vector)
+    hoped = -min(slope, promised)
+    if abs(hoped) <= noise or -1e3 * noise <= hoped <= 0 or (work.precise and move <= work.region.accuracy):
+        # Rounding alone made this move. A tiny one still serves to put the point on its face.
+        landed = position.step(direction, 1.0, end) if move <= work.settings.tol else position
+        usable = landed is not position and math.isfinite(landed.change + landed.slope(direction))
+        return Trial(landed if usable else position), 1.0
+    found = backtrack(position, direction, slope, end=end, promised=promised)
+    if found is None:
+        return Trial(None, 0.0, move, abs(hoped)), 1.0
+    # A step cut very short is a sign of a kink, and not of a near answer.
+    return Trial(found.position, found.gain, move * max(found.length, 1e-3), found.gain), found.length
+
+
+def face_trial(position: Position, yardstick: Yardstick, proposal: Proposal) -> Trial:
+    """A search along the projections of a tangent move."""
+    work, point = yardstick.work, position.point
+    move, hoped = yardstick.relative(proposal.vector), -proposal.slope / 2
+    noise = yardstick.boundary_noise(point, proposal.vector)
+    if proposal.slope == 0:
+        for sign in (1.0, -1.0):
+            best, gain = _search_arc(position, yardstick, Proposal(sign * proposal.vector, 0.0), 0.0)
+            if best is not None and gain > 10 * (noise + best.change_noise):
+                return Trial(best, gain, yardstick.relative(best.point - point), gain)
+        return Trial(position)
+    best, gain = _search_arc(position, yardstick, proposal, noise if hoped <= noise else 0.0)
+    return Trial(best, max(gain, 0.0), move, hoped)
+
+
+def _search_arc(
+    position: Position, yardstick: Yardstick, proposal: Proposal, slack: float
+) -> tuple[Position | None, float]:
+    """The best of a few lengths. A loss of up to `slack` is rounding, and counts as the gain hoped for."""
+    work, point = yardstick.work, position.point
+
+    def at_length(length: float) -> tuple[Position | None, float]:
+        end = work.exact(point + length * proposal.vector, yardstick.metric)
+        direction = work.objective.direction(end - point)
+        trial = position.step(direction, 1.0, end)
+        change = change_along(trial, direction, 1.0, position.slope(direction))
+        usable = -math.inf < change < slack and math.isfinite(trial.slope(direction))
+        return (trial, -change) if usable and np.any(direction.vector) else (None, -math.inf)
+
+    length = 1.0
+    if yardstick.size > 0:
+        length = min(length, min(LONG, work.region.reach) * yardstick.size / largest(proposal.vector))
+    best, gain = at_length(length)
+    hoped = -length * proposal.slope / 2
+    if best is not None and slack > 0:
+        return best, min(max(gain, 0.0), hoped)
+    if gain >= hoped / 2 > 0:
+        # More than the model promised: the curvature is fading, and a longer step may be better yet.
+        for longer in (2 * length, 4 * length) if gain > 1.1 * hoped and length == 1 else ():
+            trial, trial_gain = at_length(longer)
+            if not trial_gain > gain:
+                break
+            best, gain = trial, trial_gain
+        return best, gain
+    for attempt in range(20 if work.region.cost == Cost.LINEAR else 8):
+        work.meter.check_clock()
+        length /= 2 if attempt < 2 else 5
+        trial, trial_gain = at_length(length)
+        if trial_gain > gain * (1 + 1e-3) or best is None:
+            best, gain = trial, trial_gain
+        elif trial_gain < gain * (1 - 1e-3) or gain >= -length * proposal.slope:
+            break
+    return best, gain

@@ -1,0 +1,81 @@
+"""Keeps watch for a run that is heading for infinity, or into a pole."""
+
+from __future__ import annotations
+
+import math
+
+from backends.arrays import Array, largest
+from backends.objective import Position
+from backends.sets.base import Cost
+from backends.stopping.escape import Escape, find_escape
+from backends.stopping.verdict import Verdict
+from backends.workspace import Workspace
+from backends.yardstick import Yardstick
+
+UNATTAINED = (
+    "the best value is not attained: the objective keeps improving, by less and less, "
+    "as the unknowns grow without bound"
+)
+OUT_OF_DIGITS = "the unknowns have grown too large for the arithmetic, and the objective may be unbounded"
+
+
+class Watch:
+    def __init__(self, work: Workspace, start: Position) -> None:
+        self._work = work
+        self._first_value = start.value
+        # An objective with a strongly convex lower bound cannot run away, and nor can a point in a bounded set.
+        known_bounded = work.region.cost < Cost.SOLVER and work.region.bounded
+        exact_model = (
+            work.settings.scaling == "hessian" and work.objective.quadratic and work.objective.convex
+        )
+        floored_quadratic = work.objective.quadratic and work.objective.floor() > -math.inf
+        self._active = not (known_bounded or exact_model or floored_quadratic)
+        self._earlier = start if self._active else None
+        self._rays: list[tuple[Position, Array]] = []
+
+    def suggest(self, base: Position, vector: Array) -> None:
+        """A descent direction to follow at the next look."""
+        if self._active:
+            self._rays.append((base, vector))
+
+    def look(self, position: Position, yardstick: Yardstick, ending: bool, gain: float) -> Verdict | None:
+        """`ending` says that the run would otherwise stop here; `gain` is that of its latest test."""
+        if ending and (pole := self._pole(position)) is not None:
+            return Verdict("unbounded", position, runaway=pole)
+        if self._earlier is None:
+            return None
+        work = self._work
+        rays, self._rays = self._rays, []
+        travelled = position.point - self._earlier.point
+        if -float(self._earlier.gradient @ travelled) > 100 * yardstick.slope_noise(travelled):
+            rays.append((self._earlier, travelled))
+        self._earlier = position
+        fall = self._first_value - position.value
+        for base, vector in rays:
+            escape = find_escape(work, base, vector)
+            if escape and escape.unbounded:
+                return Verdict("unbounded", position, runaway=escape.direction)
+            if escape and (work.objective.convex or self._arrived(position, escape, fall, gain)):
+                return Verdict("stalled", position, UNATTAINED, escape.direction)
+        if ending and yardstick.point_noise > 1e-6 * fall > 0 and yardstick.size > 1e9 * largest(work.origin):
+            return Verdict("stalled", position, OUT_OF_DIGITS, position.point - work.origin)
+        return None
+
+    def _arrived(self, position: Position, escape: Escape, fall: float, gain: float) -> bool:
+        """Without convexity an asymptote says nothing of minima elsewhere, until the run has come down to it."""
+        tol = self._work.settings.tol
+        slight = tol * max(abs(position.value), tol * fall)
+        return gain <= slight and -1e-9 * slight <= position.value - escape.limit <= slight
+
+    def _pole(self, position: Position) -> Array | None:
+        """The way to a point of the set where the value is minus infinity, as that of `log(x)` is."""
+        work, steepest = self._work, largest(position.gradient)
+        if (
+            not work.objective.barrier
+            or work.objective.convex
+            or work.region.cost > Cost.LINEAR
+            or steepest == 0
+        ):
+            return None
+        end = work.exact(position.point - position.gradient / steepest * 2 * work.size(position.point))
+        return end - position.point if work.objective.at(end).value == -math.inf else None

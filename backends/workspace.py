@@ -1,0 +1,78 @@
+"""What a method works with, and what it yields."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from backends.arrays import Array, largest
+from backends.objective import Objective, Position
+from backends.projections.rules import Projector, Rule
+from backends.sets.base import ConvexSet, Cost
+from backends.settings import Settings
+
+
+class OutOfTime(Exception):
+    """The time limit has passed."""
+
+
+@dataclass
+class Meter:
+    """The counts of one solve, shared by all its stages."""
+
+    deadline: float = np.inf
+    iterations: int = 0
+    projections: int = 0  # linear minimisations too, for the methods that use those instead
+    residual: float = np.inf
+
+    def check_clock(self) -> None:
+        if time.perf_counter() >= self.deadline:
+            raise OutOfTime
+
+
+class Step(NamedTuple):
+    """An iterate, with how far it moved (Euclidean; 0 asks for a test at once) and how much it gained."""
+
+    position: Position
+    distance: float
+    gain: float
+
+
+@dataclass
+class Workspace:
+    objective: Objective
+    region: ConvexSet
+    projector: Projector
+    settings: Settings
+    meter: Meter
+    origin: Array  # where the solve began
+    step: float | None = None  # the latest unscaled step along the gradient; it outlives a restart
+
+    def __post_init__(self) -> None:
+        region = self.region
+        # Whether projections are right to rounding, so that their inequality can be relied on.
+        self.precise = region.cost <= Cost.FACTORED and region.accuracy <= 1e-10
+        # An answer of zero has no size of its own: it is measured against this share of the start.
+        tol = self.settings.tol
+        self.floor_share = tol**2 if self.precise else min(max(tol**2, region.accuracy / tol), 1e-2)
+        self.floor = self.floor_share * largest(self.origin)
+
+    def size(self, point: Array) -> float:
+        """What moves from the point are measured against; 0 only if nothing has set a scale yet."""
+        return max(largest(point), self.floor)
+
+    def project(self, target: Array, anchor: Array, rule: Rule, metric: Array | None = None) -> Array:
+        self.meter.projections += 1
+        return self.projector.project(target, anchor, rule, metric)
+
+    def exact(self, target: Array, metric: Array | None = None) -> Array:
+        self.meter.projections += 1
+        return self.projector.exact(target, metric)
+
+
+# A method yields its iterates, and returns when it can find no lower point.
+Method = Callable[[Workspace, Position], Iterator[Step]]
