@@ -99,6 +99,8 @@ def program_to_latex(program: tree.Program) -> str:
 
 
 def _rows(heading: str, lines: list[str]) -> list[str]:
+    # Straight after `&`, a minus sign would be spaced as a subtraction.
+    lines = [f"{{{line}}}" if line.startswith("-") else line for line in lines]
     return [(rf"\text{{{heading}}} \quad " if i == 0 else "") + f"& {line}" for i, line in enumerate(lines)]
 
 

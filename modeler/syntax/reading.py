@@ -26,10 +26,14 @@ def read_model(path: Path) -> str:
     """The text of a model file, with `\\n` line ends."""
     data = _read_bytes(path)
     text = _decode(data)
-    if text is None or _CONTROL.search(text) or text.startswith(("{\\rtf", "%PDF")):
-        raise ModelError(f"`{path}` is not a plain text file", fix="save the model as plain text, in UTF-8")
-    # Old DOS tools end a file with Ctrl-Z.
-    return normalise_line_ends(text.removesuffix("\x1a"))
+    cause, fix = f"`{path}` is not a plain text file", "save the model as plain text, in UTF-8"
+    if text is None or text.startswith(("{\\rtf", "%PDF")):
+        raise ModelError(cause, fix=fix)
+    text = normalise_line_ends(text.removesuffix("\x1a"))  # old DOS tools end a file with Ctrl-Z
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise ModelError(cause, fix=fix, note=f"line {line} holds the control code U+{ord(control[0]):04X}")
+    return text
 
 
 def normalise_line_ends(text: str) -> str:
@@ -63,8 +67,8 @@ def _decode(data: bytes) -> str | None:
     for mark, encoding in _MARKED.items():
         if data.startswith(mark):
             return _attempt(data, encoding)
-    if b"\0" in data:
-        # A model is mostly ASCII, which the wrong width or byte order turns into other characters.
+    if 10 * data.count(0) > len(data):
+        # Much of a model is ASCII, which the wrong width or byte order turns into other characters.
         readings = [text for encoding in _WIDE if (text := _attempt(data, encoding)) and "\0" not in text]
         return max(readings, key=lambda text: len(text.encode("ascii", "ignore")), default=None)
     text = _attempt(data, "utf-8")

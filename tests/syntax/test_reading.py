@@ -33,6 +33,11 @@ def test_not_text(tmp_path, data):
         read_model(saved(tmp_path, data))
 
 
+def test_a_stray_zero_byte_is_not_taken_for_utf16(tmp_path):
+    with pytest.raises(ModelError, match="line 2 holds the control code U.0000"):
+        read_model(saved(tmp_path, b"var x\nminimize x\0\n"))
+
+
 def test_bad_paths(tmp_path):
     path = saved(tmp_path, b" " * 5 * MAX_MODEL_CHARACTERS)
     for bad, words in [
