@@ -67,7 +67,7 @@ def result_of(prepared: Prepared, layout: Layout, raw: Outcome, tol: float) -> R
         message = f"The last point breaks the constraints as written, by {violation:.1e} of their size."
         status, gap = "stalled", None
     elif outcome.runaway is not None and outcome.runaway.any():
-        message = f"{message.rstrip('.')}: {_runaway(prepared.model, outcome.runaway)}."
+        message = f"{message.rstrip('.')}; {_runaway(prepared.model, outcome.runaway)}."
     has_duals = status in ("optimal", "stationary") and any(c.label for c in prepared.model.constraints)
     return Result(
         status=status,

@@ -44,14 +44,13 @@ class Problem:
 
     def value(self, point: Point) -> float:
         """The objective as written."""
-        with np.errstate(all="ignore"):
-            return float(self._prepared.value(flat_point(self._prepared.model, point)))
+        # A copy, since the point is kept for a `gradient` that may follow.
+        return float(self._prepared.value(flat_point(self._prepared.model, point).copy()))
 
     def gradient(self, point: Point) -> dict[str, Value]:
         """The gradient of the objective as written, for each unknown."""
         model = self._prepared.model
-        with np.errstate(all="ignore"):
-            return by_name(model, self._prepared.gradient(flat_point(model, point)))
+        return by_name(model, self._prepared.gradient(flat_point(model, point)))
 
     def project(self, point: Point) -> dict[str, Value]:
         """The nearest feasible point."""

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from backends.driver import run
 
 from backends.arrays import Array
+from backends.driver import run
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.task import Progress
 from modeler.options import Options
@@ -48,7 +48,9 @@ def solve_prepared(program: Program, prepared: Prepared, options: Options) -> Re
     if options.multistart == 1:
         return _solve_from(0, prepared, layout, options)
     began = time.perf_counter()
-    results = in_order(_solve_from, range(options.multistart), (prepared, layout, options), options.executor)
+    results = in_order(
+        _solve_from_each, range(options.multistart), (prepared, layout, options), options.executor
+    )
     sign = -1 if prepared.model.maximize else 1
     best, tried, converged = None, 0, 0
     try:
@@ -56,7 +58,7 @@ def solve_prepared(program: Program, prepared: Prepared, options: Options) -> Re
             tried, converged = tried + 1, converged + result.success
             if best is None or _rank(result, sign) < _rank(best, sign):
                 best = result
-            if result.status in ("infeasible", "interrupted"):
+            if result.status == "infeasible":
                 break
     except KeyboardInterrupt:
         if best is None:
@@ -77,10 +79,16 @@ def _rank(result: Result, sign: int) -> tuple[bool, bool, float]:
     return result.status != "unbounded", not result.success, np.inf if np.isnan(value) else value
 
 
+def _solve_from_each(
+    attempts: Iterable[int], prepared: Prepared, layout: Layout, options: Options
+) -> Iterator[Result]:
+    return (_solve_from(attempt, prepared, layout, options) for attempt in attempts)
+
+
 def _solve_from(attempt: int, prepared: Prepared, layout: Layout, options: Options) -> Result:
     """The first attempt starts where a single solve would, and the others at random."""
     began = time.perf_counter()
-    settings = dataclasses.replace(options.settings, callback=_watcher(prepared, options), verbose=False)
+    settings = dataclasses.replace(options.settings, callback=_watcher(prepared, options))
     seed = (
         int(np.random.SeedSequence([settings.seed, attempt]).generate_state(1)[0])
         if attempt

@@ -40,22 +40,12 @@ def sweep(
     settings, cells = _grid(over, data)
     first = _bind(model, data, settings[0])
     data = _as_read(model, first, data, over)
+    common = model, data, options, first if executor is None else None
     results: list[Result] = []
     try:
-        if executor is None:
-            for result in _solve_each(settings, model, data, options, first):
+        with contextlib.closing(in_order(_solve_each, settings, common, executor)) as solves:
+            for result in solves:
                 results.append(result)  # one at a time, so that Ctrl-C keeps those before it
-        else:
-            # About as many stretches as each has points, whatever the executor, so that answers repeat.
-            length = math.isqrt(len(settings))
-            stretches = [settings[i : i + length] for i in range(0, len(settings), length)]
-            with contextlib.closing(
-                in_order(_solve_all, stretches, (model, data, options), executor)
-            ) as done:
-                for stretch in done:
-                    results += stretch
-                    if results[-1].status == "interrupted":
-                        break
     except KeyboardInterrupt:
         if not results:
             raise
@@ -95,13 +85,10 @@ def _grid(over: Mapping[str, Iterable[Any]], data: Data) -> tuple[list[Setting],
 def _as_read(model: Model, first: Problem, data: Data, swept: Iterable[str]) -> dict[str, Any]:
     """The data of the first point, already read and converted, for the others to share."""
     bound = first._prepared.model.data
-    names = [s.name.name for s in model._program.statements if isinstance(s, tree.Param) and s.file]
-    # A scalar may have filled a shape that the sweep changes.
-    names += [name for name, value in data.items() if not isinstance(value, Real)]
-    return {
-        **data,
-        **{name: bound[name] for name in names if name not in swept and not isinstance(data.get(name), Real)},
-    }
+    files = [s.name.name for s in model._program.statements if isinstance(s, tree.Param) and s.file]
+    shared = {name: bound[name] for name in (*files, *data) if name not in swept}
+    # A number stays one: it may fill a shape that the sweep changes.
+    return shared | {name: value for name, value in data.items() if isinstance(value, Real)}
 
 
 def _bind(model: Model, data: Data, setting: Setting) -> Problem:
@@ -122,18 +109,12 @@ def _located(setting: Setting) -> Iterator[None]:
         raise
 
 
-def _solve_all(
-    settings: Sequence[Setting], model: Model, data: Data, options: dict[str, Any]
-) -> list[Result]:
-    return list(_solve_each(settings, model, data, options))
-
-
 def _solve_each(
     settings: Sequence[Setting],
     model: Model,
     data: Data,
     options: dict[str, Any],
-    first: Problem | None = None,
+    first: Problem | None,
 ) -> Iterator[Result]:
     earlier = None
     for setting in settings:
@@ -146,8 +127,6 @@ def _solve_each(
             with _located(setting):
                 result = problem.solve(**options)
         yield result
-        if result.status == "interrupted":
-            return
         earlier = result if result.success else earlier
 
 

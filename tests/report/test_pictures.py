@@ -1,0 +1,52 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+
+import modeler
+from modeler.tracing import Trace
+
+
+def figure_of(text, data=None, **options):
+    problem = modeler.parse(text).bind(data)
+    trace = Trace(problem, None)
+    result = problem.solve(callback=trace, **options)
+    figure = trace.figure(result)
+    figure.savefig(io.BytesIO(), dpi=20)
+    return figure, result
+
+
+def test_the_plane_shows_the_set_and_the_path():
+    figure, _ = figure_of("var x[2]; start x = [-1, 0]; minimize sumsq(x - [3, 4]); s.t. norm(x) <= 1")
+    [axes] = figure.axes
+    assert np.linalg.norm(axes.patches[0].get_xy(), axis=1) == pytest.approx(1)
+    path = axes.lines[0].get_xydata()
+    assert path[[0, -1]] == pytest.approx(np.array([[-1, 0], [0.6, 0.8]]), abs=1e-5)
+    assert axes.get_xlim()[0] < -1 < 1 < axes.get_xlim()[1]
+
+
+def test_labels_are_not_mathtext():
+    text = "param c[n]; var x[n]; minimize -c' @ log(x); s.t. x in simplex"
+    figure, _ = figure_of(text, {"c": {r"$\oops{$": 1, "b": 2}})
+    assert figure.axes[0].get_xlabel() == r'x["$\oops{$"]'
+
+
+def test_larger_problems_show_convergence():
+    figure, result = figure_of("var x[3]; minimize sum(exp(x) - [1, 2, 3] .* x)")
+    assert list(figure.axes[0].lines[0].get_ydata()) == [step.objective for step in result.history]
+
+
+def test_a_comparison_has_a_curve_for_each_method(tmp_path):
+    table = modeler.compare("var x[3]; minimize sum(exp(x) - [1, 2, 3] .* x); s.t. 0 <= x <= 1", max_iter=50)
+    figure = table.plot(tmp_path / "c.svg")
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == table["method"]
+    assert b"<svg" in (tmp_path / "c.svg").read_bytes()
+
+
+def test_without_matplotlib(monkeypatch):
+    table = modeler.sweep("param a; var x; minimize (x - a)^2 + a", {"a": [1, 2]})
+    assert table.plot().axes[0].lines[0].get_xydata() == pytest.approx(np.array([[1, 1], [2, 2]]))
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(modeler.ModelError, match=r"opt-modeler\[plot\]"):
+        table.plot()
