@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from backends.arrays import Array
+from modeler.calculus.ranges import keeps_signs
+from modeler.expressions import algebra
 from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.nodes import Apply, MatrixFunction, Node, Power, Unary, in_order
 
@@ -38,9 +40,21 @@ def domain_conditions(root: Node) -> list[DomainCondition]:
         if isinstance(node, Apply) and (least := FUNCTIONS[node.function].least) > -np.inf:
             found.append(DomainCondition(node, "`log1p`" if node.function == "log1p" else "`log`", least))
         elif isinstance(node, Power) and node.exponent != round(node.exponent):
+            if node.exponent > 0 and _is_made_of_squares(node.operand):
+                continue
             found.append(DomainCondition(node, "`sqrt`" if node.exponent == 0.5 else "a fractional power"))
         elif isinstance(node, Power) and node.exponent < 0:
             found.append(DomainCondition(node, "a division", either_side=True))
         elif isinstance(node, MatrixFunction) and node.kind == "logdet":
             found.append(DomainCondition(node, "`logdet`"))
     return found
+
+
+def _is_made_of_squares(node: Node) -> bool:
+    """A norm is defined everywhere: its zero is a kink and not an edge."""
+    for child, of in algebra.as_linear(node).terms.items():
+        even = isinstance(child, Power) and child.exponent % 2 == 0
+        of_size = isinstance(child, Power) and getattr(child.operand, "function", "") in ("abs", "pos")
+        if not (even or of_size or getattr(child, "function", "") in ("abs", "pos")) or not keeps_signs(of):
+            return False
+    return bool(np.all(algebra.offset_of(node) >= 0))

@@ -11,9 +11,9 @@ from backends.arrays import Array, dense
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.hessians import core_of
 from modeler.calculus.quadratic import Split, point_size
-from modeler.calculus.ranges import Ranges
+from modeler.calculus.ranges import Ranges, keeps_signs
 from modeler.expressions import algebra
-from modeler.expressions.maps import Chain, LinearMap, Scale, Take
+from modeler.expressions.maps import Chain, Scale, Take
 from modeler.expressions.nodes import Apply, Linear, Multiply, Node, Power
 
 Signs = tuple[Array, Array]  # which entries are proved convex, and which concave
@@ -39,10 +39,6 @@ def known_form(node: Node, ranges: Ranges, judge: Judge) -> tuple[Any, Any]:
     return rising == 0 or (rising == 1 and degree >= 1), rising == len(exponents) and degree <= 1 + 1e-15
 
 
-def _keeps_signs(of: LinearMap) -> bool:
-    return bool(np.all(of.interval(np.zeros(of.columns), np.full(of.columns, np.inf))[0] >= 0))
-
-
 def norm_degree(node: Node, ranges: Ranges, judge: Judge) -> float:
     """`p` if the node is the `p`-th power of a convex norm, as a sum of squares is for 2; else 0."""
     whole = algebra.as_linear(node)
@@ -50,7 +46,7 @@ def norm_degree(node: Node, ranges: Ranges, judge: Judge) -> float:
     if powers and len(powers) == len(whole.terms) and np.all(whole.offset >= 0):
         degree = powers[0].exponent
         alike = degree >= 1 and all(power.exponent == degree for power in powers)
-        if alike and all(_keeps_signs(whole.terms[p]) and _is_size(p, ranges, judge) for p in powers):
+        if alike and all(keeps_signs(whole.terms[p]) and _is_size(p, ranges, judge) for p in powers):
             return degree
     return 2.0 if node.size == 1 and is_nonnegative_quadratic(node) else 0.0
 

@@ -10,7 +10,7 @@ from backends.arrays import Array
 from modeler.calculus import intervals
 from modeler.expressions.evaluation import value_of
 from modeler.expressions.functions import FUNCTIONS
-from modeler.expressions.maps import Interval
+from modeler.expressions.maps import Interval, LinearMap
 from modeler.expressions.nodes import (
     Apply,
     Linear,
@@ -65,3 +65,8 @@ class Ranges(dict[Node, Interval]):
 
 def ranges(roots: Sequence[Node], lower: Array, upper: Array) -> Ranges:
     return Ranges(lower, upper)
+
+
+def keeps_signs(of: LinearMap) -> bool:
+    """Whether no coefficient is negative."""
+    return bool(np.all(of.interval(np.zeros(of.columns), np.full(of.columns, np.inf))[0] >= 0))

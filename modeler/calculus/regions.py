@@ -21,7 +21,7 @@ _MOST_INPUTS, _MOST_OPERATIONS = 4, 16
 def is_entrywise(node: Node) -> bool:
     if isinstance(node, Linear):
         maps = [of for child, of in node.terms.items() if not isinstance(child, Point)]
-        return 0 < len(maps) and len(node.terms) <= _MOST_INPUTS and all(isinstance(of, Scale) for of in maps)
+        return len(maps) > 0 and len(node.terms) <= _MOST_INPUTS and all(isinstance(of, Scale) for of in maps)
     return isinstance(node, Apply | Power | Multiply)
 
 

@@ -1,0 +1,210 @@
+"""From a model with its data to a task for the methods, and from their outcome back to the model's terms.
+
+`x` is the flat point of the declared unknowns. `z` is the methods' point, which may hold helpers for kinks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.objective import Position
+from backends.sets.base import ConvexSet, EmptySet, ProjectionFailed
+from backends.task import Outcome, Task
+from modeler.calculus.compiled import Compiled
+from modeler.calculus.convexity import Proof, Prover
+from modeler.calculus.domain import domain_conditions
+from modeler.calculus.lipschitz import Lipschitz, proved_bound, sampled_estimate
+from modeler.calculus.objective import ModelObjective
+from modeler.calculus.ranges import Ranges
+from modeler.calculus.symmetry import Symmetry
+from modeler.errors import ModelError
+from modeler.expressions import algebra
+from modeler.expressions.bound import BoundModel, GivenStart
+from modeler.expressions.evaluation import evaluate
+from modeler.kinks.rewriting import smooth_form
+from modeler.recognition.conflict import describe_conflict, smallest_conflict
+from modeler.recognition.feasible_set import recognise
+from modeler.recognition.violation import violation
+from modeler.starting import Starter
+
+_SAMPLES = 6  # feasible points tried for a Lipschitz estimate, or for a disproof of convexity
+
+
+class Prepared:
+    """Derives and recognises once. Separate solves share nothing that changes."""
+
+    def __init__(self, model: BoundModel) -> None:
+        self.model, self._sign = model, -1.0 if model.maximize else 1.0
+        self._declared = list(model.unknowns.values())
+        self._symmetry = Symmetry(self._declared)
+        self._minimised = algebra.scale(model.objective, self._sign)
+        self.feasible_set = self._solved_set = recognise(model.point, self._declared, model.constraints)
+        self._model_ranges = self._ranges = Ranges(self.feasible_set.lower, self.feasible_set.upper)
+        is_box = set(self.feasible_set.names) <= {"free", "box"}
+        with np.errstate(all="ignore"):
+            form = smooth_form(model, self._minimised, Prover(self._ranges, self._symmetry), is_box)
+            if form.point is not model.point:
+                constraints = form.constraints(model.constraints)
+                self._solved_set = recognise(form.point, form.unknowns(self._declared), constraints)
+                self._ranges = Ranges(self._solved_set.lower, self._solved_set.upper)
+            self.form = form
+            self._compiled = Compiled(form.objective, form.point.size, self._symmetry)
+            self._tie_break = form.tie_break and Compiled(form.tie_break, form.point.size, self._symmetry)
+        self._last: Position | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"model": self.model}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Prepared.__init__(self, state["model"])
+
+    @cached_property
+    def _solved_proof(self) -> Proof:
+        with np.errstate(all="ignore"):
+            return Prover(self._ranges, self._symmetry).prove_split(self._compiled.split)
+
+    @cached_property
+    def proof(self) -> Proof:
+        """On the convexity of the minimised objective as written."""
+        proof = self._solved_proof
+        if self.form.objective is not self._minimised:
+            proof = Prover(self._model_ranges, self._symmetry).prove(self._minimised)
+        if proof.convex is None and self._breaks_convexity():
+            return Proof(
+                False, "a chord between two feasible points lies on the wrong side of it", proof.blocker
+            )
+        return proof
+
+    def _breaks_convexity(self) -> bool:
+        points = list(self._samples())
+        values = [self._sign * self.value(point) for point in points]
+        for i, first in enumerate(points):
+            for j, second in enumerate(points[:i]):
+                middle = self._sign * self.value((first + second) / 2)
+                if middle - (values[i] + values[j]) / 2 > 1e-7 * (
+                    abs(values[i]) + abs(values[j]) + abs(middle)
+                ):
+                    return True
+        return False
+
+    def _samples(self) -> Iterator[Array]:
+        try:
+            region = self.feasible_set.region()
+            for seed in range(_SAMPLES):
+                yield self._starter(region, seed).start(self.model.starts, nudge=False, scatter=seed > 0)
+        except (EmptySet, ProjectionFailed, ModelError):
+            return
+
+    @cached_property
+    def lipschitz(self) -> Lipschitz | None:
+        """Of the gradient of the smooth form."""
+        with np.errstate(all="ignore"):
+            bound = proved_bound(self._compiled.split, self._ranges, self._solved_proof.convex is True)
+            objective = ModelObjective(self._compiled, self._ranges)
+            return bound or sampled_estimate(objective.at(self.form.extend(x)) for x in self._samples())
+
+    def _lipschitz_pair(self) -> tuple[float, str] | None:
+        return (self.lipschitz.value, self.lipschitz.kind) if self.lipschitz else None
+
+    def _starter(self, region: ConvexSet, seed: int) -> Starter:
+        objectives = [
+            ModelObjective(part, self._ranges) for part in (self._compiled, self._tie_break) if part
+        ]
+
+        def is_usable(x: Array) -> bool:
+            # The size of a quadratic can be told without a gradient, which may be as large as memory allows.
+            positions = [(objective.quadratic, objective.at(self.form.extend(x))) for objective in objectives]
+            return all(
+                np.isfinite(at.value) and (plain or np.isfinite(at.gradient).all()) for plain, at in positions
+            )
+
+        nodes = filter(None, [self._minimised, self.model.tie_break])
+        domain = [condition for node in nodes for condition in domain_conditions(node)]
+        return Starter(self.model, region, self._model_ranges, domain, is_usable, seed)
+
+    def task(self, starts: Mapping[str, GivenStart], seed: int, scatter: bool = False) -> Task:
+        region = self.feasible_set.region()
+        convex = self._solved_proof.convex is True
+        start = self._starter(region, seed).start(starts, nudge=not convex, scatter=scatter)
+        if self._solved_set is not self.feasible_set:
+            region = self._solved_set.region()
+        objective = ModelObjective(self._compiled, self._ranges, convex, self._lipschitz_pair)
+        tie_break = ModelObjective(self._tie_break, self._ranges, convex=True) if self._tie_break else None
+        return Task(objective, region, self.form.extend(start), tie_break, self._solved_set.pieces)
+
+    def restore(self, z: Array) -> Array:
+        return self.form.restore(z)
+
+    def as_written(self, value: float) -> float:
+        return self._sign * self.form.model_value(value)
+
+    def finish(self, outcome: Outcome) -> Outcome:
+        """The outcome in the model's unknowns and objective."""
+        form, gap = self.form, outcome.gap
+        if gap is not None and form.objective is not self._minimised:
+            value = float(evaluate([form.objective], outcome.point)[form.objective][0])
+            gap = max(form.model_value(value) - form.model_value(value - gap), 0.0) or gap
+        return replace(
+            outcome,
+            point=form.restore(outcome.point),
+            runaway=None if outcome.runaway is None else form.restore(outcome.runaway, direction=True),
+            gap=gap,
+            history=[line._replace(value=self.as_written(line.value)) for line in outcome.history],
+        )
+
+    @cached_property
+    def _written(self) -> ModelObjective:
+        unchanged = self.form.objective is self.model.objective
+        compiled = (
+            self._compiled
+            if unchanged
+            else Compiled(self.model.objective, self.model.point.size, self._symmetry)
+        )
+        return ModelObjective(compiled, self._model_ranges)
+
+    def _at(self, x: Array) -> Position:
+        """The value and the gradient at one point share their work. The caller does not change `x` later."""
+        last = self._last
+        if last is None or not (last.point[-1] == x[-1] and np.array_equal(last.point, x)):
+            last = self._written.at(x)
+        return last
+
+    def value(self, x: Array) -> float:
+        with np.errstate(all="ignore"):
+            position = self._at(x)
+            value = position.value + self._written.constant
+        self._last = position if x.size <= 1_000_000 else None
+        return value
+
+    def gradient(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            position, self._last = self._at(x), None
+            return position.gradient
+
+    def project(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.feasible_set.region().project(x)
+
+    def violation(self, x: Array) -> float:
+        return violation(self._declared, self.model.constraints, x)
+
+    def duals(self, z: Array) -> dict[str, float | Array]:
+        with np.errstate(all="ignore"):
+            if self.form.keeps_constraints:
+                rates = self._solved_set.multipliers(
+                    z, ModelObjective(self._compiled, self._ranges).at(z).gradient
+                )
+            else:
+                x = self.form.restore(z)
+                slope = self._sign * np.nan_to_num(self.gradient(x), posinf=0.0, neginf=0.0)
+                rates = self.feasible_set.multipliers(x, slope)
+        return {label: self._sign * rate + 0.0 for label, rate in rates.items()}
+
+    def infeasibility(self) -> str:
+        return describe_conflict(smallest_conflict(self.model.point, self._declared, self.model.constraints))
