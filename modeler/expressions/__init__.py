@@ -1,1 +1,1 @@
-"""From a syntax tree and data to typed array expressions."""
+"""Array expressions in the unknowns: a graph over flat vectors and linear maps."""

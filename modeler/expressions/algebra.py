@@ -9,7 +9,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions import composing
-from modeler.expressions.maps import LinearMap, Put, Scale
+from modeler.expressions.maps import LinearMap, Put, Scale, Take
 from modeler.expressions.nodes import Bilinear, Linear, Node, Point, Unary, in_order
 from modeler.expressions.selection import Selection
 
@@ -28,8 +28,10 @@ def as_linear(node: Node) -> Linear:
 def linear(size: int, terms: dict[Node, LinearMap], offset: float | Array = 0.0) -> Node:
     """A `Linear`, or its one child if it would do nothing to it."""
     terms = {child: of for child, of in terms.items() if size and child.size and not _is_zero(of)}
-    if isinstance(offset, np.ndarray) and offset.size <= 1:
-        offset = float(offset.sum())
+    if not isinstance(offset, np.ndarray):
+        offset = float(offset)
+    elif offset.size <= 1 or not (offset[0] or offset.any()):
+        offset = float(offset[0]) if offset.size else 0.0
     if len(terms) == 1 and isinstance(offset, float) and offset == 0:
         [(child, of)] = terms.items()
         if isinstance(of, Scale) and of.identity:
@@ -59,7 +61,11 @@ def transform(outer: LinearMap, node: Node) -> Node:
     inner = as_linear(node)
     offset = inner.offset
     if isinstance(outer, Scale):
+        if outer.identity:
+            return node
         offset = outer.factor * offset if np.any(offset) else 0.0
+    elif isinstance(outer, Take) and isinstance(offset, float):
+        pass  # the same number in every entry
     elif np.any(offset):
         offset = np.ascontiguousarray(outer.apply(np.ascontiguousarray(offset_of(inner))))
     else:
@@ -73,7 +79,14 @@ def scale(node: Node, factor: float | Array) -> Node:
 
 def shift(node: Node, amount: float | Array) -> Node:
     inner = as_linear(node)
-    return linear(node.size, inner.terms, inner.offset + amount if np.any(inner.offset) else amount)
+    return linear(node.size, inner.terms, _plus(inner.offset, amount))
+
+
+def _plus(first: float | Array, second: float | Array) -> float | Array:
+    """The sum, with no copy where one is a plain zero."""
+    if isinstance(second, float) and not second:
+        return first
+    return second if isinstance(first, float) and not first else first + second
 
 
 def add(nodes: Sequence[Node]) -> Node:
@@ -81,7 +94,7 @@ def add(nodes: Sequence[Node]) -> Node:
     maps: dict[Node, list[LinearMap]] = {}
     offset: float | Array = 0.0
     for node in map(as_linear, nodes):
-        offset = offset + node.offset
+        offset = _plus(offset, node.offset)
         for child, of in node.terms.items():
             maps.setdefault(child, []).append(of)
     return linear(nodes[0].size, {child: composing.add(parts) for child, parts in maps.items()}, offset)

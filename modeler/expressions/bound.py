@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from backends.arrays import Array
 from modeler.data.labelled import Labelled, Labels
 from modeler.errors import Span
 from modeler.expressions.nodes import Node, Point
+from modeler.syntax.tree import Expr
+
+
+class Row(tuple[int, ...]):
+    """The shape `(n,)` of a row. It equals that of a vector; `isinstance` tells them apart."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,3 +101,5 @@ class BoundModel:
     lets: dict[str, Named]
     data: dict[str, Labelled]  # every `param`, size, and `let` without unknowns
     starts: dict[str, GivenStart]
+    # Of each expression that was read; inside a `for`, at one index. That of a row is a `Row`.
+    shapes: dict[Expr, tuple[int, ...]] = field(default_factory=dict)

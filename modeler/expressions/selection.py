@@ -28,6 +28,17 @@ class Selection:
         return Selection(start, width=count, step=step)
 
     @staticmethod
+    def grid(start: int, height: int, jump: int, width: int, step: int) -> Selection:
+        """Strided positions, as a single run where they form one."""
+        if not height * width:
+            return Selection.run(0, 0)
+        if width == 1:
+            return Selection.run(start, height, jump if height > 1 else 1)
+        if height == 1 or jump == width * step:
+            return Selection.run(start, height * width, step)
+        return Selection(start, height, jump, width, step)
+
+    @staticmethod
     def of(positions: Array) -> Selection:
         """From 0-based whole numbers, in an array of any shape."""
         flat = np.asarray(positions, dtype=np.intp).reshape(-1)
@@ -64,7 +75,18 @@ class Selection:
             return Selection.of(inner.listed[self.indices()])
         if inner.height == 1 and self.listed is None:
             start = inner.start + self.start * inner.step
-            return Selection(start, self.height, self.jump * inner.step, self.width, self.step * inner.step)
+            return Selection.grid(
+                start, self.height, self.jump * inner.step, self.width, self.step * inner.step
+            )
+        if self.listed is None and self.count:
+            (row, column), down, across = (divmod(k, inner.width) for k in (self.start, self.jump, self.step))
+            if (
+                column + (self.height - 1) * down[1] + (self.width - 1) * across[1] < inner.width
+            ):  # no wrapping
+                start, jump, step = (
+                    r * inner.jump + c * inner.step for r, c in ((row, column), down, across)
+                )
+                return Selection.grid(inner.start + start, self.height, jump, self.width, step)
         row, column = np.divmod(self.indices(), max(inner.width, 1))
         return Selection.of(inner.start + row * inner.jump + column * inner.step)
 

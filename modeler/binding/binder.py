@@ -1,0 +1,240 @@
+"""Fills a model with its data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from modeler.binding import indexing
+from modeler.binding.constraints import bind_constraint
+from modeler.binding.declarations import Declarations, as_labelled
+from modeler.binding.finiteness import check_finite
+from modeler.binding.lowering import declarations, lower
+from modeler.binding.scope import RANDOM, RANDOM_FUNCTIONS, Context
+from modeler.binding.values import Layout, Value
+from modeler.errors import ModelError, Span, did_you_mean
+from modeler.expressions import algebra, composing
+from modeler.expressions.bound import BoundConstraint, BoundModel, GivenStart, MatrixCondition, Named, Unknown
+from modeler.expressions.maps import Scale, Take
+from modeler.expressions.nodes import Node, Point
+from modeler.expressions.selection import Selection
+from modeler.limits import WORKING_COPIES, check_entries
+from modeler.syntax import tree
+from modeler.syntax.walk import children
+
+
+def bind(program: tree.Program, data: Mapping[str, object], folder: Path) -> BoundModel:
+    """The model of a program whose names were checked. Data files are found relative to `folder`."""
+    _check_data_names(program, data)
+    with np.errstate(all="ignore"):
+        return _Binder(data, folder).bind(program)
+
+
+def _check_data_names(program: tree.Program, data: Mapping[str, object]) -> None:
+    params = [statement for statement in program.statements if isinstance(statement, tree.Param)]
+    names = [param.name.name for param in params]
+    for name in data:
+        if name in names:
+            continue
+        cause = f"data is given for `{name}`, but the model has no `param` of that name"
+        for statement in program.statements:
+            if isinstance(statement, tree.Var | tree.Let) and statement.name.name == name:
+                is_var = isinstance(statement, tree.Var)
+                fix = (
+                    "to start from these values, pass them as `start`"
+                    if is_var
+                    else "change this `let` to `param`"
+                )
+                raise ModelError(cause, statement.name.span, fix)
+        for size in (size for param in params for size in param.shape or ()):
+            if isinstance(size, tree.Name) and size.name == name:
+                fix = f"leave it out, as it is read from the data; or declare `param {name}` above this line"
+                raise ModelError(cause, size.span, fix)
+        listed = ", ".join(f"`{known}`" for known in names[:12]) + (", ..." if len(names) > 12 else "")
+        fix = did_you_mean(str(name), names) or (
+            f"use one of {listed}" if names else f"declare `param {name}`"
+        )
+        raise ModelError(cause, fix=fix)
+
+
+@contextmanager
+def _at(span: Span) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise error.at(span) from None
+    except MemoryError:
+        raise ModelError(
+            "there is not enough memory for this", span, "use smaller sizes, or sparse data"
+        ) from None
+    except RecursionError:
+        raise ModelError("this is nested too deeply", span, "build it in fewer steps") from None
+
+
+class _Binder:
+    def __init__(self, data: Mapping[str, object], folder: Path) -> None:
+        self.context = Context(lower)
+        self.declarations = Declarations(self.context, data, folder)
+        self.variables: dict[str, tuple[tree.Var, Layout, int]] = {}  # with the offset of each
+        self.varying: set[str] = set()  # the names that depend on the unknowns
+        self.size = 0
+
+    def bind(self, program: tree.Program) -> BoundModel:
+        """Data and sizes come first, since every expression in the unknowns reads one point of them all."""
+        later = []
+        for statement in program.statements:
+            with _at(statement.span):
+                if not self._declared(statement):
+                    later.append(statement)
+                    self._draw_ahead(children(statement))
+        point, values = Point(self.size), self.context.values
+        data = {name: as_labelled(value) for name, value in values.items()}
+        for var, layout, offset in self.variables.values():
+            node = algebra.pick(point, Selection.run(offset, layout.size))
+            self.declarations.declare(var.name, Value(node, layout), var.shape)
+        lets, starts, goals, constraints = self._formulas(later)
+        objective = next(statement for statement in goals if isinstance(statement, tree.Objective))
+        tie_break = next((statement for statement in goals if isinstance(statement, tree.TieBreak)), None)
+        symmetric = _made_symmetric(constraints)
+        unknowns = {}
+        for name, (var, layout, offset) in self.variables.items():
+            square = len(layout.shape) == 2 and (offset, *layout.shape) in symmetric
+            labels = values[name].layout.axis_labels
+            unknowns[name] = Unknown(name, layout.shape, offset, var.symmetric or square, labels, var.span)
+        return BoundModel(
+            point=point,
+            unknowns=unknowns,
+            objective=goals[objective],
+            maximize=objective.maximize,
+            objective_span=objective.value.span,
+            tie_break=goals[tie_break] if tie_break else None,
+            tie_break_span=tie_break.value.span if tie_break else None,
+            constraints=tuple(constraints),
+            lets=lets,
+            data=data,
+            starts=starts,
+            shapes=self.context.shapes,
+        )
+
+    def _declared(self, statement: tree.Statement) -> bool:
+        """Carry out a statement, if it can be done before the point exists."""
+        match statement:
+            case tree.Param():
+                self.declarations.param(statement)
+            case tree.Var():
+                self._size_unknown(statement)
+            case tree.Let(name=name, value=value):
+                if not self.varying.isdisjoint(self.context.facts(value).names):
+                    self.varying.add(name.name)
+                    return False
+                self.declarations.declare(name, self.context.top.lower(value))
+            case _:
+                return isinstance(statement, tree.Show | tree.Option)
+        return True
+
+    def _size_unknown(self, var: tree.Var) -> None:
+        name, layout = var.name.name, Layout(tuple(map(self.declarations.size, var.shape)))
+        if var.symmetric and (len(layout.shape) != 2 or layout.shape[0] != layout.shape[1]):
+            cause = f"only a square matrix can be symmetric, but `{name}` is {layout}"
+            raise ModelError(cause, fix=f"write `var {name}[n, n] symmetric`, or drop `symmetric`")
+        if not layout.size:
+            raise ModelError(f"`{name}` has no entries: it is {layout}", fix="give it sizes of 1 or more")
+        self.variables[name] = var, layout, self.size
+        self.varying.add(name)
+        self.size += layout.size
+        check_entries(
+            self.size,
+            f"`{name}`" if len(self.variables) == 1 else f"`{name}`, with the unknowns before it,",
+            WORKING_COPIES,
+        )
+
+    def _draw_ahead(self, exprs: tuple[tree.Expr, ...]) -> None:
+        """Random numbers are drawn in the order written, though the statement itself must wait."""
+        for expr in exprs:
+            if "rand" not in expr.span.text:  # spares a walk of long formulas
+                continue
+            names = self.context.facts(expr).names
+            if (
+                isinstance(expr, tree.Call)
+                and expr.function in RANDOM_FUNCTIONS
+                and names - {RANDOM} <= self.context.values.keys()
+            ):
+                self.context.drawn[expr] = self.context.top.lower(expr)
+            elif not isinstance(expr, tree.Reduction | tree.Comprehension):
+                self._draw_ahead(children(expr))
+
+    def _formulas(
+        self, statements: list[tree.Statement]
+    ) -> tuple[dict[str, Named], dict[str, GivenStart], dict[tree.Statement, Node], list[BoundConstraint]]:
+        lets, constraints = {}, []
+        goals: dict[tree.Statement, Node] = {}
+        starts: dict[str, GivenStart] = {}
+        for statement in statements:
+            with _at(statement.span):
+                match statement:
+                    case tree.Let(name=name):
+                        value = self.context.top.lower(statement.value)
+                        self.declarations.declare(name, value)
+                        lets[name.name] = Named(value.node, value.shape, value.layout.axis_labels)
+                    case tree.Start(name=name):
+                        starts[name.name] = self._start(statement, starts.get(name.name))
+                    case tree.Objective() | tree.TieBreak():
+                        goals[statement] = self._objective(statement.value)
+                    case tree.Constraint():
+                        constraints.append(bind_constraint(statement, self.context.top))
+        return lets, starts, goals, constraints
+
+    def _objective(self, expr: tree.Expr) -> Node:
+        value = self.context.top.lower(expr)
+        if value.shape:
+            fix = "reduce it to one number, as with `sum(...)`, `sumsq(...)` or `max(...)`"
+            fix = f"pick its entry with `(...){[1] * len(value.shape)}`" if value.layout.size == 1 else fix
+            cause = f"the objective must be a scalar, but this is {value.layout}"
+            raise ModelError(cause, expr.span, fix, declarations(expr, self.context.top))
+        check_finite(value.node, expr.span, "the objective", self.context.checked)
+        return value.node
+
+    def _start(self, start: tree.Start, earlier: GivenStart | None) -> GivenStart:
+        name, scope = start.name, self.context.top
+        layout = self.context.values[name.name].layout
+        entries = earlier.values if earlier else np.zeros(layout.size)
+        target: slice | np.ndarray = slice(None)
+        if start.indices:
+            picked = indexing.picking(layout, name.span, start.indices, scope)
+            layout, target = picked.layout, picked.selection().indices()
+        value = scope.lower(start.value)
+        if value.shape not in ((), layout.shape):
+            part = f"this part of `{name.name}`" if start.indices else f"`{name.name}`"
+            cause = f"the start is {value.layout}, but {part} is {layout}"
+            fix = "give it the same shape, or one number for every entry"
+            raise ModelError(cause, start.value.span, fix, self.context.declaration(name.name))
+        if not np.isfinite(value.numbers).all():
+            raise ModelError(
+                f"the start of `{name.name}` is infinite", start.value.span, "start from finite numbers"
+            )
+        entries[target] = value.numbers
+        return GivenStart(entries, start.span)
+
+
+def _made_symmetric(constraints: list[BoundConstraint]) -> set[tuple[int, ...]]:
+    """The offset and shape of each block of the point that a matrix condition forces to be symmetric."""
+    found: set[tuple[int, ...]] = set()
+    for condition in (condition for constraint in constraints for condition in constraint.conditions):
+        if not isinstance(condition, MatrixCondition):
+            continue
+        whole, order = algebra.as_linear(condition.matrices), condition.order
+        if len(whole.terms) != 1 or not algebra.is_affine(whole) or whole.size != order * order:
+            continue
+        if isinstance(whole.offset, np.ndarray):
+            offset = whole.offset.reshape(order, order)
+            if not np.array_equal(offset, offset.T):
+                continue
+        rest = composing.split_factor(*whole.terms.values())[1]
+        if isinstance(rest, Scale) and rest.identity:
+            found.add((0, order, order))
+        elif isinstance(rest, Take) and rest.selection.contiguous:
+            found.add((rest.selection.start, order, order))
+    return found

@@ -1,0 +1,60 @@
+"""The built-in functions. A new one is one record in `BUILTINS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from modeler.binding import array_functions as arrays
+from modeler.binding import data_functions as data
+from modeler.binding import loops
+from modeler.binding.calls import Call
+from modeler.binding.values import Value
+from modeler.expressions.functions import FUNCTIONS
+
+
+@dataclass(frozen=True)
+class Builtin:
+    lower: Callable[[Call], Value]
+    fewest: int = 1
+    most: int | None = 1
+
+
+BUILTINS: dict[str, Builtin] = {
+    **{name: Builtin(arrays.entrywise) for name, function in FUNCTIONS.items() if function.public},
+    "sqrt": Builtin(arrays.sqrt),
+    "huber": Builtin(arrays.huber, 2, 2),
+    "sum": Builtin(arrays.total),
+    "mean": Builtin(arrays.reduced),
+    "prod": Builtin(arrays.reduced),
+    "logsumexp": Builtin(arrays.reduced),
+    "max": Builtin(arrays.extreme, 1, None),
+    "min": Builtin(arrays.extreme, 1, None),
+    "dot": Builtin(arrays.dot, 2, 2),
+    "sumsq": Builtin(arrays.sumsq),
+    "norm": Builtin(arrays.norm, 1, 2),
+    "trace": Builtin(arrays.trace),
+    "logdet": Builtin(arrays.logdet),
+    "rowsum": Builtin(arrays.along_axis),
+    "colsum": Builtin(arrays.along_axis),
+    "colmean": Builtin(arrays.along_axis),
+    "diag": Builtin(arrays.diag),
+    "cumsum": Builtin(arrays.cumsum),
+    "diff": Builtin(arrays.diff),
+    "ones": Builtin(data.filled(1.0), 1, 2),
+    "zeros": Builtin(data.filled(0.0), 1, 2),
+    "eye": Builtin(data.eye),
+    "mod": Builtin(data.entrywise(np.mod), 2, 2),
+    "floor": Builtin(data.entrywise(np.floor)),
+    "ceil": Builtin(data.entrywise(np.ceil)),
+    "normal_quantile": Builtin(data.entrywise(data.normal_quantile)),
+    "ifelse": Builtin(lambda call: loops.choose(call.expr, call.scope), 3, 3),
+    "cov": Builtin(data.cov),
+    "rand": Builtin(data.random, 0, 2),
+    "randn": Builtin(data.random, 0, 2),
+}
+
+ARITIES = {name: (builtin.fewest, builtin.most) for name, builtin in BUILTINS.items()}
+SET_NAMES = ("simplex", "psd", "spectrahedron", "correlation", "sdd")

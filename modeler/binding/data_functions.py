@@ -1,0 +1,84 @@
+"""The built-in functions that take only data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.binding.calls import Call
+from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, size_from
+from modeler.expressions import algebra
+from modeler.limits import check_entries
+
+_SPARSE_FROM = 300  # the order at which a diagonal matrix is stored sparse
+
+
+def _layout(call: Call) -> Layout:
+    return Layout(tuple(size_from(call.data(k)) for k in range(len(call.expr.arguments))))
+
+
+def filled(entry: float) -> Callable[[Call], Value]:
+    def lower(call: Call) -> Value:
+        layout = _layout(call)
+        check_entries(layout.size, "this array")
+        return Value(algebra.constant(entry, layout.size), layout)
+
+    return lower
+
+
+def diagonal_matrix(entries: Array) -> object:
+    if entries.size < _SPARSE_FROM:
+        return np.diag(entries)
+    from scipy.sparse import diags_array
+
+    return diags_array(np.array(entries), format="csr")
+
+
+def eye(call: Call) -> Value:
+    [order] = _layout(call).shape
+    check_entries(order, "this diagonal", 6)
+    return Value(diagonal_matrix(np.ones(order)), Layout((order, order)))
+
+
+def entrywise(function: Callable[..., Array]) -> Callable[[Call], Value]:
+    def lower(call: Call) -> Value:
+        values = [call.data(k) for k in range(len(call.expr.arguments))]
+        layout = common_layout(values, f"take `{call.name}` of")
+        return Value(function(*(algebra.offset_of(value.fitted(layout)) for value in values)), layout)
+
+    return lower
+
+
+def normal_quantile(probabilities: Array) -> Array:
+    from scipy.special import ndtri
+
+    return ndtri(probabilities)
+
+
+def cov(call: Call) -> Value:
+    value = call.data()
+    if len(value.shape) != 2 or value.shape[0] < 2:
+        raise call.refusal(
+            "a matrix of two or more rows", value.layout, "give it one row for each observation"
+        )
+    if value.layout.count is not None:
+        raise NeedsLoop
+    rows, columns = value.shape
+    check_entries(columns * columns, "this covariance matrix")
+    table = value.numbers.reshape(rows, columns)
+    centred = table - table.mean(axis=0)
+    return Value(
+        centred.T @ centred / (rows - 1), Layout((columns, columns), labels=value.layout.labels[1:] * 2)
+    )
+
+
+def random(call: Call) -> Value:
+    """Inside a `for`, each combination gets numbers of its own."""
+    context = call.scope.context
+    if call.expr in context.drawn and not call.scope.indices:
+        return context.drawn.pop(call.expr)
+    layout = Layout(_layout(call).shape, count=call.scope.count)
+    check_entries(layout.size, "this array")
+    return Value(getattr(context.generator, call.name)(layout.size), layout)

@@ -1,0 +1,192 @@
+"""`param` statements: data from the caller, a file or a default, and the sizes and labels that come with it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from modeler.binding.scope import RANDOM, Context
+from modeler.binding.values import Layout, Value, number, size_from
+from modeler.data.dimensions import Dimensions
+from modeler.data.files import load_file
+from modeler.data.labelled import Labelled, Shape
+from modeler.data.python_values import convert
+from modeler.errors import ModelError
+from modeler.expressions.nodes import Node
+from modeler.syntax import tree
+
+
+def as_labelled(value: Value) -> Labelled:
+    content = value.content
+    if isinstance(content, Node | np.ndarray):
+        entries = np.zeros(value.layout.size) if value.uniform == 0 else value.numbers
+        content = np.ascontiguousarray(entries).reshape(value.shape)
+    return Labelled(content, value.layout.axis_labels)
+
+
+def _as_value(data: Labelled) -> Value:
+    return Value(data.values, Layout(tuple(data.values.shape), labels=data.labels))
+
+
+def _dimension_names(shape: tuple[tree.Expr, ...] | None) -> tuple[str | None, ...]:
+    return tuple(size.name if isinstance(size, tree.Name) else None for size in shape or ())
+
+
+class Declarations:
+    def __init__(self, context: Context, given: Mapping[str, object], folder: Path) -> None:
+        self.context, self.given, self.folder = context, given, folder
+        self.dimensions = Dimensions()
+        self.shaped: dict[str, tuple[str | None, ...]] = {}  # the named dimensions of each array
+        self.origins: dict[str, str] = {}  # where each size was read
+
+    def declare(self, name: tree.Name, value: Value, shape: tuple[tree.Expr, ...] | None = None) -> None:
+        self.context.values[name.name], self.context.places[name.name] = value, name.span
+        if shape:
+            self.shaped[name.name] = _dimension_names(shape)
+            self._label(name.name)
+
+    def _label(self, name: str) -> None:
+        value = self.context.values[name]
+        labels = list(value.layout.axis_labels)
+        for axis, dimension in enumerate(self.shaped[name]):
+            labels[axis] = (self.dimensions.labels(dimension) if dimension else None) or labels[axis]
+        if tuple(labels) != value.layout.axis_labels:
+            self.context.values[name] = Value(value.content, replace(value.layout, labels=tuple(labels)))
+
+    def size(self, expr: tree.Expr) -> int:
+        try:
+            return size_from(self.context.top.lower(expr))
+        except ModelError as error:
+            raise error.at(expr.span) from None
+
+    def _unread(self, expr: tree.Expr) -> list[str]:
+        return sorted(self.context.facts(expr).names.difference(self.context.values, [RANDOM]))
+
+    def param(self, param: tree.Param) -> None:
+        sizes = tuple(None if self._unread(size) else self.size(size) for size in param.shape or ())
+        value = self._supplied(param, sizes)
+        if param.shape:
+            self._read_sizes(param, param.shape, value)
+        if param.shape and any(value.layout.labels):
+            value = _as_value(
+                self.dimensions.align(as_labelled(value), _dimension_names(param.shape), param.name.name)
+            )
+            for name in self.shaped:
+                self._label(name)
+        self.declare(param.name, value, param.shape)
+
+    def _supplied(self, param: tree.Param, sizes: tuple[int | None, ...]) -> Value:
+        name = param.name.name
+        shape: Shape | None = None if param.shape is None and param.file else sizes
+        if name in self.given:
+            if param.default and param.shape is None:
+                return self._overridden(param, self.context.top.lower(param.default))
+            if param.default and RANDOM in self.context.facts(param.default).names and None not in sizes:
+                self.context.top.lower(param.default)  # so that later draws stay what they were
+            return _as_value(convert(self.given[name], name=name, shape=shape))
+        if param.file:
+            key = param.key.value if param.key else None
+            return _as_value(load_file(self.folder / param.file.value, name=name, key=key, shape=shape))
+        if param.default:
+            return self._default(param, param.default, sizes)
+        raise ModelError(
+            f"no data is given for `{name}`",
+            param.name.span,
+            f'pass `data={{"{name}": ...}}` or `--data {name}=FILE`, or give it a default with `=` or `from "FILE"`',
+        )
+
+    def _overridden(self, param: tree.Param, default: Value) -> Value:
+        """With no shape written, a `param` has that of its default."""
+        name = param.name.name
+        value = _as_value(convert(self.given[name], name=name, shape=(None,) * len(default.shape)))
+        if value.shape != default.shape:
+            sizes = ", ".join(("m", "n")[-len(default.shape) :])
+            raise ModelError(
+                f"the data for `{name}` is {value.layout}, but its default is {default.layout}",
+                fix=f"to let the data set the size, declare it as `param {name}[{sizes}] = ...`",
+            )
+        return Value(value.content, replace(value.layout, row=default.layout.row))
+
+    def _default(self, param: tree.Param, default: tree.Expr, sizes: tuple[int | None, ...]) -> Value:
+        if param.shape is None:
+            return self.context.top.lower(default)
+        for size in param.shape:
+            if clash := self.context.facts(default).names.intersection(self._unread(size)):
+                raise self._unreadable(size, min(clash), "its default needs that size already")
+        value = self.context.top.lower(default)
+        if not value.shape:
+            for size in param.shape:
+                if unread := self._unread(size):
+                    raise self._unreadable(size, unread[0], "its default is a single number")
+            layout = Layout(tuple(size or 0 for size in sizes))
+            return Value(value.fitted(layout), layout)
+        shape = value.shape
+        if len(shape) != len(sizes) and (len(shape) == 1 or 1 in shape):  # a single column or row
+            size = value.layout.size
+            shape = (
+                (size,)
+                if len(sizes) == 1
+                else (1, size)
+                if sizes[0] == 1
+                else (size, 1)
+                if sizes[1] == 1
+                else shape
+            )
+        if shape != value.shape:
+            return Value(value.node, Layout(shape))
+        # A default is taken in the order written, so it names only a dimension that has no labels yet.
+        taken = [bool(name and self.dimensions.labels(name)) for name in _dimension_names(param.shape)]
+        labels = tuple(None if known else own for known, own in zip(taken, value.layout.labels, strict=False))
+        return Value(value.content, Layout(shape, labels=labels))
+
+    @staticmethod
+    def _unreadable(size: tree.Expr, name: str, reason: str) -> ModelError:
+        cause = f"the size `{name}` cannot be read from this `param`: {reason}"
+        return ModelError(cause, size.span, f"declare the size first, as in `param {name} = 10`")
+
+    def _read_sizes(self, param: tree.Param, shape: tuple[tree.Expr, ...], value: Value) -> None:
+        name = param.name.name
+        what = f"the {'default' if param.default and name not in self.given else 'data'} for `{name}` is {value.layout}"
+        written = f"`{name}[{', '.join(size.span.excerpt for size in shape)}]`"
+        if len(value.shape) != len(shape):
+            raise ModelError(
+                f"{what}, but it is declared as {written}", fix="give one size for each axis of the data"
+            )
+        for axis in sorted(range(len(shape)), key=lambda k: not isinstance(shape[k], tree.Name)):
+            size, actual = shape[axis], value.shape[axis]
+            unit = "entries" if len(shape) == 1 else ("rows", "columns")[axis]
+            if unread := self._unread(size):
+                self._solve_for(unread, size, actual)
+                self.origins[unread[0]] = f"the {unit} of `{name}` on line {param.name.span.line}"
+            if (wanted := self.size(size)) != actual:
+                read = sorted(self.context.facts(size).names.intersection(self.origins))
+                notes = [
+                    f"`{n}` is {self.context.values[n].uniform:g}, read from {self.origins[n]}" for n in read
+                ]
+                fix = f"give `{name}` {wanted} {unit}, or change the size in its declaration"
+                raise ModelError(
+                    f"{what}, but {written} needs {wanted} {unit}", size.span, fix, "; ".join(notes)
+                )
+
+    def _solve_for(self, unread: list[str], size: tree.Expr, actual: int) -> None:
+        """Read the name in a size such as `n`, `n + 1` or `2 * n`."""
+        name, values = unread[0], self.context.values
+        if len(unread) > 1:
+            raise self._unreadable(
+                size, name, f"`{size.span.excerpt}` has several sizes that are not yet known"
+            )
+        probes = []
+        for trial in (actual + 1, actual + 2):
+            values[name] = number(trial)
+            probes.append(self.context.top.lower(size).uniform or 0.0)
+        slope = probes[1] - probes[0]
+        solution = actual + 1 + (actual - probes[0]) / slope if slope else -1.0
+        values[name] = number(np.rint(solution))
+        if not 0 <= solution < np.inf or self.context.top.lower(size).uniform != actual:
+            raise self._unreadable(
+                size, name, f"no whole number was found that makes `{size.span.excerpt}` {actual}"
+            )
+        self.context.places[name] = size.span

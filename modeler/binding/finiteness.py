@@ -1,0 +1,37 @@
+"""Infinite data may be a bound, but no part of a formula in the unknowns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from modeler.errors import ModelError, Span
+from modeler.expressions.maps import Added, Chain, LinearMap, Scale
+from modeler.expressions.nodes import Linear, Node
+
+
+def check_finite(root: Node, span: Span, role: str, checked: set[Node]) -> None:
+    """Refuse at the innermost known place. Nodes in `checked` are skipped, and the others join it."""
+    stack = [(root, span)]
+    while stack:
+        node, place = stack.pop()
+        if node in checked:
+            continue
+        checked.add(node)
+        if isinstance(node, Linear) and not (
+            np.isfinite(node.offset).all() and all(map(_finite, node.terms.values()))
+        ):
+            raise ModelError(
+                f"{role} holds an infinite number",
+                place,
+                "make the data finite, and look for a division by zero, `log(0)` or an overflow; only a bound may be `inf`",
+            )
+        stack += [(child, node.span or place) for child in node.children]
+
+
+def _finite(of: LinearMap) -> bool:
+    """Finite factors can still overflow when they are multiplied together."""
+    if isinstance(of, Chain):
+        return _finite(of.outer) and _finite(of.inner)
+    if isinstance(of, Added):
+        return all(map(_finite, of.terms))
+    return not isinstance(of, Scale) or bool(np.isfinite(of.factor).all())

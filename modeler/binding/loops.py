@@ -1,0 +1,224 @@
+"""Ranges, conditions and everything with a `for`, lowered for all index combinations at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.binding.pieces import reduce_pieces
+from modeler.binding.scope import Scope
+from modeler.binding.values import (
+    Layout,
+    NeedsLoop,
+    Value,
+    common_count,
+    common_layout,
+    number,
+    owners,
+    ranks,
+    whole_numbers,
+)
+from modeler.errors import ModelError
+from modeler.expressions import algebra
+from modeler.expressions.selection import Selection
+from modeler.limits import MAX_INDEX_COMBINATIONS, MAX_SINGLE_STEPS, check_entries
+from modeler.syntax import tree
+
+_TESTS = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    scope: Scope
+    counts: Array  # how many of its combinations belong to each one of the scope outside
+    shape: tuple[int, ...] | None  # the lengths of the ranges, if the combinations form a full grid
+
+
+def _check_combinations(count: float) -> None:
+    if count > MAX_INDEX_COMBINATIONS:
+        raise ModelError(
+            f"this runs over {count:.3g} index values, where the limit is {MAX_INDEX_COMBINATIONS:.3g}",
+            fix="use shorter ranges, or write it with whole arrays, as in `sum(A .* X)`",
+        )
+    check_entries(count, "this range", 8)
+
+
+def _scalar(expr: tree.Expr, scope: Scope, role: str, fix: str) -> Value:
+    value = scope.lower(expr)
+    if value.shape:
+        raise ModelError(f"{role} must be one number, but this is {value.layout}", expr.span, fix)
+    return value
+
+
+def whole_range(expr: tree.Range, scope: Scope) -> Value:
+    role = "the end of a range"
+    ends = [_scalar(end, scope, role, "pick one entry of it") for end in (expr.first, expr.last)]
+    first, last = (whole_numbers(end, role) for end in ends)
+    lengths = np.maximum(last - first + 1, 0)
+    _check_combinations(lengths.sum(dtype=float))
+    if common_count(ends) is None:
+        return Value(np.arange(first[0], first[0] + lengths[0], dtype=float), Layout((int(lengths[0]),)))
+    values = np.repeat(np.broadcast_to(first, lengths.shape), lengths) + ranks(lengths)
+    return Value(values.astype(float), Layout.vectors(lengths))
+
+
+def holds(expr: tree.Expr, scope: Scope) -> Array:
+    """A condition at each combination. Each part is read only where the earlier ones leave it open."""
+    count = 1 if scope.count is None else scope.count
+    if isinstance(expr, tree.Logic):
+        result = holds(expr.operands[0], scope)
+        for operand in expr.operands[1:]:
+            if (undecided := np.flatnonzero(result == (expr.operator == "and"))).size:
+                result[undecided] = holds(
+                    operand, scope if undecided.size == count else scope.narrowed(undecided)
+                )
+        return ~result if expr.operator == "not" else result
+    if not isinstance(expr, tree.Compare) or not set(expr.operators) <= set(_TESTS):
+        raise ModelError(
+            "a condition must compare numbers", expr.span, "write a test such as `i != j` or `w[i] > 0`"
+        )
+    fix = "compare one entry at a time, as in `[ifelse(v[i] > 0, 1, 0) for i in 1..n]`"
+    sides = [_scalar(side, scope, "each side of a condition", fix).numbers for side in expr.operands]
+    result = np.ones(count, dtype=bool)
+    for operator, left, right in zip(expr.operators, sides, sides[1:], strict=False):
+        result &= _TESTS[operator](left, right)
+    return result
+
+
+def choose(expr: tree.Call, scope: Scope) -> Value:
+    """`ifelse`, which reads each branch only where it is picked."""
+    condition, *branches = expr.arguments
+    picked = holds(condition, scope)
+    if picked.all() or not picked.any():
+        return scope.lower(branches[0 if picked.all() else 1])
+    halves = np.flatnonzero(picked), np.flatnonzero(~picked)
+    values = [scope.narrowed(half).lower(branch) for half, branch in zip(halves, branches, strict=True)]
+    if not values[0].layout.alike(values[1].layout) and all(value.shape for value in values):
+        raise NeedsLoop
+    layout = replace(common_layout(values, "choose between"), count=picked.size)
+    width, parts = layout.item_size, []
+    for half, value in zip(halves, values, strict=True):
+        entries = value.fitted(replace(layout, count=half.size))
+        parts.append(algebra.place(entries, half[:, None] * width + np.arange(width), layout.size))
+    return Value(algebra.add(parts), layout)
+
+
+def expand(loops: tree.Loops, scope: Scope) -> Expansion:
+    counts = np.ones(1 if scope.count is None else scope.count, dtype=np.intp)
+    shape: list[int] = []
+    for name, expr in zip(loops.names, loops.ranges, strict=True):
+        values = scope.lower(expr)
+        if len(values.shape) != 1:
+            cause = f"`{name.name}` must run over a range or a vector, but this is {values.layout}"
+            raise ModelError(cause, expr.span, f"write a range, as in `{name.name} in 1..n`")
+        shape.append(values.shape[0])
+        layout = replace(values.layout, count=scope.count)
+        _check_combinations(layout.size)
+        counts = _per_owner(layout.item_sizes, counts)
+        scope = scope.narrowed(owners(layout.item_sizes))
+        scope.indices[name.name] = values.fitted(layout)
+    if loops.condition and counts.any():
+        kept = holds(loops.condition, scope)
+        return Expansion(scope.narrowed(np.flatnonzero(kept)), _per_owner(kept, counts), None)
+    return Expansion(scope, counts, None if -1 in shape else tuple(shape))
+
+
+def _per_owner(amounts: Array, counts: Array) -> Array:
+    running = np.concatenate([[0], np.cumsum(amounts)])
+    return np.diff(running[np.cumsum(counts)], prepend=0)
+
+
+def one_at_a_time(scope: Scope) -> Iterator[Scope]:
+    """The way out for the few bodies that are no array operation, such as a `logdet` for each index."""
+    count = scope.count or 0
+    scope.context.looped += count
+    if scope.context.looped > MAX_SINGLE_STEPS:
+        raise ModelError(
+            f"this has to be built one index at a time, and the limit for that is {MAX_SINGLE_STEPS:,} values",
+            fix="use a shorter range, or write the body with entries and slices of one fixed shape",
+        )
+    return map(scope.single, range(count))
+
+
+def _body(expr: tree.Expr, scope: Scope) -> Value:
+    """The body with one item for each combination."""
+    if not scope.count:
+        try:  # only its shape matters, and nothing in it is read
+            value = scope.lower(expr)
+        except (ModelError, NeedsLoop):
+            value = number(0)
+        return (value if value.layout.lengths is None else number(0)).for_each(0)
+    try:
+        return scope.lower(expr).for_each(scope.count)
+    except NeedsLoop:
+        return _stacked([single.lower(expr) for single in one_at_a_time(scope)])
+
+
+def _stacked(values: Sequence[Value]) -> Value:
+    first = values[0].layout
+    if all(first.alike(value.layout) for value in values):
+        layout = replace(first, count=len(values))
+    elif all(len(value.shape) == 1 and value.layout.row == first.row for value in values):
+        layout = replace(Layout.vectors(np.array([value.shape[0] for value in values])), row=first.row)
+    else:
+        raise _uneven()
+    return Value(algebra.concatenate([value.node for value in values]), layout)
+
+
+def _uneven() -> Exception:
+    return ModelError(
+        "the shape of this body changes with the index",
+        fix="reduce each term to a number first, as in `sum(sum(x[1..i]) for i in 1..n)`",
+    )
+
+
+def _even_body(expr: tree.Reduction | tree.Comprehension, inner: Scope, outer: Scope) -> Value:
+    body = _body(expr.body, inner)
+    if body.layout.lengths is not None:
+        raise _uneven() if outer.count is None else NeedsLoop
+    return body
+
+
+def reduction(expr: tree.Reduction, scope: Scope) -> Value:
+    expansion = expand(expr.loops, scope)
+    body = _even_body(expr, expansion.scope, scope)
+    node, width, counts = body.node, body.layout.item_size, expansion.counts
+    layout = replace(body.layout, count=scope.count)
+    if width != 1:  # arrays are combined entry by entry
+        if expr.function == "sum" and scope.count is None:
+            return Value(
+                algebra.place(node, Selection.grid(0, body.layout.items, 0, width, 1), width), layout
+            )
+        targets = owners(counts).indices()[:, None] * width + np.arange(width)
+        node, counts = algebra.pick(node, np.argsort(targets, None, "stable")), np.repeat(counts, width)
+    return Value(reduce_pieces(expr.function, node, counts, expr.span), layout)
+
+
+def comprehension(expr: tree.Comprehension, scope: Scope) -> Value:
+    expansion = expand(expr.loops, scope)
+    body, ranges = _even_body(expr, expansion.scope, scope), len(expr.loops.names)
+    if ranges + len(body.shape) > 2:
+        cause = f"an array has at most two axes, but each entry here is {body.layout}"
+        raise ModelError(cause, expr.body.span, "make each entry a single number")
+    layout = Layout.vectors(expansion.counts)
+    if ranges == 1 and not body.shape:
+        return Value(body.content, replace(layout, count=scope.count))
+    shape = (*layout.shape, *body.shape) if body.shape else expansion.shape or (-1,)
+    if -1 in shape and scope.count is not None:
+        raise NeedsLoop
+    if -1 in shape and expansion.counts.any():
+        cause = "the rows of this matrix differ in length"
+        raise ModelError(
+            cause, fix="use a second range of fixed length, and `ifelse` for the entries to leave 0"
+        )
+    return Value(body.node, Layout((0, 0) if -1 in shape else shape, count=scope.count))

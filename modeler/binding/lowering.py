@@ -1,0 +1,176 @@
+"""From a syntax expression to its value."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from modeler.binding import arithmetic, forms, grouping, indexing, loops, products
+from modeler.binding.builtins import BUILTINS
+from modeler.binding.calls import Call
+from modeler.binding.scope import RANDOM, Scope
+from modeler.binding.values import Layout, Value, common_count, number
+from modeler.errors import ModelError
+from modeler.expressions import algebra
+from modeler.expressions.selection import Selection
+from modeler.syntax import tree
+from modeler.syntax.walk import children
+
+_CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
+_DOMAINS = {
+    "log": "`log` needs an argument of 0 or more",
+    "log1p": "`log1p` needs an argument of -1 or more",
+    "sqrt": "`sqrt` needs an argument of 0 or more",
+    "logdet": "`logdet` needs a positive definite matrix",
+    "normal_quantile": "`normal_quantile` needs a probability from 0 to 1",
+    "mod": "`mod` needs a finite number and a nonzero divisor",
+    "/": "0 / 0 and inf / inf have no value",
+    "^": "a negative number has no fractional power",
+}
+
+
+def lower(expr: tree.Expr, scope: Scope) -> Value:
+    """The rule of a `Context`. An error gets the place of the innermost expression that it concerns."""
+    try:
+        value = _by_kind(expr, scope)
+        if (
+            isinstance(expr, tree.Binary | tree.Sum | tree.Call | tree.Reduction | tree.Bracket)
+            and value.is_data
+        ):
+            return _without_nan(expr, value, scope)
+        return value
+    except ModelError as error:
+        if error.span is None:
+            error.note = error.note or declarations(expr, scope)
+        raise error.at(expr.span) from None
+
+
+def declarations(expr: tree.Expr, scope: Scope) -> str:
+    """A note on the arrays that an expression names directly."""
+    notes = []
+    for part in (children(expr) or (expr,))[:4]:
+        while isinstance(part, tree.Transpose | tree.Negate):
+            part = part.operand
+        if isinstance(part, tree.Name) and scope.context.values.get(part.name, number(0)).shape:
+            notes.append(scope.context.declaration(part.name))
+    return "; ".join(dict.fromkeys(notes))
+
+
+def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
+    match expr:
+        case tree.Number():
+            return number(expr.value)
+        case tree.Name(name=name):
+            if name in scope.indices:
+                return Value(scope.indices[name], Layout(count=scope.count))
+            return scope.context.values.get(name) or number(_CONSTANTS[name])
+        case tree.Binary():
+            operation = products.matmul if expr.operator == "@" else arithmetic.binary
+            return operation(expr, scope.lower(expr.left), scope.lower(expr.right))
+        case tree.Index():
+            return indexing.index(expr, scope)
+        case tree.Sum():
+            return _sum(expr, scope)
+        case tree.Negate():
+            return arithmetic.scaled(scope.lower(expr.operand), -1.0)
+        case tree.Transpose():
+            return products.transpose(scope.lower(expr.operand))
+        case tree.Call():
+            return BUILTINS[expr.function].lower(Call(expr, scope))
+        case tree.Range():
+            return loops.whole_range(expr, scope)
+        case tree.Bracket():
+            return _literal_table(expr, scope) or _bracket(expr, scope)
+        case tree.Reduction():
+            return loops.reduction(expr, scope)
+        case tree.Comprehension():
+            return loops.comprehension(expr, scope)
+        case tree.Text():
+            fix = 'text can only pick a label, as in `x["A"]` or `x[["A", "B"]]`, or name a matrix norm'
+            raise ModelError("text is not a number", fix=fix)
+    raise ModelError("a condition is not a number", fix="write `ifelse(condition, 1, 0)`")
+
+
+def _is_long(parts: tuple[tree.Expr, ...], scope: Scope) -> bool:
+    return len(parts) >= grouping.MANY and not scope.indices
+
+
+def _sum(expr: tree.Sum, scope: Scope) -> Value:
+    if not _is_long(expr.terms, scope):
+        signed = zip(expr.terms, expr.signs, strict=True)
+        return arithmetic.add([arithmetic.scaled(scope.lower(term), sign) for term, sign in signed])
+    signs, parts = np.array(expr.signs, dtype=float), []
+    for places, value in grouping.lower_groups(expr.terms, scope.context):
+        width = value.layout.item_size
+        terms = algebra.scale(value.node, np.repeat(signs[places], width))
+        summed = algebra.place(terms, Selection.grid(0, places.size, 0, width, 1), width)
+        parts.append(Value(summed, replace(value.layout, count=None)))
+    return arithmetic.add(parts)
+
+
+def _literal_table(expr: tree.Bracket, scope: Scope) -> Value | None:
+    """The quick way for a vector or matrix of plain numbers."""
+    rows = [item.items for item in expr.items if isinstance(item, tree.Bracket)]
+    if rows and (len(rows) < len(expr.items) or len(set(map(len, rows))) > 1):
+        return None
+    entries = [entry for row in rows for entry in row] if rows else expr.items
+    numbers = list(map(grouping.literal, entries))
+    if None in numbers:
+        return None
+    shape = (len(rows), len(rows[0])) if rows else (len(entries),)
+    scope.context.shapes.update({**dict.fromkeys(expr.items, shape[1:]), **dict.fromkeys(entries, ())})
+    return Value(np.array(numbers, dtype=float).reshape(shape), Layout(shape))
+
+
+def _bracket(expr: tree.Bracket, scope: Scope) -> Value:
+    if RANDOM not in scope.context.facts(expr).names:
+        rows = [item.items for item in expr.items if isinstance(item, tree.Bracket)]
+        is_matrix = len(rows) == len(expr.items) and len(set(map(len, rows))) == 1
+        entries = tuple(entry for row in rows for entry in row) if is_matrix else expr.items
+        if _is_long(entries, scope) and (node := grouping.lower_scalars(entries, scope.context)):
+            shape = (len(rows), len(rows[0])) if is_matrix else (len(entries),)
+            scope.context.shapes.update(dict.fromkeys(expr.items, shape[1:]))
+            return Value(node, Layout(shape))
+    values = [scope.lower(item) for item in expr.items]
+    first = values[0].layout
+    for item, value in zip(expr.items, values, strict=True):
+        if len(value.shape) == 2:
+            cause = f"an array has at most two axes, but this entry is {value.layout}"
+            raise ModelError(cause, item.span, "list numbers for a vector, or rows for a matrix")
+        if value.shape != first.shape:
+            cause = f"this entry is {value.layout}, but the first one is {first}"
+            fix = (
+                "list numbers for a vector, or rows of one length for a matrix; brackets do not join vectors"
+            )
+            raise ModelError(cause, item.span, fix)
+    layout = Layout((len(values), *first.shape), count=common_count(values))
+    width = first.item_size
+    nodes = [value.for_each(layout.count).node for value in values]
+    return Value(forms.interleave(nodes, layout.items, width), layout)
+
+
+def _without_nan(expr: tree.Expr, value: Value, scope: Scope) -> Value:
+    if value.is_operator:
+        return value
+    entries = value.content.data if value.is_sparse else forms.numbers(value.node)
+    missing = np.isnan(entries)
+    if not value.layout.size or not missing.any():
+        return value
+    operator = expr.operator.lstrip(".") if isinstance(expr, tree.Binary) else ""
+    if operator == "*" and _has_logarithm(expr) and not value.is_sparse:  # 0 * log(0) is 0
+        return Value(algebra.constant(np.where(missing, 0.0, entries), value.layout.size), value.layout)
+    item = np.searchsorted(np.cumsum(value.layout.item_sizes), missing.argmax(), "right")
+    when = "" if value.is_sparse else scope.describe(int(item), expr)
+    reason = _DOMAINS.get(expr.function if isinstance(expr, tree.Call) else operator)
+    raise ModelError(
+        f"`{expr.span.excerpt}` is not a number (NaN){when}",
+        note=reason or "`inf - inf` and `0 * inf` have no value",
+        fix="change the data, or leave these entries out with `if` or `ifelse`",
+    )
+
+
+def _has_logarithm(expr: tree.Expr) -> bool:
+    is_logarithm = isinstance(expr, tree.Call) and expr.function in ("log", "log1p")
+    return is_logarithm or any(map(_has_logarithm, children(expr)))

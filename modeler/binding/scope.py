@@ -1,0 +1,141 @@
+"""What an expression can see: the declared names, and the indices of the loops around it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.binding.values import Value
+from modeler.errors import Span
+from modeler.expressions import algebra
+from modeler.expressions.bound import Row
+from modeler.expressions.nodes import Node
+from modeler.expressions.selection import Selection
+from modeler.syntax import tree
+from modeler.syntax.walk import children
+
+RANDOM = "#random"  # counts among the names of an expression that draws random numbers
+RANDOM_FUNCTIONS = ("rand", "randn")
+
+
+class Facts(NamedTuple):
+    key: int  # equal for expressions that are written alike
+    names: frozenset[str]
+
+
+def own_traits(expr: tree.Expr) -> object:
+    """What tells an expression from others of its type with the same children."""
+    match expr:
+        case tree.Number() | tree.Text():
+            return expr.value
+        case tree.Name():
+            return expr.name
+        case tree.Binary() | tree.Logic():
+            return expr.operator
+        case tree.Sum():
+            return expr.signs
+        case tree.Call():
+            return expr.function
+        case tree.Compare():
+            return expr.operators
+        case tree.Reduction() | tree.Comprehension():
+            return getattr(expr, "function", ""), *(name.name for name in expr.loops.names)
+    return None
+
+
+class Context:
+    """What is shared by all the expressions of one model."""
+
+    def __init__(self, rule: Callable[[tree.Expr, Scope], Value]) -> None:
+        self.rule = rule
+        self.values: dict[str, Value] = {}
+        self.places: dict[str, Span] = {}
+        self.shapes: dict[tree.Expr, tuple[int, ...]] = {}
+        self.drawn: dict[tree.Expr, Value] = {}
+        self.checked: set[Node] = set()  # known to hold only finite numbers
+        self.looped = 0  # index combinations that had to be taken one at a time
+        self._facts: dict[tree.Expr, Facts] = {}
+        self._written: dict[tuple[object, ...], Facts] = {}
+        self.top = Scope(self)
+
+    @cached_property
+    def generator(self) -> np.random.RandomState:
+        return np.random.RandomState(0)
+
+    def facts(self, expr: tree.Expr) -> Facts:
+        if known := self._facts.get(expr):
+            return known
+        parts = [self.facts(child) for child in children(expr)]
+        random = isinstance(expr, tree.Call) and expr.function in RANDOM_FUNCTIONS
+        written = (type(expr), expr if random else own_traits(expr), *[part.key for part in parts])
+        if not (known := self._written.get(written)):
+            own = [expr.name] if isinstance(expr, tree.Name) else [RANDOM] * random
+            names = frozenset(own).union(*[part.names for part in parts])
+            if isinstance(expr, tree.Reduction | tree.Comprehension):
+                names -= {name.name for name in expr.loops.names}
+            known = self._written[written] = Facts(len(self._written), names)
+        self._facts[expr] = known
+        return known
+
+    def record(self, expr: tree.Expr, value: Value) -> None:
+        if value.layout.lengths is None:
+            self.shapes[expr] = Row(value.shape) if value.layout.row else value.shape
+
+    def record_like(self, expr: tree.Expr, twin: tree.Expr) -> None:
+        if twin in self.shapes:
+            self.shapes[expr] = self.shapes[twin]
+        for pair in zip(children(expr), children(twin), strict=True):
+            self.record_like(*pair)
+
+    def declaration(self, name: str) -> str:
+        """A note on where a name got its shape."""
+        if name not in self.places or name not in self.values:
+            return ""
+        return f"`{name}` is declared on line {self.places[name].line}, and is {self.values[name].layout}"
+
+
+@dataclass(eq=False)
+class Scope:
+    """Each index has a value for each of `count` combinations; or just one, if that is `None`."""
+
+    context: Context
+    count: int | None = None
+    indices: dict[str, Node] = field(default_factory=dict)
+    _lowered: dict[int, tuple[tree.Expr, Value]] = field(default_factory=dict)
+
+    def lower(self, expr: tree.Expr) -> Value:
+        """The value of an expression. One with unknowns is built once, however often it is written."""
+        context = self.context
+        key, names = context.facts(expr)
+        if self.indices and RANDOM not in names and names.isdisjoint(self.indices):
+            return context.top.lower(expr)
+        if key in self._lowered:
+            twin, value = self._lowered[key]
+            if expr not in context.shapes:
+                context.record_like(expr, twin)
+            return value
+        value = context.rule(expr, self)
+        context.record(expr, value)
+        if not value.is_data and RANDOM not in names:
+            self._lowered[key] = expr, value
+        return value
+
+    def narrowed(self, items: Selection | Array) -> Scope:
+        """Some of the combinations, in any order and any number of times."""
+        chosen = items if isinstance(items, Selection) else Selection.of(items)
+        indices = {name: algebra.pick(node, chosen) for name, node in self.indices.items()}
+        return Scope(self.context, chosen.count, indices)
+
+    def single(self, item: int) -> Scope:
+        return Scope(self.context, None, self.narrowed(Selection.run(item, 1)).indices)
+
+    def describe(self, item: int, expr: tree.Expr) -> str:
+        """The indices that an expression uses, at one combination, as the end of a sentence."""
+        used = [name for name in self.indices if name in self.context.facts(expr).names]
+        settings = [f"{name} = {algebra.offset_of(self.indices[name])[item]:g}" for name in used]
+        return f", when {', '.join(settings)}" if settings else ""
