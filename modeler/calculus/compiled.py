@@ -8,13 +8,14 @@ import numpy as np
 
 from backends.arrays import Array, Matrix
 from modeler.calculus.domain import domain_conditions
+from modeler.calculus.hessians import written_out
 from modeler.calculus.quadratic import Split
 from modeler.calculus.symmetry import Symmetry
 from modeler.calculus.tape import Tape
 from modeler.calculus.tape_hessian import TapeHessian
 from modeler.expressions.nodes import Node
 
-_MOST_HESSIAN_COST = 3e7
+_MOST_HESSIAN_ENTRIES = 1.6e7
 
 
 class Compiled:
@@ -48,16 +49,4 @@ class Compiled:
 
     @cached_property
     def quadratic_matrix(self) -> Matrix | None:
-        hessian = self.split.hessian
-        spread_out = not hasattr(hessian, "data") and self.size > 3000 and hessian.cost > 50 * self.size
-        if (hessian.opaque or spread_out or hessian.cost > _MOST_HESSIAN_COST) and self.size > 300:
-            return None
-        if hessian.pieces > 3 and self.size > 3000 and not self._stays_sparse():
-            return None
-        return hessian.matrix()
-
-    def _stays_sparse(self) -> bool:
-        """A sum over many unknowns, once squared, fills the Hessian though its product is cheap."""
-        probe = np.zeros(self.size)
-        probe[:: max(1, self.size // 20)] = 1.0
-        return np.count_nonzero(self.split.hessian.apply(probe)) < self.size / 2
+        return written_out(self.split.hessian, _MOST_HESSIAN_ENTRIES)

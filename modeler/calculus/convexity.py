@@ -11,7 +11,8 @@ from backends.arrays import Array, largest
 from modeler.calculus import intervals
 from modeler.calculus.bending import bendings, pieces
 from modeler.calculus.definiteness import is_psd
-from modeler.calculus.hessians import assemble, core_of
+from modeler.calculus.domain import domain_conditions
+from modeler.calculus.hessians import assemble, core_of, written_out
 from modeler.calculus.known_forms import Signs, known_form
 from modeler.calculus.quadratic import Split, point_size
 from modeler.calculus.ranges import Ranges
@@ -23,7 +24,7 @@ from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.maps import LinearMap
 from modeler.expressions.nodes import Apply, Linear, MatrixFunction, Node, Point, Power, Reduce, in_order
 
-_MOST_ORDER, _MOST_COST = 5000, 4e7  # of a Hessian that is written out to be factorised
+_MOST_ENTRIES = 4e7  # of a Hessian that is written out to be factorised
 _MOST_ROWS = 300  # of a vector whose entries are tried one by one
 
 
@@ -90,25 +91,33 @@ class Prover:
         core = core_of(hessian)
         if core and is_psd(core[1] if core[0] > 0 else -core[1]):
             return True
-        large = hessian.rows > _MOST_ORDER
-        if hessian.opaque and hessian.rows > 1500 or large and hessian.cost > _MOST_COST:
+        if (matrix := written_out(hessian, _MOST_ENTRIES)) is None:
             return None
-        probe = np.zeros(hessian.rows)
-        probe[:: max(1, hessian.rows // 5)] = 1.0
-        if large and not core and np.count_nonzero(hessian.apply(probe)) > _MOST_ORDER / 2:
-            return None
-        matrix = self.symmetry.restrict(hessian.matrix())
+        matrix = self.symmetry.restrict(matrix)
         moving = np.flatnonzero(self.ranges.box[0] < self.ranges.box[1])
         return is_psd(matrix if moving.size == hessian.rows else matrix[moving][:, moving])
 
     def _bends_upward(self, split: Split) -> bool:
-        terms = bendings(split.rest, self.ranges) if split.rest else None
+        terms = (
+            bendings(split.rest, self.ranges) if split.rest and self._has_convex_domain(split.rest) else None
+        )
         if terms is None or any(term.low.min() == -np.inf for term in terms):
             return False
         if all(term.low.min() >= 0 for term in terms) and all(product.convex for product in split.products):
             return True
         pairings = [term.pairing(np.nan_to_num(term.low, posinf=0.0)) for term in terms]
         return self._is_psd(assemble(pairings + [p.pairing for p in split.products], split.size)) is True
+
+    def _has_convex_domain(self, node: Node) -> bool:
+        """A Hessian says nothing across a pole, or across a hole in the domain."""
+        for condition in domain_conditions(node):
+            low, high = self.ranges[condition.node.operand]
+            if condition.either_side:
+                if not np.all((low >= 0) | (high <= 0)):
+                    return False
+            elif not np.all((low >= condition.least) | self.signs(condition.node.operand)[1]):
+                return False
+        return True
 
     def _blocker(self, node: Node) -> Node:
         """Go down while some child is neither convex nor concave, or counts with the wrong sign."""

@@ -16,6 +16,7 @@ from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Put, Scale
 _TINY = 12  # up to this order, unit vectors give a matrix sooner than sparse products do
 _SMALL = 150  # up to this order, one dense product beats any structure
 _MOST_GRAM_ORDER = 4000  # forming a Gram matrix costs about as much as `order / 40` iterations without it
+_MOST_OPAQUE_ORDER = 1500  # each column of a matrix-free Hessian costs a product
 _MOST_FILL = 60  # sparse products that a sparse Gram matrix may cost
 
 
@@ -219,8 +220,21 @@ def _row_counts(linear: LinearMap, counts: Array | None = None) -> Array:
     if isinstance(linear, Added):
         return sum(_row_counts(term, counts) for term in linear.terms)  # type: ignore[return-value]
     if isinstance(linear, Times):
+        if linear.opaque or (isinstance(linear.data, np.ndarray) and linear.rows > linear.copies):
+            return np.full(linear.rows, counts.max() * linear.data.shape[1])
         return Times((linear.data != 0) * 1.0, linear.copies, linear.on_rows).apply(counts)
-    return linear.apply(counts) if isinstance(linear, Take | Put) else counts
+    return counts if isinstance(linear, Scale) else linear.apply(counts)
+
+
+def written_out(hessian: LinearMap, most_entries: float) -> Matrix | None:
+    """The matrix, unless it may hold more nonzeros than that. A square of a sum is cheap to apply, yet full."""
+    order = hessian.rows
+    if hessian.opaque and order > _MOST_OPAQUE_ORDER:
+        return None
+    if hessian.opaque:
+        return by_columns(hessian.apply, order)
+    fits = order**2 <= most_entries or np.minimum(_row_counts(hessian), order).sum() <= most_entries
+    return hessian.matrix() if fits else None
 
 
 def assemble(pairings: Sequence[Pairing], size: int) -> LinearMap:

@@ -11,7 +11,7 @@ from backends.arrays import Matrix, dense
 from backends.objective import Position
 from modeler.calculus.bending import Bending, bendings
 from modeler.calculus.definiteness import is_psd
-from modeler.calculus.hessians import Pairing, assemble, core_of, gram
+from modeler.calculus.hessians import Pairing, assemble, core_of, gram, written_out
 from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import Ranges
 from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Scale, Times
@@ -63,9 +63,8 @@ def _largest(pairings: Sequence[Pairing], size: int) -> float:
     hessian = assemble(pairings, size)
     if (core := core_of(hessian)) is not None:
         return _largest_eigenvalue(core[0] * core[1])
-    if size <= _DENSE_ORDER:
-        return _largest_eigenvalue(hessian.matrix())
-    return _norm(hessian)
+    matrix = written_out(hessian, max(_DENSE_ORDER**2, 30 * size))
+    return _norm(hessian) if matrix is None else _largest_eigenvalue(matrix)
 
 
 def _largest_eigenvalue(matrix: Matrix) -> float:
