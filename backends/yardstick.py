@@ -77,3 +77,7 @@ class Yardstick:
     def point_noise(self) -> float:
         """By how much the value of a minimiser changes when it is rounded."""
         return (EPS * self._scaled_norm) ** 2
+
+    @property
+    def value_noise(self) -> float:
+        return EPS * (self.value + self._scaled_norm * math.sqrt(self.value)) + self.point_noise

@@ -39,6 +39,8 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
     curved = np.abs(values) > 16 * EPS * top
 
     solution = Solution()
+    if (soft := vectors[:, np.abs(values) < 1e-8 * top]).size:
+        solution.flat_part = lambda vector: spread(soft @ (scale**2 * vector[free] @ soft))
     if (chosen := real & curved).any():
         amounts = -slopes[chosen] / np.abs(values[chosen])
         solution.proposals.append(Proposal(spread(vectors[:, chosen] @ amounts), slopes[chosen] @ amounts))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,6 +25,9 @@ class Solution:
     proposals: list[Proposal] = field(default_factory=list)
     settled: bool = True  # false if the equations were left unsolved, so that a short step proves nothing
     cost: float = 0.0  # in multiplications, roughly
+    flat_part: Callable[[Array], Array] | None = (
+        None  # projects onto the directions with next to no curvature
+    )
 
 
 @dataclass(frozen=True)

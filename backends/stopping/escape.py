@@ -73,36 +73,40 @@ class _Ray:
         return change <= 0 or change <= self.rounding_curvature(self.base) * FAR**2
 
     def walk(self) -> Escape | None:
-        changes, length, slope = [0.0], NEAR, self.slope
+        rates: list[float] = []
+        change, length, slope = 0.0, NEAR, self.slope
         while length < END:
             trial = self.at(length)
             slope = trial.slope(self.direction)
             if trial.change == -math.inf or slope == -math.inf:
-                return self.ending(changes, bottomless=True)
+                return self.ending(change, bottomless=True)
             if not math.isfinite(slope + trial.change):
                 if length < VERY_FAR:
                     return None
                 break
             if slope >= 0:
                 break
-            changes.append(trial.change)
+            change = trial.change
+            rates.append(-slope * length)
             length *= STRIDE
         if slope >= 0:
             far = self.at(beyond := max(length, FAR))
             if not far.slope(self.direction) <= self.rounding_curvature(far) * beyond:
                 return None
-        # Over each stride a logarithm falls by the same amount, and anything bounded by less and less.
-        drops = -np.diff(changes[-5:-2])
-        if length > 100 * FAR and drops[1] >= 0.99 * drops[0] > 0:
-            return self.ending(changes, bottomless=True)
+        # Over each stride a logarithm falls at the same rate, and anything bounded at a lower and lower one.
+        if len(rates) < 3 or rates[-2] >= (0.9 if slope > 0 else 0.99) * rates[-3]:
+            if length > 100 * FAR:
+                return self.ending(change, bottomless=True)
+            if slope > 0:
+                return None  # the direction is too rough to tell yet
         if self.objective.quadratic or (slope >= 0 and not self.fades(length)):
             return None
-        return self.ending(changes, bottomless=False)
+        return self.ending(change, bottomless=False)
 
-    def ending(self, changes: list[float], bottomless: bool) -> Escape | None:
+    def ending(self, change: float, bottomless: bool) -> Escape | None:
         if bottomless and self.objective.floor() > -math.inf:
             return None
-        return Escape(bottomless, self.direction.vector, self.base.value + changes[-1])
+        return Escape(bottomless, self.direction.vector, self.base.value + change)
 
     def fades(self, high: float) -> bool:
         """Whether the slope dies away in rounding, and does not reach zero as that of `pos(t)^2` does."""

@@ -13,7 +13,7 @@ from backends.objective import Position
 from backends.sets.base import Cost
 from backends.steps import first_step
 from backends.stopping.gap import proved_gap
-from backends.stopping.trials import Trial, face_trial, gradient_trial, model_trial
+from backends.stopping.trials import Trial, face_trial, gradient_trial, long_trial, model_trial
 from backends.stopping.verdict import CONVERGED, Verdict
 from backends.stopping.watch import Watch
 from backends.workspace import Workspace
@@ -104,6 +104,7 @@ class Judge:
         refuted, conclusive = False, solution is not None and solution.settled
         if solution is not None:
             finding.cost += 3 + solution.cost / iteration_cost(work)
+            self._watch.flat_part = solution.flat_part
             for proposal in solution.proposals:
                 base = finding.position
                 trial = face_trial(base, yardstick, proposal)
@@ -115,11 +116,9 @@ class Judge:
                     self._watch.suggest(base, proposal.vector)
                 refuted |= significant
                 yield from self._take(trial, finding, counted=significant)
+        if near and (work.objective.barrier or not (conclusive or refuted)):
+            refuted |= not (yield from self._survives_long_step(finding, yardstick))
         if refuted or not near:
-            return False
-        if (work.objective.barrier or not conclusive) and not (
-            yield from self._survives_long_step(finding, yardstick)
-        ):
             return False
         return conclusive or stuck or self._at_rest(finding, yardstick) or self._tight(finding.position)
 
@@ -129,11 +128,8 @@ class Judge:
         steepest = largest(position.gradient)
         if steepest == 0 or (work.region.cost > Cost.LINEAR and not work.objective.barrier):
             return True
-        trial = gradient_trial(position, yardstick, (yardstick.size or 1.0) / steepest, None)
-        if trial.position is None:
-            return True
-        trial = trial._replace(move=yardstick.relative(trial.position.point - position.point))
-        if trial.gain <= 0 or self._excess(trial, position, SLACK) <= 1:
+        trial = long_trial(position, yardstick)
+        if self._excess(trial, position, SLACK) <= 1:
             return True
         yield from self._take(trial, finding, counted=True)
         return False

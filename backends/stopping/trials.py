@@ -39,6 +39,22 @@ def gradient_trial(position: Position, yardstick: Yardstick, step: float, metric
         step *= length
 
 
+def long_trial(position: Position, yardstick: Yardstick) -> Trial:
+    """A plain gradient step as long as the point, judged by the change of value alone."""
+    work, point = yardstick.work, position.point
+    step = (yardstick.size or 1.0) / largest(position.gradient)
+    end = work.exact(point - step * position.gradient)
+    direction = work.objective.direction(end - point)
+    found = backtrack(position, direction, position.slope(direction), end=end)
+    if found is None:
+        return Trial(None)
+    taken = found.position.point - point
+    noise = found.position.change_noise + yardstick.boundary_noise(point, taken) + yardstick.value_noise
+    if not found.gain > 10 * noise:
+        return Trial(None)
+    return Trial(found.position, found.gain, yardstick.relative(taken), found.gain)
+
+
 def model_trial(position: Position, yardstick: Yardstick) -> Trial:
     """A Newton step over the whole set."""
     return _segment_trial(position, yardstick, model_minimizer(yardstick.work, position), None, None)[0]

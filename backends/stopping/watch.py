@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from backends.arrays import Array, largest
 from backends.objective import Position
@@ -32,6 +33,7 @@ class Watch:
         self._active = not (known_bounded or exact_model or floored_quadratic)
         self._earlier = start if self._active else None
         self._rays: list[tuple[Position, Array]] = []
+        self.flat_part: Callable[[Array], Array] | None = None  # from the latest Newton step
 
     def suggest(self, base: Position, vector: Array) -> None:
         """A descent direction to follow at the next look."""
@@ -40,7 +42,9 @@ class Watch:
 
     def look(self, position: Position, yardstick: Yardstick, ending: bool, gain: float) -> Verdict | None:
         """`ending` says that the run would otherwise stop here; `gain` is that of its latest test."""
-        if ending and (pole := self._pole(position)) is not None:
+        if (ending or self._work.meter.residual <= self._work.settings.tol) and (
+            pole := self._pole(position)
+        ) is not None:
             return Verdict("unbounded", position, runaway=pole)
         if self._earlier is None:
             return None
@@ -51,6 +55,8 @@ class Watch:
             rays.append((self._earlier, travelled))
         self._earlier = position
         fall = self._first_value - position.value
+        if ending:
+            rays += self._ways_in(position, fall)
         for base, vector in rays:
             escape = find_escape(work, base, vector)
             if escape and escape.unbounded:
@@ -61,6 +67,18 @@ class Watch:
             return Verdict("stalled", position, OUT_OF_DIGITS, position.point - work.origin)
         return None
 
+    def _ways_in(self, position: Position, fall: float) -> list[tuple[Position, Array]]:
+        """Where the slope has faded into rounding, the ray must start farther back along the flat directions."""
+        work = self._work
+        if self.flat_part is None or work.objective.quadratic:
+            return []
+        vector = self.flat_part(position.point - work.origin)
+        for share in (1.0, 0.5, 0.1) if vector.any() else ():
+            base = work.objective.at(work.exact(position.point - share * vector))
+            if 1e-9 * (abs(position.value) + fall) < base.value - position.value < math.inf:
+                return [(base, vector)]
+        return []
+
     def _arrived(self, position: Position, escape: Escape, fall: float, gain: float) -> bool:
         """Without convexity an asymptote says nothing of minima elsewhere, until the run has come down to it."""
         tol = self._work.settings.tol
@@ -68,7 +86,7 @@ class Watch:
         return gain <= slight and -1e-9 * slight <= position.value - escape.limit <= slight
 
     def _pole(self, position: Position) -> Array | None:
-        """The way to a point of the set where the value is minus infinity, as that of `log(x)` is."""
+        """The way to an adjacent point of the set where the value is minus infinity, as that of `log(x)` is."""
         work, steepest = self._work, largest(position.gradient)
         if (
             not work.objective.barrier
@@ -77,5 +95,5 @@ class Watch:
             or steepest == 0
         ):
             return None
-        end = work.exact(position.point - position.gradient / steepest * 2 * work.size(position.point))
+        end = work.exact(position.point - position.gradient / steepest * 1e-4 * work.size(position.point))
         return end - position.point if work.objective.at(end).value == -math.inf else None
