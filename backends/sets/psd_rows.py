@@ -154,5 +154,5 @@ class PsdRows:
         # A feasible Z has floor <= <combination, Z> <= top * trace(Z). With no bound on the trace, one so
         # large that the rows would drown in its rounding counts as none.
         top = eigenvalues(self.restricted(self.combine(multipliers))).max(initial=0.0)
-        if floor > 2 * top * min(self.trace_upper, 1e10 * self.scale):
+        if floor > 2 * top * (self.trace_upper if np.isfinite(self.trace_upper) else 1e10 * self.scale):
             raise EmptySet("no positive semidefinite matrix meets the linear conditions")

@@ -55,6 +55,8 @@ class RowNewton:
         self.give = None if problem.weights is None else 1 / problem.weights
         self.trial = self._try(multipliers)
         self.damping = 1e-2
+        # Entries that moved in the last run of very short steps. Counting them all as free stops a zigzag.
+        self._stirred: Array | None = None
 
     def _try(self, multipliers: Array) -> _Trial:
         problem = self.problem
@@ -120,6 +122,8 @@ class RowNewton:
             short, long = (length, long) if helps else (short, length)
             length = (short + long) / 2 if short else long / 4
         self.damping = max(self.damping / 4, 1e-8) if length == 1 else min(self.damping * 2, 1e-2)
+        stirred = None if length > 1e-2 else self.trial.entries != old.entries
+        self._stirred = stirred if stirred is None or self._stirred is None else stirred | self._stirred
         return self.trial is not old
 
     def solve(self, steps: int) -> bool:
@@ -135,6 +139,9 @@ class RowNewton:
             )
             if (np.abs(error) <= 16 * noise).all():
                 return True
+            if self._stirred is not None:
+                inside |= self._stirred
+                hessian = row_hessian(inside if self.give is None else inside * self.give)
             if not self._advance(self._direction(hessian, error)):
                 return bool(largest(error) <= 1e3 * largest(noise))
             if largest(error) <= 1e3 * largest(noise) and largest(
