@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from backends.dispatcher import applicable, plan
 
+from backends.dispatcher import applicable, plan
 from backends.task import BadOption, Task
 from modeler.errors import ModelError
 from modeler.model import Data, ModelSource, as_model
@@ -59,7 +59,8 @@ def _options_by_method(
     problem: Problem, task: Task, common: dict[str, Any], given: dict[str, Any]
 ) -> list[dict[str, Any]]:
     """An option of the caller's that no method takes is refused."""
-    fitted, refusals = [], {}
+    fitted = []
+    refusals: dict[str, BadOption] = {}
     for method in applicable(task):
         options = {**common, "method": method}
         while True:
@@ -67,7 +68,7 @@ def _options_by_method(
                 with np.errstate(all="ignore"):
                     plan(task, Options(problem._program, options, inherit=False).settings)
             except BadOption as refusal:
-                refusals[refusal.option] = refusal
+                refusals.setdefault(refusal.option, refusal)
                 if refusal.option == "method" or options.pop(refusal.option, None) is None:
                     break
             else:
