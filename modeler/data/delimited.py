@@ -60,7 +60,7 @@ def _records(text: str, source: str) -> _Records:
     records = _Records()
     physical = enumerate(io.StringIO(text, newline=""), 1)
     for number, line in physical:
-        if not line[0].isdigit():
+        if line[0] not in "0123456789-":
             if not records.lines and (declared := _DECLARED.fullmatch(line)):
                 records.delimiter = declared[1]
                 continue
@@ -96,7 +96,7 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = line.split(delimiter) if delimiter else [line]
     else:
         cells = next(csv.reader([line], delimiter=delimiter or "\x1f", skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _delimiter(records: _Records, source: str, shape: Shape | None, suffix: str) -> str:
@@ -115,21 +115,22 @@ def _delimiter(records: _Records, source: str, shape: Shape | None, suffix: str)
     if not likely and not best:  # no numbers, or none that can be read: choose for the clearest message
         return next((d for d in _DELIMITERS if lines and d in lines[-1]), _ONE_COLUMN)
     if not likely or likely[0] in (",", _SPACES):
-        start = next((i for i, line in enumerate(lines) if not is_text(line.strip())), len(lines))
-        if start < len(lines) and all(is_number(line) or is_missing(line) for line in lines[start:]):
-            return _one_column_or_more(records, start, source, shape, suffix)
+        start = next((i for i, line in enumerate(sample) if not is_text(line.strip())), _HEAD)
+        body = [line.strip() for line in sample[start:]]
+        if start < _HEAD and all(is_number(line) or is_missing(line) for line in body):
+            place = f"{source}, row {records.numbers[start]}"
+            return _one_column_or_more(body, lines[start - 1] if start else "", place, shape, suffix)
     if likely[:1] == [","] and _SPACES in likely:
         return _comma_or_spaces(records, source)
     return likely[0] if likely else _ONE_COLUMN
 
 
-def _one_column_or_more(records: _Records, start: int, source: str, shape: Shape | None, suffix: str) -> str:
+def _one_column_or_more(body: list[str], above: str, place: str, shape: Shape | None, suffix: str) -> str:
     """Each line is a number as it stands, like `1,5` or `1 234`, but may also be a row of numbers."""
-    body = [line.strip() for line in records.lines[start:]]
     delimiter = "," if any("," in line for line in body) else _SPACES
     rows = [line.split(delimiter) for line in body]
     width = max(map(len, rows))
-    header = split(records.lines[start - 1], delimiter) if start else []
+    header = split(above, delimiter) if above else []
     if width == 1 or shape == () or (suffix == ".tsv" and delimiter == ","):
         return _ONE_COLUMN if len(header) != width or width == 1 or delimiter != "," else delimiter
     if (len(header) == width and delimiter == ",") or (shape and len(shape) == 2 and shape[1] == width):
@@ -147,7 +148,7 @@ def _one_column_or_more(records: _Records, start: int, source: str, shape: Shape
     if {row[0] for row in rows} == {"0"} or not all(row[-1].isdigit() or "." in row[-1] for row in rows):
         return _ONE_COLUMN
     raise ModelError(
-        f"{source}, row {records.numbers[start]}, column 1: {quoted(body[0])} could be one number or "
+        f"{place}, column 1: {quoted(body[0])} could be one number or "
         f"{width} columns, and a vector is declared",
         fix="put a header line above the numbers, with one name for each column",
     )

@@ -16,9 +16,10 @@ from modeler.data.grid import UNCOMPUTED, Grid, read_cells
 from modeler.data.labelled import Labelled, Shape
 from modeler.data.layout import TITLE_ROWS
 from modeler.data.mappings import to_label
-from modeler.data.named import choose, require
+from modeler.data.named import choose
 from modeler.data.tables import NoSuchColumn, read_table
 from modeler.errors import ModelError
+from modeler.extras import import_extra
 from modeler.limits import check_entries
 
 _LAST_ROW = 1_048_576
@@ -27,7 +28,7 @@ _WARNING_FILTERS = threading.Lock()  # they are shared by all threads
 
 def read_xlsx(path: Path, source: str, name: str, key: str | None, shape: Shape | None) -> Labelled:
     """`key` is a sheet, a column of any sheet, or `sheet!column`."""
-    openpyxl = require("openpyxl", "excel", source)
+    openpyxl = import_extra("openpyxl", "excel", f"reading {source}")
     with zipfile.ZipFile(path) as archive:
         check_entries(sum(member.file_size for member in archive.infolist()) / 8, source, copies=4)
     with _without_warnings(), contextlib.ExitStack() as stack:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from modeler.data.arrays import from_dense, from_sparse, is_sparse, quoted
 from modeler.data.labelled import Labelled, Labels
-from modeler.data.named import choose, require, with_saved_labels
+from modeler.data.named import choose, with_saved_labels
 from modeler.errors import ModelError
+from modeler.extras import import_extra
 from modeler.limits import check_entries
 
 # A two-column cell array of this name pairs each stand-in with the name that MATLAB could not hold.
@@ -22,6 +24,24 @@ _NUMERIC = {"double", "single", "logical", "sparse"} | {
 }
 
 
+_MATRIX, _COMPRESSED = 14, 15
+_NUMBERS_OR_TEXT = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+
+
+def _check_tags(stream: BinaryIO, order: str, end: int) -> None:
+    """Walk the uncompressed elements of a version 5 file: SciPy crashes on one of an unknown type."""
+    while stream.tell() + 8 <= end:
+        kind, size = struct.unpack(order + "II", stream.read(8))
+        if kind >> 16:  # a small element, with its data in its tag
+            kind, size = kind & 0xFFFF, 0
+        start = stream.tell()
+        if kind not in {_MATRIX, _COMPRESSED, *_NUMBERS_OR_TEXT} or start + size > end:
+            raise ValueError(f"the element at byte {start - 8} is not valid")
+        if kind == _MATRIX:
+            _check_tags(stream, order, start + size)
+        stream.seek(start + size + (0 if kind == _COMPRESSED else -size % 8))
+
+
 class _ClassicFile:
     def __init__(self, path: Path, source: str) -> None:
         from scipy.io import whosmat
@@ -29,6 +49,9 @@ class _ClassicFile:
         self.path, self.source = path, source
         with path.open("rb") as stream:
             listing = whosmat(stream)
+            stream.seek(124)
+            if order := {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(stream.read(4)):
+                _check_tags(stream, order, path.stat().st_size)
         self.shapes = {name: shape for name, shape, _ in listing}
         self.classes = {name: kind for name, _, kind in listing if not name.startswith("__")}
 
@@ -57,7 +80,7 @@ class _Hdf5File:
     """MATLAB's arrays are column-major, so HDF5 shows them transposed."""
 
     def __init__(self, path: Path, source: str) -> None:
-        self.h5py = require("h5py", "hdf5", source)
+        self.h5py = import_extra("h5py", "hdf5", f"reading {source}")
         self.path, self.source = path, source
         with self.h5py.File(path, "r") as file:
             names = [name for name in file if not name.startswith("#") and self._is_own(file, name)]

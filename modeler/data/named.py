@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable, Collection
-from typing import Any
 
 import numpy as np
 
@@ -14,14 +12,6 @@ from modeler.errors import ModelError, did_you_mean
 
 # The labels of an array `x` are saved beside it, as text arrays of these names.
 LABEL_SUFFIXES = ("_rows", "_columns")
-
-
-def require(module: str, extra: str, source: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        fix = f"install it with `pip install 'opt-modeler[{extra}]'`"
-        raise ModelError(f"reading {source} needs the package `{module}`", fix=fix) from None
 
 
 def choose(names: Collection[str], source: str, name: str, key: str | None, kind: str = "array") -> str:

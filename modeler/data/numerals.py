@@ -19,7 +19,9 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
 _MISSING = re.compile(
     r"|[-+]?nan|n/?a|n\.a\.|<na>|nat|null|none|nil|missing|[-.?]+|#n/a|#nv|#[a-z/0]+[!?]|#{3,}", re.IGNORECASE
 )
-_PLAIN = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_PLAIN = re.compile(r"[-+]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_THOUSANDS = re.compile(r"\.\d{3}(?!\d)")
+_LONGEST = 400  # characters: the largest float64 written out in full has 309
 _DOTTED_DATE = re.compile(r"(\d\d?\. ?\d\d?\. ?(\d\d){1,2}|\d{4}\.\d\d?\.\d\d?)")
 _NUMBERS_RUN_TOGETHER = re.compile(r"(?:[\d.,;|\s%]|(?<![\d])[-+]|(?<=\d)[eE](?=[-+\d]))+")
 
@@ -42,8 +44,13 @@ _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 
 def read_number(text: str, mark: str) -> float:
     """The number that `text` spells with the decimal `mark`, or NaN."""
-    if mark == "." and _PLAIN.fullmatch(text):
-        return _finite(float(text))
+    if _PLAIN.fullmatch(text):
+        if mark == "." or "." not in text:
+            return _finite(float(text))
+        if not _THOUSANDS.search(text):
+            return math.nan
+    if len(text) > _LONGEST:
+        return math.nan
     text = _CURRENCY.sub(r"\1", text.translate(_SPELLINGS).strip())
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = "-" + text[1:-1]
@@ -76,7 +83,7 @@ def is_missing(text: str) -> bool:
 def is_garbled(text: str) -> bool:
     """Whether `text` is made of numbers without being one, as `1.2.3` and `4 5` are."""
     return (
-        bool(_NUMBERS_RUN_TOGETHER.fullmatch(text.translate(_SPELLINGS)))
+        bool(_NUMBERS_RUN_TOGETHER.fullmatch(text[:_LONGEST].translate(_SPELLINGS)))
         and any(map(str.isdigit, text))
         and not _DOTTED_DATE.fullmatch(text)
         and not is_number(text)

@@ -170,6 +170,11 @@ def huge_mat():
     return content.replace(np.int32([3, 5]).tobytes(), np.int32([10**6, 10**6]).tobytes())
 
 
+def mat_of_unknown_type():
+    content = saved(scipy.io.savemat, {"p": np.ones((3, 5))})
+    return content.replace(np.int32([9, 120]).tobytes(), np.int32([8201, 120]).tobytes())
+
+
 def sparse_npz(**changes):
     parts = {"format": "csr", "shape": (1, 2), "data": [1.0], "indices": [0], "indptr": [0, 1]}
     return saved(np.savez, **parts | changes)
@@ -193,6 +198,7 @@ def sparse_npz(**changes):
         (".npz", saved(np.savez, q=A, r=A), "no array named `p`"),
         (".mat", saved(scipy.io.savemat, {"p": {"a": 1}}), "MATLAB struct"),
         (".mat", saved(scipy.io.savemat, {"p": [[1, 2j]]}), "column 2 is complex"),
+        (".mat", mat_of_unknown_type(), "damaged"),
         (".mat", "# Created by Octave 9\n", "Octave"),
         (".mtx", BANNER + "1 1 1\n1 1 1,5\n", "row 3"),
         (".mtx", BANNER + "1 1 1\n1 1 1.5.2\n", "row 3"),
