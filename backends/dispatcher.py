@@ -43,6 +43,8 @@ def plan(task: Task, settings: Settings) -> Plan:
         check_method(task, settings)
         projector = _projector(task, settings)
         settings = replace(settings, scaling=_scaling(task, settings, projector))
+        if settings.line_search == "auto":
+            settings = replace(settings, line_search="armijo" if settings.scaling == "hessian" else "average")
     guarantee = entry.if_convex if task.objective.convex else entry.otherwise
     return Plan(method, reason, guarantee, settings, projector)
 

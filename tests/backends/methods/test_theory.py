@@ -105,7 +105,7 @@ def test_only_the_nonmonotone_searches_let_the_value_rise():
 
 
 @pytest.mark.parametrize(
-    "options", [{"step": "constant"}, {"method": "projected-gradient"}, {"method": "sgp"}], ids=str
+    "options", [{"step": "constant"}, {"method": "projected-gradient"}, {"line_search": "armijo"}], ids=str
 )
 def test_the_error_falls_as_one_over_k(options):
     objective, region, answer = hard_fit()

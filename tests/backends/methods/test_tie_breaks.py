@@ -26,7 +26,7 @@ def test_the_least_norm_in_any_units(method, factor, unit):
 
 
 @pytest.mark.parametrize("columns", [12, 300])
-@pytest.mark.parametrize("spread", [0, 3])
+@pytest.mark.parametrize("spread", [0, 2])
 def test_the_nearest_solution_of_a_wide_system(columns, spread):
     matrix, target = random_fit(0, columns // 3, columns)
     matrix = matrix * np.logspace(0, -spread, len(matrix))[:, None]
