@@ -158,7 +158,7 @@ class Starter:
             yield point
 
     def _pushed_inside(self, point: Array, depth: float) -> Array:
-        """Minimise how far the arguments fall short of being `depth` times their size inside their domains."""
+        """Minimise how far the arguments are from lying `depth` times their size inside their domains."""
         values = evaluate([condition.node.operand for condition in self.domain], point)
         shortfalls = [
             _shortfall(condition, depth * (largest(values[condition.node.operand]) or 1.0))

@@ -11,7 +11,7 @@ import numpy as np
 
 from backends.arrays import Array, Matrix, dense, largest
 from modeler.expressions import composing
-from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Put, Scale, Take, Times
+from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Scale, Take, Times
 
 _TINY = 12  # up to this order, unit vectors give a matrix sooner than sparse products do
 _SMALL = 150  # up to this order, one dense product beats any structure
@@ -227,7 +227,7 @@ def _row_counts(linear: LinearMap, counts: Array | None = None) -> Array:
 
 
 def written_out(hessian: LinearMap, most_entries: float) -> Matrix | None:
-    """The matrix, unless it may hold more nonzeros than that. A square of a sum is cheap to apply, yet full."""
+    """The matrix, unless it may hold more nonzeros than that, as the square of a long sum does."""
     order = hessian.rows
     if hessian.opaque and order > _MOST_OPAQUE_ORDER:
         return None

@@ -33,7 +33,7 @@ def is_norm(node: Node, prover: Prover) -> bool:
 
 
 def exposed(root: Node) -> list[Node]:
-    """The nodes under the root, outermost first, less an `abs` or `pos` that a power or its argument smooths."""
+    """The nodes under the root, outermost first, less each `abs` or `pos` that its parent smooths."""
     nodes, needed = in_order([root])[::-1], {root}
     for node in nodes:
         if node in needed:

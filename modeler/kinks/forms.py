@@ -18,7 +18,7 @@ from modeler.expressions.selection import Selection
 
 
 class SmoothForm:
-    """What the methods minimise. As it stands, the model itself. `x` is the model's point, `z` this form's."""
+    """What the methods minimise; as it stands, the model. `x` is the model's point, and `z` this form's."""
 
     note = ""  # a sentence on the rewriting, for `explain`
     keeps_constraints = True  # the model's constraints are among this form's, with the same multipliers

@@ -87,7 +87,7 @@ def _refusal(model: BoundModel, kink: Node, rising: bool) -> ModelError:
     return ModelError(
         "this kink cannot be rewritten as a smooth problem over a convex set",
         kink.span or model.objective_span,
-        "use a smooth stand-in, such as `sqrt(t^2 + 1e-6)` or `huber(t, d)` for `abs(t)`, `softplus` for `pos`, "
+        "use a smooth stand-in, such as `sqrt(t^2 + 1e-6)` for `abs(t)`, `softplus` for `pos`, "
         "or `logsumexp` for `max`; or fix the sign of the argument with a constraint",
         note,
     )
