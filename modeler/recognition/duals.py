@@ -1,0 +1,74 @@
+"""Multipliers of the normal form, traced back to the constraints as written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.sets.pieces import ROUNDING
+from modeler.recognition.conic import assemble
+from modeler.recognition.forms import sums
+from modeler.recognition.normal import Claim, Origin
+from modeler.recognition.normalising import Normalised
+from modeler.recognition.parts import Part
+from modeler.recognition.stationarity import Found, by_active_set
+
+
+def rates(
+    normalised: Normalised, parts: Sequence[Part], point: Array, slope: Array
+) -> dict[str, float | Array]:
+    if not normalised.asked:
+        return {}
+    form = normalised.form
+    total = np.zeros(max(place.stop for place, _ in normalised.asked.values()))
+    of_bounds = np.zeros(form.size if normalised.bound_claims else 0)
+    claimed = [int(claim.keys.max()) for claim in normalised.row_claims]
+    of_rows, lower, upper = np.zeros((3, max([int(form.rows.keys.max(initial=0)), *claimed]) + 1))
+    lower[form.rows.keys], upper[form.rows.keys] = form.rows.lower, form.rows.upper
+    for part in parts:
+        found = by_active_set(part, point, slope) or _by_solver(part, point, slope)
+        if of_bounds.size:
+            of_bounds[part.index] = found.bounds
+        of_rows[part.content.rows.keys] = found.rows
+        for origin, values in found.others:
+            _credit(total, origin, values)
+    if of_bounds.size:
+        entries = np.arange(form.size)
+        of_bounds = sums(np.minimum(entries, form.symmetry.mirror(entries)), of_bounds, form.size)
+    _share(total, normalised.bound_claims, of_bounds, form.lower, form.upper)
+    _share(total, normalised.row_claims, of_rows, lower, upper)
+    return {
+        label: total[place].reshape(shape) if shape else float(total[place][0])
+        for label, (place, shape) in normalised.asked.items()
+    }
+
+
+def _credit(total: Array, origin: Origin, values: Array) -> None:
+    counted = (origin.source >= 0) & (values != 0)
+    np.add.at(total, origin.source[counted], values[counted] * origin.rate[counted])
+
+
+def _share(total: Array, claims: Sequence[Claim], values: Array, lower: Array, upper: Array) -> None:
+    """Give each multiplier to the first constraint that sets the active limit, evenly among its entries."""
+    for claim in claims:
+        mine = values[claim.keys]
+        own, limit = np.where(mine > 0, [claim.lower, lower[claim.keys]], [claim.upper, upper[claim.keys]])
+        sets_it = (mine != 0) & (np.abs(own - limit) <= ROUNDING * np.abs(limit)) & np.isfinite(limit)
+        keys = claim.keys[sets_it]
+        _credit(total, claim.origin.pick(sets_it), mine[sets_it] / np.bincount(keys)[keys])
+        values[keys] = 0.0
+
+
+def _by_solver(part: Part, point: Array, slope: Array) -> Found:
+    from backends.conic.multipliers import multipliers
+
+    assembled, count = assemble(part.content, part.index), part.content.rows.count
+    found = multipliers(assembled.form, point[part.index], slope[part.index])
+    others = [(assembled.later_rows, found.rows[count:])]
+    others += [
+        (origin, values) for origin, values in zip(assembled.cones, found.cones, strict=True) if origin
+    ]
+    others += [(origin, -values) for origin, values in zip(assembled.smooth, found.smooth, strict=True)]
+    return Found(found.bounds[: part.size], found.rows[:count], others)

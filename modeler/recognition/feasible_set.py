@@ -1,0 +1,173 @@
+"""What the constraints of a model describe, block by block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.sets.base import ConvexSet, EmptySet, ProjectionFailed
+from backends.sets.box import Box
+from backends.sets.conic import ConicSet
+from backends.sets.symmetric import Symmetric
+from modeler.expressions.bound import BoundConstraint, Unknown
+from modeler.expressions.nodes import Point
+from modeler.recognition.adapters import Mirrored
+from modeler.recognition.conic import conic_set
+from modeler.recognition.duals import rates
+from modeler.recognition.enclosure import enclosure
+from modeler.recognition.layers import layers
+from modeler.recognition.matching import SMALL, match
+from modeler.recognition.normal import NormalForm, has_finite
+from modeler.recognition.normalising import Normalised, normalise
+from modeler.recognition.parts import Part, Recipe, listed, places_in, product
+
+
+@dataclass(frozen=True)
+class Block:
+    name: str
+    oracle: str  # how a point is projected onto it, and at what cost
+    unknowns: tuple[str, ...]
+
+
+def recognise(
+    point: Point, unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint]
+) -> FeasibleSet:
+    """Raises `ModelError` for a constraint that cannot be shown to be convex."""
+    return FeasibleSet(tuple(unknowns), normalise(point, unknowns, constraints))
+
+
+def _first_entry(part: Part) -> int:
+    return part.index.start if isinstance(part.index, slice) else int(part.index.min())
+
+
+def _is_box(part: Part) -> bool:
+    return isinstance(part.recipe, partial) and part.recipe.func is Box
+
+
+def _symmetric(part: Part) -> Part:
+    symmetry = part.content.symmetry
+    if part.keeps_symmetry or not symmetry.unknowns:
+        return part
+    columns = listed(part.index)
+    images = symmetry.mirror(columns)
+    if np.array_equal(images, columns):
+        return part
+    return replace(part, recipe=partial(Mirrored, part.make, places_in(columns, images)), keeps_symmetry=True)
+
+
+def _bounds_alone(form: NormalForm, unknowns: Sequence[Unknown], parts: Sequence[Part]) -> list[Part]:
+    """For each unknown, a part of the entries that the other parts leave."""
+    if sum(part.size for part in parts) == form.size:
+        return []
+    left = np.ones(form.size, dtype=bool)
+    for part in parts:
+        left[part.index] = False
+    boxes, content = [], form.keeping()
+    for unknown in unknowns:
+        mine = left[unknown.entries]
+        if not mine.any():
+            continue
+        index = unknown.entries if mine.all() else unknown.offset + np.flatnonzero(mine)
+        lower, upper = form.lower[index], form.upper[index]
+        name = "box" if has_finite(lower) or has_finite(upper) else "free"
+        if unknown in form.symmetry.unknowns and mine.all():
+            boxes.append(Part(name, index, content, partial(Symmetric, unknown.shape[0], lower, upper), True))
+        else:
+            box = Part(name, index, content, partial(Box, lower, upper), not unknown.symmetric)
+            boxes.append(_symmetric(box))
+    return boxes
+
+
+class FeasibleSet:
+    """Holds no state that a solve changes, so it serves many solves at once."""
+
+    def __init__(self, unknowns: tuple[Unknown, ...], normalised: Normalised) -> None:
+        self._unknowns, self._normalised, self._form = unknowns, normalised, normalised.form
+        with np.errstate(all="ignore"):
+            parts = [_symmetric(part) for part in match(self._form)]
+        self._parts = sorted(parts + _bounds_alone(self._form, unknowns, parts), key=_first_entry)
+        self.names = list(dict.fromkeys(part.name for part in self._parts))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """Those with the same name and projection are listed as one."""
+        starts = [unknown.offset for unknown in self._unknowns]
+        owners: dict[tuple[str, str], set[int]] = {}
+        for part in self._parts:
+            ends = [part.index.start, part.index.stop - 1] if isinstance(part.index, slice) else part.index
+            places = np.unique(np.searchsorted(starts, ends, "right")) - 1
+            owners.setdefault((part.name, self._oracle(part)), set()).update(places.tolist())
+        return [
+            Block(*kind, tuple(self._unknowns[place].name for place in sorted(places)))
+            for kind, places in owners.items()
+        ]
+
+    def _oracle(self, part: Part) -> str:
+        if part.recipe is None or self._is_all_general:
+            return ConicSet.oracle
+        try:
+            return part.make().oracle
+        except (EmptySet, ProjectionFailed):
+            return "none, since no point of the set was found"
+
+    @cached_property
+    def _enclosure(self) -> tuple[Array, Array]:
+        return enclosure(self._form, self._parts)
+
+    @property
+    def lower(self) -> Array:
+        return self._enclosure[0]
+
+    @property
+    def upper(self) -> Array:
+        return self._enclosure[1]
+
+    @cached_property
+    def _is_all_general(self) -> bool:
+        """Whether the conic solver takes the easy blocks too, which lets a method take Newton steps."""
+        general = sum(part.size for part in self._parts if part.recipe is None)
+        plain = all(part.recipe is None or part.name in ("box", "free") for part in self._parts)
+        return general > 0 and self._form.size <= max(SMALL, (10 * general + 10 * SMALL) * plain)
+
+    def region(self) -> ConvexSet:
+        """A new set for one solve. Raises `EmptySet`."""
+        if self._normalised.empty:
+            raise EmptySet("the constraints contradict each other")
+        form = self._form
+        if self._is_all_general:
+            return conic_set(form, slice(0, form.size), " x ".join(self.names))
+        plain = [part for part in self._parts if _is_box(part)]
+        if len(plain) == len(self._parts):
+            return Box(form.lower, form.upper)
+        recipes: list[tuple[Array | slice, Recipe]] = []
+        if len(plain) > 1:
+            index = np.concatenate([listed(part.index) for part in plain])
+            recipes.append((index, partial(Box, form.lower[index], form.upper[index])))
+        for part in self._parts:
+            if part.recipe is None:
+                recipes.append((part.index, partial(conic_set, part.content, part.index, part.name)))
+            elif len(plain) == 1 or not _is_box(part):
+                recipes.append((part.index, part.make))
+        return product(form.size, recipes)
+
+    def pieces(self) -> list[ConvexSet] | None:
+        """Easy sets on the whole point whose intersection is the region, if it is made of a few such."""
+        forms = layers(self._form)
+        if forms is None:
+            return None
+        each = [FeasibleSet(self._unknowns, replace(self._normalised, form=form)) for form in forms]
+        if any(part.recipe is None for layer in each for part in layer._parts):
+            return None
+        return [layer.region() for layer in each]
+
+    def multipliers(self, point: Array, slope: Array) -> dict[str, float | Array]:
+        """For each labelled constraint with one comparison, how the least value grows with its right side.
+
+        `slope` is the gradient of what is minimised, at the optimal `point`.
+        """
+        with np.errstate(all="ignore"):
+            return rates(self._normalised, self._parts, point, slope)

@@ -1,0 +1,220 @@
+"""Lists of sparse affine forms, in NumPy alone, so that the easy sets are recognised without SciPy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from backends.arrays import EPS, Array, Matrix
+from modeler.expressions.maps import Added, Chain, LinearMap, Put, Scale, Take, Times
+
+CANCELLED = 8 * EPS  # a sum this small beside its terms is zero but for rounding
+_NONE = np.zeros(0, dtype=np.intp)
+_FEW = 200_000  # products with more terms than this are left to SciPy
+
+
+def runs(starts: Array, lengths: Array) -> Array:
+    """`range(start, start + length)` for each pair, one after another."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+def sums(group: Array, values: Array, count: int) -> Array:
+    return np.bincount(group, values, count).astype(float, copy=False)
+
+
+def anywhere(group: Array, holds: Array, count: int) -> Array:
+    """For each group, whether the condition holds for one of its members."""
+    return np.bincount(group[holds], minlength=count) > 0
+
+
+def greatest(group: Array, values: Array, count: int, least: float = -np.inf) -> Array:
+    peaks = np.full(count, least)
+    np.maximum.at(peaks, group, values)
+    return peaks
+
+
+@dataclass(frozen=True, eq=False)
+class Forms:
+    """Form `i` is `offset[i]` plus `value * z[column]` over the entries whose `row` is `i`.
+
+    Entries are sorted by row and then column, and none is zero or repeated.
+    """
+
+    row: Array
+    column: Array
+    value: Array
+    offset: Array
+
+    @staticmethod
+    def constants(values: Array) -> Forms:
+        return Forms(_NONE, _NONE, np.zeros(0), np.asarray(values, dtype=float))
+
+    @staticmethod
+    def entries(columns: Array) -> Forms:
+        """Each form is one entry of `z`."""
+        return Forms(np.arange(len(columns)), columns, np.ones(len(columns)), np.zeros(len(columns)))
+
+    @staticmethod
+    def tidy(row: Array, column: Array, value: Array, offset: Array) -> Forms:
+        """From entries in any order; repeats are added up."""
+        keys = row * (int(column.max(initial=0)) + 1) + column
+        if np.any(keys[1:] <= keys[:-1]):
+            order = np.argsort(keys, kind="stable")
+            firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+            row, column, terms = row[order[firsts]], column[order[firsts]], value[order]
+            value = np.add.reduceat(terms, firsts)
+            value[np.abs(value) <= CANCELLED * np.maximum.reduceat(np.abs(terms), firsts)] = 0.0
+        if not value.all():
+            kept = value != 0
+            row, column, value = row[kept], column[kept], value[kept]
+        return Forms(row, column, value, offset)
+
+    @staticmethod
+    def of_matrix(matrix: Matrix) -> Forms:
+        offset = np.zeros(matrix.shape[0])
+        if isinstance(matrix, np.ndarray):
+            row, column = np.nonzero(matrix)
+            return Forms(row, column, matrix[row, column].astype(float, copy=False), offset)
+        held = matrix.tocoo()
+        return Forms.tidy(held.row.astype(np.intp), held.col.astype(np.intp), held.data.astype(float), offset)
+
+    @staticmethod
+    def of_map(linear: LinearMap) -> Forms:
+        match linear:
+            case Scale():
+                return Forms.entries(np.arange(linear.rows)).scaled(linear.factor)
+            case Take():
+                return Forms.entries(linear.selection.indices())
+            case Put():
+                parts = linear.selection.indices(), np.arange(linear.columns), np.ones(linear.columns)
+                return Forms.tidy(*parts, np.zeros(linear.rows))
+            case Added():
+                return Forms.total([Forms.of_map(term) for term in linear.terms])
+            case Chain() if linear.rows == 1 and linear.columns <= 4 * linear.cost:
+                return Forms.of_matrix(linear.T.apply(np.ones(1))[None, :])
+            case Chain() if isinstance(linear.inner, Scale) and linear.inner.uniform:
+                return Forms.of_map(linear.outer).scaled(linear.inner.factor)
+            case Chain() if not linear.opaque:
+                return Forms.of_map(linear.outer).after(Forms.of_map(linear.inner))
+            case Times() if linear.rows == 1 and linear.opaque:
+                return Forms.of_matrix(linear.T.apply(np.ones(1))[None, :])
+        return Forms.of_matrix(linear.matrix())
+
+    @staticmethod
+    def stack(parts: Sequence[Forms]) -> Forms:
+        if len(parts) == 1:
+            return parts[0]
+        parts = [Forms.constants(np.zeros(0)), *parts]
+        starts = np.cumsum([0] + [part.count for part in parts])
+        return Forms(
+            np.concatenate([part.row + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.column for part in parts]),
+            np.concatenate([part.value for part in parts]),
+            np.concatenate([part.offset for part in parts]),
+        )
+
+    @staticmethod
+    def total(parts: Sequence[Forms]) -> Forms:
+        """The sum of lists of one length."""
+        return Forms.stack(parts).summed(np.tile(np.arange(parts[0].count), len(parts)), parts[0].count)
+
+    @property
+    def count(self) -> int:
+        return len(self.offset)
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.bincount(self.row, minlength=self.count)
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum(self.lengths) - self.lengths
+
+    def __add__(self, other: Forms) -> Forms:
+        return Forms.total([self, other])
+
+    def __sub__(self, other: Forms) -> Forms:
+        return self + other.scaled(-1.0)
+
+    def __abs__(self) -> Forms:
+        return Forms(self.row, self.column, np.abs(self.value), np.abs(self.offset))
+
+    def with_offset(self, offset: float | Array) -> Forms:
+        return Forms(self.row, self.column, self.value, np.broadcast_to(offset, self.count))
+
+    def shifted(self, amount: float | Array) -> Forms:
+        return self.with_offset(self.offset + amount)
+
+    def renumbered(self, column: Array) -> Forms:
+        """With a new column for each entry."""
+        return Forms.tidy(self.row, column, self.value, self.offset)
+
+    def scaled(self, factor: float | Array) -> Forms:
+        value = self.value * (factor[self.row] if isinstance(factor, np.ndarray) else factor)
+        make = Forms if value.all() else Forms.tidy
+        return make(self.row, self.column, value, self.offset * factor)
+
+    def pick(self, chosen: Array) -> Forms:
+        """The forms at some positions, or where a mask holds."""
+        if chosen.dtype == bool:
+            if chosen.all():
+                return self
+            chosen = np.flatnonzero(chosen)
+        lengths = self.lengths[chosen]
+        places = runs(self.starts[chosen], lengths)
+        row = np.repeat(np.arange(len(chosen)), lengths)
+        return Forms(row, self.column[places], self.value[places], self.offset[chosen])
+
+    def summed(self, group: Array, count: int) -> Forms:
+        """Form `k` of the result adds up those whose `group` is `k`."""
+        return Forms.tidy(group[self.row], self.column, self.value, sums(group, self.offset, count))
+
+    def after(self, inner: Forms) -> Forms:
+        """These forms of the values of `inner`."""
+        terms = inner.lengths[self.column].sum()
+        if terms > max(_FEW, 2 * len(self.value), 2 * len(inner.value)):
+            product = self.matrix(inner.count) @ inner.matrix(int(inner.column.max()) + 1)
+            return Forms.of_matrix(product).with_offset(self.at(inner.offset))
+        return inner.pick(self.column).scaled(self.value).summed(self.row, self.count).shifted(self.offset)
+
+    def equals(self, other: Forms) -> bool:
+        """Whether the two lists are the same but for rounding."""
+        return (
+            self.count == other.count
+            and np.array_equal(self.row, other.row)
+            and np.array_equal(self.column, other.column)
+            and np.allclose(self.value, other.value, CANCELLED, 0.0)
+            and np.allclose(self.offset, other.offset, CANCELLED, 0.0)
+        )
+
+    def at(self, point: Array) -> Array:
+        return self.offset + sums(self.row, self.value * point[self.column], self.count)
+
+    def term_ranges(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The least and the greatest value of each entry's term on a box."""
+        ends = self.value * lower[self.column], self.value * upper[self.column]
+        rising = self.value > 0
+        return np.where(rising, *ends), np.where(rising, *ends[::-1])
+
+    def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        low, high = self.term_ranges(lower, upper)
+        return self.offset + sums(self.row, low, self.count), self.offset + sums(self.row, high, self.count)
+
+    def peaks(self) -> Array:
+        """The size of each form's largest coefficient."""
+        return greatest(self.row, np.abs(self.value), self.count, 0.0)
+
+    def matrix(self, width: int) -> Matrix:
+        from scipy.sparse import csr_array
+
+        parts = self.value, self.column, np.append(self.starts, len(self.value))
+        return csr_array(parts, shape=(self.count, width), copy=True)
+
+    def dense(self, columns: Array) -> Array:
+        """The coefficients of some sorted columns, among which are all that occur."""
+        matrix = np.zeros((self.count, len(columns)))
+        matrix[self.row, np.searchsorted(columns, self.column)] = self.value
+        return matrix

@@ -1,0 +1,145 @@
+"""Writes conditions as rows and cones, with hidden entries where they need them."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.recognition.forms import Forms
+from modeler.recognition.normal import ConeForms, Lifted, Norms, Origin, Whole
+from modeler.recognition.symmetry import Symmetry
+from modeler.recognition.wholes import dominance
+
+
+class Lifter:
+    def __init__(self, size: int) -> None:
+        self.lifted = Lifted(size)
+
+    def finish(self, symmetry: Symmetry) -> Lifted:
+        lifted = self.lifted
+        held = [forms for forms, _ in lifted.at_most_zero] + [cone.forms for cone in lifted.cones]
+        columns = np.concatenate([forms.column for forms in held] + [lifted.columns])
+        columns = columns[columns < lifted.size]
+        lifted.columns = np.union1d(columns, symmetry.mirror(columns))
+        return lifted
+
+    def fresh(self, count: int) -> Forms:
+        start = self.lifted.size + self.lifted.helpers
+        self.lifted.helpers += count
+        return Forms.entries(start + np.arange(count))
+
+    def at_most_zero(self, forms: Forms, origin: Origin | None = None) -> None:
+        self.lifted.at_most_zero.append((forms, origin or Origin.unasked(forms.count)))
+
+    def above(self, *floors: Forms) -> Forms:
+        """Hidden entries that are at least each of the floors."""
+        top = self.fresh(floors[0].count)
+        for floor in floors:
+            self.at_most_zero(floor - top)
+        return top
+
+    def _triples(
+        self, kind: Literal["exponential", "power"], parts: list[Forms], share: Array | None
+    ) -> None:
+        count = parts[0].count
+        forms = Forms.stack(parts).pick(np.arange(3 * count).reshape(3, count).T.ravel())
+        self.lifted.cones.append(ConeForms(kind, forms, np.full(count, 3), share))
+
+    def exponential(self, exponent: Forms, unit: Forms, top: Forms) -> None:
+        """`unit * exp(exponent / unit) <= top`."""
+        self._triples("exponential", [exponent, unit, top], None)
+
+    def mean_above(self, first: Forms, second: Forms, share: float, floor: Forms) -> None:
+        """`first^share * second^(1 - share) >= |floor|`."""
+        self._triples("power", [first, second, floor], np.full(floor.count, share))
+
+    def length_below(self, inner: Forms, group: Array, top: Forms, origin: Origin | None = None) -> None:
+        """The Euclidean norm of each group of `inner` is at most its form of `top`."""
+        owners = np.append(np.arange(top.count), group)
+        order = np.argsort(owners, kind="stable")
+        if origin is not None:
+            origin = Origin.stack([Origin(origin.source, -origin.rate), Origin.unasked(inner.count)]).pick(
+                order
+            )
+        forms = Forms.stack([top, inner]).pick(order)
+        self.lifted.cones.append(ConeForms("second_order", forms, np.bincount(owners), None, origin))
+
+    def squares_below(self, inner: Forms, group: Array, first: Forms, second: Forms) -> None:
+        """The squares of each group of `inner` add up to at most `first * second`, both nonnegative."""
+        members = Forms.stack([inner.scaled(2.0), first - second])
+        self.length_below(members, np.append(group, np.arange(first.count)), first + second)
+
+    def semidefinite(self, matrices: Forms, order: int, origin: Origin | None = None) -> None:
+        sizes = np.full(matrices.count // order**2, order**2)
+        self.lifted.cones.append(ConeForms("psd", matrices, sizes, None, origin))
+
+    def _blocks(self, top: Forms, corner: Forms, bottom: Forms, shape: tuple[int, int]) -> None:
+        """`[[top, corner], [corner', bottom]] >> 0`."""
+        m, n = shape
+        side = m * m + np.arange(m * n).reshape(m, n)
+        last = m * m + m * n + np.arange(n * n).reshape(n, n)
+        places = np.block([[np.arange(m * m).reshape(m, m), side], [side.T, last]])
+        self.semidefinite(Forms.stack([top, corner, bottom]).pick(places.ravel()), m + n)
+
+    def _symmetric(self, order: int) -> Forms:
+        places = np.zeros((order, order), dtype=np.intp)
+        places[np.triu_indices(order)] = np.arange(order * (order + 1) // 2)
+        return self.fresh(order * (order + 1) // 2).pick(np.maximum(places, places.T).ravel())
+
+    def matrix_norm(self, kind: str, matrix: Forms, shape: tuple[int, int]) -> Forms:
+        """One form that is at least the nuclear or the spectral norm."""
+        if kind == "spectral":
+            top = self.fresh(1)
+            left, right = (_diagonal(top.pick(np.zeros(order, dtype=np.intp))) for order in shape)
+        else:
+            left, right = map(self._symmetric, shape)
+            traces = [part.pick(np.arange(n) * (n + 1)) for part, n in zip((left, right), shape, strict=True)]
+            top = _total(Forms.stack(traces)).scaled(0.5)
+        self._blocks(left, matrix, right, shape)
+        return top
+
+    def log_determinant(self, matrix: Forms, order: int) -> Forms:
+        """One form that is at most the logarithm of the determinant of a symmetric matrix."""
+        rows, columns = np.tril_indices(order)
+        entries = self.fresh(len(rows))
+        pivots, logarithms = entries.pick(rows == columns), self.fresh(order)
+        self._blocks(
+            matrix, entries.summed(rows * order + columns, order**2), _diagonal(pivots), (order, order)
+        )
+        self.exponential(logarithms, Forms.constants(np.ones(order)), pivots)
+        return _total(logarithms)
+
+    def norms(self, norms: Norms) -> None:
+        curved, flat = norms.pick(norms.euclidean), norms.pick(~norms.euclidean)
+        if curved.count:
+            self.length_below(curved.inner, curved.group, curved.right, curved.origin)
+        if flat.count:
+            # The hidden entries are in the units of the point, whatever the weights.
+            weights = flat.inner.peaks()
+            weights[weights == 0] = 1.0
+            inner = flat.inner.scaled(1 / weights)
+            sizes = self.above(inner, inner.scaled(-1.0)).scaled(weights)
+            self.at_most_zero(sizes.summed(flat.group, flat.count) - flat.right, flat.origin)
+
+    def whole(self, whole: Whole) -> None:
+        matrix = Forms.entries(np.arange(whole.entries.start, whole.entries.stop))
+        matrix = matrix if whole.middle is None else matrix.shifted(-whole.middle)
+        if whole.kind == "sdd":
+            self.norms(dominance(matrix, whole.shape[0]))
+        elif whole.kind in ("above", "below"):
+            self.semidefinite(
+                matrix.scaled(1.0 if whole.kind == "above" else -1.0), whole.shape[0], whole.origin
+            )
+        else:
+            top = self.matrix_norm(whole.kind, matrix, whole.shape)
+            self.at_most_zero(top.shifted(-whole.radius), whole.origin)
+
+
+def _total(forms: Forms) -> Forms:
+    return forms.summed(np.zeros(forms.count, dtype=np.intp), 1)
+
+
+def _diagonal(forms: Forms) -> Forms:
+    return forms.summed(np.arange(forms.count) * (forms.count + 1), forms.count**2)

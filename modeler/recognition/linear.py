@@ -1,0 +1,113 @@
+"""Linear conditions, gathered into bounds and distinct rows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.sets.pieces import ROUNDING
+from modeler.recognition.forms import CANCELLED, Forms, anywhere, greatest, sums
+from modeler.recognition.normal import Claim, Origin, Rows, no_bounds
+from modeler.recognition.symmetry import Symmetry
+
+
+class LinearPart:
+    """Collects `forms <= 0` and `forms == 0`. `empty` tells of a contradiction met on the way."""
+
+    def __init__(self, size: int, symmetry: Symmetry) -> None:
+        self.symmetry = symmetry
+        self.lower, self.upper = no_bounds(size)
+        self.bound_claims: list[Claim] = []
+        self.empty = False
+        self._rows: list[tuple[Forms, Claim]] = []
+        self._count = 0
+
+    def add(self, forms: Forms, origin: Origin, equal: bool = False) -> None:
+        forms = self.symmetry.folded(forms)
+        settled = (forms.lengths == 0) | ~np.isfinite(forms.offset)
+        if settled.any():
+            constants = forms.offset[settled]
+            self.empty |= bool(np.any(constants != 0 if equal else constants > 0))
+        for chosen, keep in ((forms.lengths == 1, self._add_bounds), (forms.lengths > 1, self._add_rows)):
+            chosen &= ~settled
+            if chosen.any():
+                keep(forms.pick(chosen), origin if chosen.all() else origin.pick(chosen), equal)
+
+    def _add_bounds(self, forms: Forms, origin: Origin, equal: bool) -> None:
+        claim = _limits(forms.column, forms.offset, forms.value, origin, equal)
+        if origin.asked:
+            self.bound_claims.append(claim)
+        if not self.lower.flags.writeable:
+            self.lower, self.upper = self.lower.copy(), self.upper.copy()
+        for columns in [forms.column] + [self.symmetry.mirror(forms.column)] * bool(self.symmetry.unknowns):
+            np.maximum.at(self.lower, columns, claim.lower)
+            np.minimum.at(self.upper, columns, claim.upper)
+
+    def _add_rows(self, forms: Forms, origin: Origin, equal: bool) -> None:
+        forms = self.symmetry.even(forms)
+        pivots = np.copysign(forms.peaks(), forms.value[forms.starts])
+        claim = _limits(self._count + np.arange(forms.count), forms.offset, pivots, origin, equal)
+        self._rows.append(
+            (Forms(forms.row, forms.column, forms.value / pivots[forms.row], 0 * pivots), claim)
+        )
+        self._count += forms.count
+
+    def finish(self) -> tuple[Rows, list[Claim]]:
+        """The distinct rows that the bounds do not imply, and what labelled constraints claim of them."""
+        if self.lower.flags.writeable:
+            self._close(self.lower, self.upper)
+        forms = Forms.stack([forms for forms, _ in self._rows])
+        if not forms.count:
+            return Rows(forms, np.zeros(0), np.zeros(0), np.arange(0)), []
+        claims = [claim for _, claim in self._rows]
+        keys = _first_alike(forms)
+        lower = greatest(keys, np.concatenate([claim.lower for claim in claims]), forms.count)
+        upper = -greatest(keys, -np.concatenate([claim.upper for claim in claims]), forms.count)
+        least, most = forms.term_ranges(self.lower, self.upper)
+        low, high = sums(forms.row, least, forms.count), sums(forms.row, most, forms.count)
+        self._close(lower, upper)
+        unequal = lower < upper
+        lower[unequal & (low >= lower)] = -np.inf
+        upper[unequal & (high <= upper)] = np.inf
+        for terms, excess in ((least, low - upper), (most, lower - high)):
+            self.empty |= bool(np.any(excess > ROUNDING * sums(forms.row, np.abs(terms), forms.count)))
+        rows = Rows(forms, lower, upper, np.arange(forms.count))
+        asked = [replace(claim, keys=keys[claim.keys]) for claim in claims if claim.origin.asked]
+        return rows.pick(np.isfinite(lower) | np.isfinite(upper)), asked
+
+    def _close(self, lower: Array, upper: Array) -> None:
+        """Make limits equal, in place, where they cross by rounding."""
+        crossed = np.flatnonzero(lower > upper)
+        self.empty |= bool(np.any(lower[crossed] - upper[crossed] > ROUNDING * np.abs(lower[crossed])))
+        upper[crossed] = lower[crossed]
+
+
+def _limits(keys: Array, offset: Array, pivots: Array, origin: Origin, equal: bool) -> Claim:
+    """What `pivots * y + offset <= 0`, or `== 0`, says of `y`."""
+    limit = 0.0 - offset / pivots
+    lower = limit if equal else np.where(pivots < 0, limit, -np.inf)
+    upper = limit if equal else np.where(pivots > 0, limit, np.inf)
+    return Claim(keys, lower, upper, origin.scaled(1 / pivots) if origin.asked else origin)
+
+
+def _first_alike(forms: Forms) -> Array:
+    """For each form, one that stands for all those with the same coefficients."""
+    keys = np.arange(forms.count)
+    if forms.count == 1:
+        return keys
+    # Equal rows have nearly equal products with an irregular vector, so sorting by it makes them neighbours.
+    probe = np.sin(1.0 + forms.column)
+    order = np.lexsort(
+        (sums(forms.row, probe * forms.value, forms.count), sums(forms.row, probe, forms.count))
+    )
+    before, after = order[:-1], order[1:]
+    alike = forms.lengths[before] == forms.lengths[after]
+    alike &= forms.column[forms.starts[before]] == forms.column[forms.starts[after]]
+    first, second = forms.pick(before[alike]), forms.pick(after[alike])
+    differs = np.abs(first.value - second.value) > CANCELLED * np.abs(first.value)
+    alike[alike] = ~anywhere(first.row, differs | (first.column != second.column), first.count)
+    leads = np.append(True, ~alike)
+    keys[order] = order[leads][np.cumsum(leads) - 1]
+    return keys

@@ -1,0 +1,182 @@
+"""Gives each block of a normal form its name and the cheapest set that fits it."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.sets.ball_in_box import BallInBox
+from backends.sets.cut import CutSet
+from backends.sets.ellipsoid import Ellipsoid
+from backends.sets.l2_ball import L2Ball
+from backends.sets.pieces import ROUNDING
+from backends.sets.transport import Transport
+from modeler.recognition import batches, matrices
+from modeler.recognition.components import Components, split
+from modeler.recognition.conic import conic_set
+from modeler.recognition.forms import Forms
+from modeler.recognition.normal import NormalForm
+from modeler.recognition.parts import Part, Recipe, listed, moved, within
+from modeler.recognition.separable import room, separate
+
+SMALL = 300  # entries up to which the conic solver is the surest way to an intersection
+_MOST_SEPARATE = 64  # past this many unlike blocks, one call of the conic solver is quicker than a loop
+_MOST_CUTS = 100
+_MOST_DENSE = 20_000_000  # entries of the dense matrix of an ellipsoid or of cutting rows
+
+
+def match(form: NormalForm) -> list[Part]:
+    """Parts for all the entries that a condition other than a bound touches."""
+    if not (form.rows.count or form.norms.count or form.wholes or form.lifted):
+        return []
+    blocks = split(form)
+    open_ = np.ones(blocks.count, dtype=bool)
+    parts = []
+    for rule in batches.RULES:
+        for name, members, columns, recipe in list(rule(blocks, open_)) if open_.any() else []:
+            open_[members] = False
+            parts.append(Part(name, columns.ravel(), blocks.content(_mask(blocks, members)), recipe))
+    left = np.flatnonzero(open_)
+    if len(left) > _MOST_SEPARATE:
+        left = left[blocks.tally(blocks.wholes)[left] > 0]
+    for block in left:
+        chosen = _mask(blocks, block)
+        found = _match_block(blocks.content(chosen), blocks.index(chosen))
+        open_[block] = found is None
+        parts += found or []
+    if not open_.any():
+        return parts
+    curved = blocks.tally(np.concatenate([blocks.norms[form.norms.euclidean], *_curved(blocks)])) > 0
+    for name, chosen in (("polyhedron", open_ & ~curved), ("intersection", open_ & curved)):
+        if chosen.any():
+            parts.append(Part(name, blocks.index(chosen), blocks.content(chosen), None, True))
+    return parts
+
+
+def _mask(blocks: Components, members: Array) -> Array:
+    chosen = np.zeros(blocks.count, dtype=bool)
+    chosen[members] = True
+    return chosen
+
+
+def _curved(blocks: Components) -> tuple[Array, Array]:
+    wholes = np.array([whole.kind != "sdd" for whole in blocks.form.wholes], dtype=bool)
+    lifted = np.array([bool(part.cones or part.smooth) for part in blocks.form.lifted], dtype=bool)
+    return blocks.wholes[wholes], blocks.lifted[lifted]
+
+
+def _match_block(content: NormalForm, index: Array | slice) -> list[Part] | None:
+    for rule in (matrices.whole_matrix, matrices.spelt_dominance):
+        if part := rule(content, index):
+            return [part]
+    if content.wholes or content.lifted:
+        return None
+    columns = listed(index)
+    part = _ellipsoid(content, columns) or _transport(content, columns) or _cut(content, columns)
+    return [part] if part else None
+
+
+def _ellipsoid(content: NormalForm, columns: Array) -> Part | None:
+    """One Euclidean norm with a constant limit: of a matrix times the point, or of the point within bounds."""
+    norms, lower, upper = content.norms, content.lower[columns], content.upper[columns]
+    if content.rows.count or norms.count != 1 or not norms.euclidean[0] or norms.right.value.size:
+        return None
+    split = separate(norms)
+    if split.holds[0]:
+        weights = split.weights.value
+        unit = np.ones(len(columns)) if np.ptp(weights) <= ROUNDING * weights[0] else weights[0] / weights
+        ball = partial(
+            BallInBox, split.middle / unit, split.radius[0] / weights[0], lower / unit, upper / unit
+        )
+        is_exact = np.all(unit == 1) or all(np.array_equal(end / unit * unit, end) for end in (lower, upper))
+        return Part("intersection", columns, content, moved(ball, 0 * unit, unit)) if is_exact else None
+    if max(norms.inner.count, len(columns)) * len(columns) > _MOST_DENSE:
+        return None
+
+    factor, offset = norms.inner.dense(columns), norms.inner.offset
+    gram, middle, constant = factor.T @ factor, np.zeros(len(columns)), 0.0
+    lengths = np.sqrt(gram.diagonal())
+    if offset.any():
+        middle = np.linalg.lstsq(factor / lengths, -offset)[0] / lengths
+        constant = float(np.linalg.norm(factor @ middle + offset))
+        constant *= constant > ROUNDING * len(columns) * np.linalg.norm(offset)
+    radius = float(room(norms.right.offset, np.array([constant]), norms.euclidean)[0])
+    is_round = np.abs(gram / gram[0, 0] - np.eye(len(columns))).max() <= ROUNDING * len(columns)
+    if is_round:
+        name, recipe = "l2_ball", partial(L2Ball, middle, radius / lengths[0])
+    else:
+        centred = partial(Ellipsoid, gram, 0 * middle, radius * abs(radius) / 2)
+        name, recipe = "ellipsoid", moved(centred, middle, np.ones(len(columns)))
+    if np.isfinite(lower).any() or np.isfinite(upper).any():
+        # A bound can be idle only if it is beyond where the entry's own axis leaves the set.
+        reach = radius / lengths * (1 - ROUNDING)
+        if radius < 0 or np.any(lower > middle - reach) or np.any(upper < middle + reach):
+            return None
+        low, high = recipe().enclosure()
+        if np.any(lower > low) or np.any(upper < high):
+            return None
+    return Part(name, columns, content, recipe)
+
+
+def _transport(content: NormalForm, columns: Array) -> Part | None:
+    rows, forms = content.rows, content.rows.forms
+    if content.norms.count or len(forms.value) != 2 * len(columns) or np.any(rows.lower != rows.upper):
+        return None
+    place = np.searchsorted(columns, forms.column)
+    if np.any(forms.value < 1 - ROUNDING) or np.any(np.bincount(place) != 2) or content.lower[columns].any():
+        return None
+    pairs = forms.row[np.argsort(place, kind="stable")].reshape(-1, 2)  # the two sums that hold each entry
+    across = np.zeros(rows.count, dtype=bool)
+    across[pairs[pairs[:, 0] == pairs[0, 0], 1]] = True
+    if np.any(across[pairs[:, 0]] == across[pairs[:, 1]]):
+        return None
+    pairs = np.where(across[pairs[:, :1]], pairs[:, ::-1], pairs)
+    keys = pairs @ [rows.count, 1]
+    if not len(np.unique(keys)) == len(columns) == across.sum() * (~across).sum():
+        return None
+    if np.any(content.upper[columns] < rows.upper[pairs].min(axis=1) * (1 - ROUNDING)):
+        return None
+    recipe = partial(Transport, rows.upper[~across], rows.upper[across])
+    return Part("transport", columns[np.argsort(keys)], content, recipe)
+
+
+def disjoint_rows(forms: Forms, order: Array, used: Array) -> Array:
+    """A mask of rows, taken greedily in this order, that share no column with each other or with `used`."""
+    chosen = np.zeros(forms.count, dtype=bool)
+    for row in order:
+        columns = forms.column[forms.starts[row] : forms.starts[row] + forms.lengths[row]]
+        if not used[columns].any():
+            used[columns] = chosen[row] = True
+    return chosen
+
+
+def _cut(content: NormalForm, columns: Array) -> Part | None:
+    """A large block that is easy but for a few rows."""
+    rows, norms = content.rows, content.norms
+    if len(columns) <= SMALL or not 0 < rows.count <= len(columns) // 2 + _MOST_CUTS:
+        return None
+    used = np.zeros(content.size, dtype=bool)
+    used[norms.inner.column] = used[norms.right.column] = True
+    few = rows.count <= _MOST_CUTS
+    # Few rows leave the widest equation to the base. Of many, the base must take as many as it can.
+    order = np.lexsort((rows.lower != rows.upper, rows.forms.lengths * (-1 if few else 1)))
+    kept = disjoint_rows(rows.forms, order[:1] if few else order, used)
+    cuts = rows.pick(~kept)
+    if not 0 < cuts.count <= _MOST_CUTS or cuts.count * len(columns) > _MOST_DENSE:
+        return None
+    base = content.keeping(kept, True)
+    parts = match(base)
+    if any(part.recipe is None for part in parts):
+        return None
+    name = "polyhedron" if content.polyhedral else "intersection"
+    sides = cuts.forms.dense(columns), cuts.lower, cuts.upper
+    recipe = partial(
+        _cut_set, within(columns, parts, base), *sides, name, partial(conic_set, content, columns, name)
+    )
+    return Part(name, columns, content, recipe)
+
+
+def _cut_set(base: Recipe, rows: Array, lower: Array, upper: Array, name: str, fallback: Recipe) -> CutSet:
+    return CutSet(base(), rows, lower, upper, name, fallback)

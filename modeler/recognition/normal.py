@@ -1,0 +1,204 @@
+"""The normal form of constraints: bounds, rows, norms, conditions on whole matrices, and cones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.expressions.nodes import Node
+from modeler.recognition.forms import Forms
+from modeler.recognition.symmetry import Symmetry
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """For each condition, the written one that it comes from, for the multipliers.
+
+    `source` is a place in the list of all multipliers asked for, or -1. `rate` is how fast the condition's
+    limit grows with the right-hand side as written; for a cone, how fast its constant shrinks.
+    """
+
+    source: Array
+    rate: Array
+
+    @staticmethod
+    def unasked(count: int) -> Origin:
+        return Origin(np.broadcast_to(np.intp(-1), count), np.broadcast_to(0.0, count))
+
+    @staticmethod
+    def stack(parts: Sequence[Origin]) -> Origin:
+        parts = [Origin.unasked(0), *parts]
+        return Origin(np.concatenate([p.source for p in parts]), np.concatenate([p.rate for p in parts]))
+
+    @property
+    def asked(self) -> bool:
+        return bool(self.source.size and self.source[0] >= 0)
+
+    def pick(self, chosen: Array) -> Origin:
+        return Origin(self.source[chosen], self.rate[chosen])
+
+    def scaled(self, factor: float | Array) -> Origin:
+        return Origin(self.source, self.rate * factor) if self.asked else self
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """The limits that a labelled constraint puts on some entries or rows, which others may tighten."""
+
+    keys: Array
+    lower: Array
+    upper: Array
+    origin: Origin
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """`lower <= forms <= upper`. Offsets are zero, and `keys` tell rows apart across subsets."""
+
+    forms: Forms
+    lower: Array
+    upper: Array
+    keys: Array
+
+    @property
+    def count(self) -> int:
+        return self.forms.count
+
+    def pick(self, chosen: Array) -> Rows:
+        return Rows(self.forms.pick(chosen), self.lower[chosen], self.upper[chosen], self.keys[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Norms:
+    """The norm of the forms of `inner` in `group` `k` is at most form `k` of `right`. Groups are sorted."""
+
+    inner: Forms
+    group: Array
+    right: Forms
+    euclidean: Array  # otherwise it is the sum of magnitudes
+    origin: Origin
+
+    @staticmethod
+    def stack(parts: Sequence[Norms]) -> Norms:
+        if len(parts) == 1:
+            return parts[0]
+        starts = np.cumsum([0] + [part.count for part in parts])
+        groups = [part.group + start for part, start in zip(parts, starts, strict=False)]
+        return Norms(
+            Forms.stack([part.inner for part in parts]),
+            np.concatenate([np.zeros(0, dtype=np.intp), *groups]),
+            Forms.stack([part.right for part in parts]),
+            np.concatenate([np.zeros(0, dtype=bool), *(part.euclidean for part in parts)]),
+            Origin.stack([part.origin for part in parts]),
+        )
+
+    @property
+    def count(self) -> int:
+        return self.right.count
+
+    def pick(self, chosen: Array) -> Norms:
+        """Those where a mask holds."""
+        if chosen.all():
+            return self
+        kept = chosen[self.group]
+        group = (np.cumsum(chosen) - 1)[self.group[kept]]
+        rest = self.right.pick(chosen), self.euclidean[chosen], self.origin.pick(chosen)
+        return Norms(self.inner.pick(kept), group, *rest)
+
+    def of(self, values: Array) -> Array:
+        """Each norm, given the values of the inner forms."""
+        totals = np.bincount(self.group, np.abs(values) ** (1 + self.euclidean[self.group]), self.count)
+        return np.where(self.euclidean, np.sqrt(totals), totals)
+
+
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """A condition on the matrix `X` that the entries from `start` on make up.
+
+    `above`: `X >> middle`. `below`: `X << middle`. `sdd`: `X` is diagonally dominant. `nuclear`, `spectral`:
+    that norm of `X - middle` is at most `radius`. A `middle` of `None` is zero.
+    """
+
+    kind: Literal["above", "below", "sdd", "nuclear", "spectral"]
+    start: int
+    shape: tuple[int, int]
+    origin: Origin
+    middle: Array | None = None
+    radius: float = 0.0
+
+    @property
+    def entries(self) -> slice:
+        return slice(self.start, self.start + self.shape[0] * self.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class ConeForms:
+    """`backends.conic_form.Cones`, before the columns are known."""
+
+    kind: Literal["second_order", "psd", "exponential", "power"]
+    forms: Forms
+    sizes: Array
+    exponents: Array | None = None
+    origin: Origin | None = None  # for each form, where a multiplier is asked for
+
+
+@dataclass(eq=False)
+class Lifted:
+    """Conditions on the point and on `helpers` hidden entries, whose columns follow the point's."""
+
+    size: int
+    helpers: int = 0
+    at_most_zero: list[tuple[Forms, Origin]] = field(default_factory=list)
+    cones: list[ConeForms] = field(default_factory=list)
+    smooth: list[tuple[Node, Origin]] = field(default_factory=list)  # convex nodes that are at most zero
+    columns: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # the point's that occur
+
+
+@dataclass(frozen=True, eq=False)
+class NormalForm:
+    """Bounds, rows and norms hold alike for a symmetric unknown and its transpose."""
+
+    lower: Array
+    upper: Array
+    rows: Rows
+    norms: Norms
+    wholes: tuple[Whole, ...]
+    lifted: tuple[Lifted, ...]
+    symmetry: Symmetry
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @property
+    def polyhedral(self) -> bool:
+        curved = any(part.cones or part.smooth for part in self.lifted) or self.norms.euclidean.any()
+        return not curved and all(whole.kind == "sdd" for whole in self.wholes)
+
+    def keeping(self, rows: Array | bool = False, norms: Array | bool = False) -> NormalForm:
+        """The bounds, with the rows and norms where masks hold."""
+        return replace(
+            self,
+            rows=self.rows.pick(np.broadcast_to(rows, self.rows.count)),
+            norms=self.norms.pick(np.broadcast_to(norms, self.norms.count)),
+            wholes=(),
+            lifted=(),
+        )
+
+    def unbounded(self) -> NormalForm:
+        """Without the bounds."""
+        lower, upper = no_bounds(self.size)
+        return replace(self, lower=lower, upper=upper)
+
+
+def no_bounds(size: int) -> tuple[Array, Array]:
+    """Read-only, and they take no memory."""
+    return np.broadcast_to(-np.inf, size), np.broadcast_to(np.inf, size)
+
+
+def has_finite(bounds: Array) -> bool:
+    return bool(np.isfinite(bounds[:1] if bounds.strides == (0,) else bounds).any())

@@ -1,0 +1,269 @@
+"""Brings constraints to the normal form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.errors import ModelError
+from modeler.expressions import algebra
+from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
+from modeler.expressions.nodes import Apply, MatrixFunction, Node, Point, Power
+from modeler.recognition import wholes
+from modeler.recognition.epigraph import Setting
+from modeler.recognition.forms import CANCELLED, Forms, anywhere
+from modeler.recognition.general import lift
+from modeler.recognition.lifting import Lifter
+from modeler.recognition.linear import LinearPart
+from modeler.recognition.normal import Claim, Lifted, NormalForm, Norms, Origin, Whole
+from modeler.recognition.peeling import can_peel, peel
+from modeler.recognition.squares import Squares, as_squares, completed, is_quadratic, under_root
+from modeler.recognition.symmetry import Symmetry, transposition
+from modeler.recognition.terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Normalised:
+    form: NormalForm
+    empty: bool  # a contradiction was met on the way
+    asked: dict[str, tuple[slice, tuple[int, ...]]]  # each label's place among the multipliers, and shape
+    bound_claims: list[Claim]
+    row_claims: list[Claim]
+
+
+def normalise(
+    point: Point, unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint]
+) -> Normalised:
+    with np.errstate(all="ignore"):
+        return _Normaliser(point, unknowns).run(constraints)
+
+
+def _difference(comparison: Comparison) -> Terms:
+    """`left - right`, where constants that agree but for rounding, or are the same infinity, cancel."""
+    ends = [algebra.as_linear(side).offset for side in (comparison.left, comparison.right)]
+    terms = Terms.of(algebra.subtract(comparison.left, comparison.right))
+    if not (np.any(ends[0]) and np.any(ends[1])):
+        return terms
+    offset = terms.affine.offset
+    cancels = np.isnan(offset) | (np.abs(offset) < CANCELLED * np.abs(ends[0]))
+    return Terms(terms.affine.with_offset(np.where(cancels, 0.0, offset)), terms.weights)
+
+
+def _is_magnitude(node: Node) -> bool:
+    return isinstance(node, Apply) and node.function == "abs" and algebra.is_affine(node.operand)
+
+
+class _Normaliser:
+    def __init__(self, point: Point, unknowns: Sequence[Unknown]) -> None:
+        self.point, self.unknowns = point, unknowns
+        self.symmetry = Symmetry(unknowns)
+        self.linear = LinearPart(point.size, self.symmetry)
+        self.norms: list[Norms] = []
+        self.wholes: list[Whole] = []
+        self.lifted: list[Lifted] = []
+        # Curved conditions wait until the bounds are known, since their convexity may depend on them.
+        self.waiting: list[tuple[Terms, Origin, BoundConstraint, Comparison]] = []
+
+    def run(self, constraints: Sequence[BoundConstraint]) -> Normalised:
+        asked: dict[str, tuple[slice, tuple[int, ...]]] = {}
+        places = 0
+        for constraint in constraints:
+            for condition in constraint.conditions:
+                count = (condition.left if isinstance(condition, Comparison) else condition.matrices).size
+                origin = Origin.unasked(count)
+                if constraint.label and len(constraint.conditions) == 1 and _has_multiplier(condition):
+                    rate = np.broadcast_to(-1.0 if condition.flipped else 1.0, count)
+                    origin = Origin(places + np.arange(count), rate)
+                    asked[constraint.label] = slice(places, places + count), constraint.shape
+                    places += count
+                if count:
+                    self._condition(constraint, condition, origin)
+        for terms, origin, constraint, comparison in self.waiting:
+            self._curved(terms, origin, constraint, comparison)
+        rows, row_claims = self.linear.finish()
+        parts = rows, Norms.stack(self.norms), tuple(self.wholes), tuple(self.lifted)
+        form = NormalForm(self.linear.lower, self.linear.upper, *parts, self.symmetry)
+        return Normalised(form, self.linear.empty, asked, self.linear.bound_claims, row_claims)
+
+    def _condition(
+        self, constraint: BoundConstraint, condition: Comparison | MatrixCondition, origin: Origin
+    ) -> None:
+        if isinstance(condition, MatrixCondition):
+            self._matrices(constraint, condition, origin)
+            return
+        terms = _difference(condition)
+        if condition.equal:
+            flat = terms.nonlinear_counts() == 0
+            self.linear.add(terms.affine.pick(flat), origin.pick(flat), equal=True)
+            terms, origin = terms.pick(~flat), origin.pick(~flat)
+        stack = [(terms, origin)] + ([(terms.scaled(-1.0), origin.scaled(-1.0))] if condition.equal else [])
+        while stack:
+            terms, origin = stack.pop()
+            if not terms.weights:
+                self.linear.add(terms.affine, origin)
+                continue
+            counts = terms.nonlinear_counts() * np.isfinite(terms.affine.offset)
+            left = counts > 0
+            self.linear.add(terms.affine.pick(~left), origin.pick(~left))
+            for child, weights in terms.weights.items():
+                alone = np.flatnonzero((counts == 1) & (weights.lengths == 1))
+                alone = alone[can_peel(child, weights.pick(alone).value, terms.affine.lengths[alone] == 0)]
+                if alone.size:
+                    term = weights.pick(alone)
+                    stack += peel(
+                        child, term.column, term.value, terms.affine.pick(alone), origin.pick(alone)
+                    )
+                    left[alone] = False
+            if left.any():
+                self.waiting.append((terms.pick(left), origin.pick(left), constraint, condition))
+
+    def _matrices(self, constraint: BoundConstraint, condition: MatrixCondition, origin: Origin) -> None:
+        if not algebra.is_affine(condition.matrices):
+            raise ModelError(
+                "this constraint cannot be shown convex: the matrix is not linear in the unknowns",
+                constraint.span,
+                fix="keep every entry linear; by a Schur complement, `A >> B' @ B` says that the block "
+                "matrix with rows `A, B'` and `B, eye(n)` is `>> 0`",
+            )
+        whole = wholes.matrix_condition(condition, origin, self.unknowns, self.symmetry)
+        if whole is not None:
+            self.wholes.append(whole)
+            return
+        forms, order = Terms.of(condition.matrices).affine, condition.order
+        images = transposition(order, forms.count // order**2)
+        mirrored = forms.pick(images)
+        skew = (forms - mirrored).with_offset(wholes.asymmetry(forms.offset, mirrored.offset))
+        skew = skew.pick(images > np.arange(forms.count))
+        self.linear.add(skew, Origin.unasked(skew.count), equal=True)
+        forms = (forms + mirrored).scaled(0.5)
+        if condition.kind == "sdd":
+            self._add_norms(wholes.dominance(forms, order))
+        else:
+            lifter = Lifter(self.point.size)
+            lifter.semidefinite(forms, order, origin)
+            self.lifted.append(lifter.finish(self.symmetry))
+
+    def _curved(
+        self, terms: Terms, origin: Origin, constraint: BoundConstraint, comparison: Comparison
+    ) -> None:
+        for rule in (self._magnitudes, self._quadratics, self._roots, self._matrix_norms):
+            taken = rule(terms, origin)
+            if taken.all():
+                return
+            terms, origin = terms.pick(~taken), origin.pick(~taken)
+        setting = Setting(self.point, self.symmetry, self.linear.lower, self.linear.upper)
+        self.lifted += lift(terms, origin, setting, constraint, comparison)
+
+    def _magnitudes(self, terms: Terms, origin: Origin) -> Array:
+        taken = terms.made_of(_is_magnitude)
+        if taken.any():
+            terms, origin = terms.pick(taken), origin.pick(taken)
+            inners = [
+                Terms.of(child.children[0]).affine.pick(weights.column).scaled(weights.value)
+                for child, weights in terms.weights.items()
+            ]
+            held = Squares.gather(inners, [weights.row for weights in terms.weights.values()], terms.affine)
+            euclidean = np.zeros(terms.count, dtype=bool)
+            self._add_norms(Norms(held.inner, held.group, terms.affine.scaled(-1.0), euclidean, origin))
+        return taken
+
+    def _quadratics(self, terms: Terms, origin: Origin) -> Array:
+        taken = terms.made_of(is_quadratic, positive=False)
+        squares = as_squares(terms.pick(taken), self.point, self.symmetry) if taken.any() else None
+        if squares is None:
+            return np.zeros(terms.count, dtype=bool)
+        squares, origin = completed(squares), origin.pick(taken)
+        curved = anywhere(squares.group, squares.inner.lengths > 0, squares.rest.count)
+        closed = curved & (squares.rest.lengths == 0)
+        radius = np.sign(-squares.rest.offset) * np.sqrt(np.abs(squares.rest.offset))
+        balls = Norms(
+            squares.inner, squares.group, Forms.constants(radius), curved, origin.scaled(0.5 / radius)
+        )
+        self._add_norms(balls.pick(closed))
+        flat = squares.rest.shifted(np.bincount(squares.group, squares.inner.offset**2, squares.rest.count))
+        self.linear.add(flat.pick(~curved), origin.pick(~curved))
+        taken[taken] = closed | ~curved
+        return taken
+
+    def _roots(self, terms: Terms, origin: Origin) -> Array:
+        taken = np.zeros(terms.count, dtype=bool)
+        alone = terms.nonlinear_counts() == 1
+        for child, weights in terms.weights.items():
+            if not (isinstance(child, Power) and child.exponent == 0.5):
+                continue
+            chosen = alone & anywhere(weights.row, weights.value > 0, terms.count)
+            term = weights.pick(chosen)
+            operand = Terms.of(child.operand).pick(term.column)
+            if not chosen.any() or not all(map(is_quadratic, operand.weights)):
+                continue
+            squares = as_squares(operand, self.point, self.symmetry)
+            if squares := squares and under_root(squares):
+                right = terms.affine.pick(chosen).scaled(-1 / term.value)
+                rates = origin.pick(chosen).scaled(1 / term.value)
+                self._add_norms(Norms(squares.inner, squares.group, right, chosen[chosen], rates))
+                taken |= chosen
+        return taken
+
+    def _matrix_norms(self, terms: Terms, origin: Origin) -> Array:
+        taken = np.zeros(terms.count, dtype=bool)
+        alone = (terms.nonlinear_counts() == 1) & (terms.affine.lengths == 0)
+        for child, weights in terms.weights.items():
+            for place, weight in zip(weights.row, weights.value, strict=True):
+                if not isinstance(child, MatrixFunction):
+                    break
+                if alone[place] and weight > 0:
+                    rate = origin.pick(np.array([place])).scaled(1 / weight)
+                    ball = wholes.matrix_ball(
+                        child, -terms.affine.offset[place] / weight, rate, self.symmetry
+                    )
+                    self.wholes += [ball] if ball else []
+                    taken[place] = ball is not None
+        return taken
+
+    def _add_norms(self, norms: Norms) -> None:
+        """Keep those that are neither linear nor idle within the bounds."""
+        if not norms.count:
+            return
+        inner, count, bounds = (
+            self.symmetry.folded(norms.inner),
+            norms.count,
+            (self.linear.lower, self.linear.upper),
+        )
+        constant = norms.right.lengths == 0
+        self.linear.empty |= bool(np.any(constant & (norms.right.offset < 0)))
+        low, high = inner.interval(*bounds)
+        idle = norms.of(np.maximum(-low, high)) <= norms.right.interval(*bounds)[0]
+
+        signed = ~norms.euclidean & ~anywhere(norms.group, (low < 0) & (high > 0), count) & ~idle
+        if signed.any():
+            totals = inner.scaled(np.where(low >= 0, 1.0, -1.0)).summed(norms.group, count)
+            self.linear.add((totals - norms.right).pick(signed), norms.origin.pick(signed))
+        single = (np.bincount(norms.group, minlength=count) == 1) & ~signed & ~idle
+        if single.any():
+            some = norms.pick(single)
+            for side in (1.0, -1.0):
+                self.linear.add(some.inner.scaled(side) - some.right, some.origin)
+        pinned = constant & (norms.right.offset == 0) & anywhere(norms.group, inner.lengths > 1, count)
+        if pinned.any():
+            zeros = inner.pick(pinned[norms.group])
+            self.linear.add(zeros, Origin.unasked(zeros.count), equal=True)
+
+        norms = Norms(inner, norms.group, self.symmetry.even(norms.right), norms.euclidean, norms.origin)
+        norms = norms.pick(~(idle | signed | single | pinned))
+        self.norms.append(self._shared(norms) if self.symmetry.unknowns else norms)
+
+    def _shared(self, norms: Norms) -> Norms:
+        """The same norms, where a term in an entry off a diagonal is shared with its mirror image."""
+        inner = norms.inner
+        paired = anywhere(inner.row, self.symmetry.mirror(inner.column) != inner.column, inner.count)
+        inner = inner.scaled(np.where(paired, np.where(norms.euclidean[norms.group], 0.5**0.5, 0.5), 1.0))
+        images = self.symmetry.mirrored(inner.pick(paired))
+        both = Squares.gather([inner, images], [norms.group, norms.group[paired]], norms.right)
+        return Norms(both.inner, both.group, norms.right, norms.euclidean, norms.origin)
+
+
+def _has_multiplier(condition: Comparison | MatrixCondition) -> bool:
+    return isinstance(condition, Comparison) or condition.kind == "psd"

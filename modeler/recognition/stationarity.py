@@ -1,0 +1,201 @@
+"""Multipliers by least squares on the active conditions, which needs no conic solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from backends.arrays import Array, largest
+from modeler.recognition.forms import Forms, anywhere, greatest, sums
+from modeler.recognition.normal import NormalForm, Origin, Whole, has_finite
+from modeler.recognition.parts import Part, listed, places_in
+
+_ACTIVE = 1e-9  # a condition this near its limit, relative to its terms, holds with equality
+_FITS = 1e-3  # what the multipliers may leave of the gradient; the point itself is only nearly optimal
+_SMALL_ORDER = 30  # up to here the conic solver finds the multipliers of a matrix condition quickly
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """Rates of change of the least value: with each entry's active bound, each row's active limit, and others."""
+
+    bounds: Array
+    rows: Array
+    others: list[tuple[Origin, Array]]
+
+
+def by_active_set(part: Part, point: Array, slope: Array) -> Found | None:
+    """`None` if the part is not of a kind for this, or the multipliers found do not pass the test."""
+    content = part.content
+    if part.recipe is None or any(whole.kind == "sdd" for whole in content.wholes):
+        return None
+    if content.wholes:
+        return _of_matrix(part, point[part.index], slope[part.index])
+    columns = listed(part.index)
+    gradient = slope[columns]
+    if content.symmetry.unknowns:
+        gradient = (gradient + slope[content.symmetry.mirror(columns)]) / 2
+    here, size = point[columns], largest(point[columns])
+    # The limits between which the multiplier of each entry's bounds must lie.
+    least = np.where(here >= content.upper[columns] - _ACTIVE * size, -np.inf, 0.0)
+    most = np.where(here <= content.lower[columns] + _ACTIVE * size, np.inf, 0.0)
+    if not content.rows.count + content.norms.count:
+        return Found(np.clip(gradient, least, most), np.zeros(0), [])
+
+    linearised = _normals(content, point, size)
+    if linearised is None:
+        return None
+    normals, kinks, low, high = linearised
+    normals, kinks = (forms.renumbered(places_in(columns, forms.column)) for forms in (normals, kinks))
+    free = (least == most) & (np.bincount(kinks.column, minlength=len(columns)) == 0)
+    values = _fitted(normals, gradient, free, low < high)
+    if np.bincount(np.append(normals.column, kinks.column)).max(initial=0) <= 1:
+        values = np.where(anywhere(normals.row, free[normals.column], normals.count), values, 0.0)
+        values = _within_signs(values, normals, kinks, gradient, free, least, most)
+    values = np.clip(values, low, high)
+    rest = gradient - sums(normals.column, normals.value * values[normals.row], len(columns))
+    absorbed = sums(kinks.column, -kinks.value * values[kinks.row], len(columns))
+    rest -= np.clip(rest, -absorbed, absorbed)
+    bounds = np.clip(rest, least, most)
+    # Only the solver's failure is worse than a poor fit, and inside the set the gradient is mere noise.
+    if largest(rest - bounds) > _FITS * largest(gradient) and np.any(low < high):
+        return None
+    count = content.rows.count
+    return Found(bounds, values[:count], [(content.norms.origin, values[count:])])
+
+
+def _active_limits(content: NormalForm, point: Array, size: float) -> tuple[Array, Array]:
+    """The limits between which the multiplier of each row must lie."""
+    rows = content.rows
+    values, slack = (
+        rows.forms.at(point),
+        _ACTIVE * size * sums(rows.forms.row, np.abs(rows.forms.value), rows.count),
+    )
+    return np.where(values >= rows.upper - slack, -np.inf, 0.0), np.where(
+        values <= rows.lower + slack, np.inf, 0.0
+    )
+
+
+def _normals(content: NormalForm, point: Array, size: float) -> tuple[Forms, Forms, Array, Array] | None:
+    """The gradient of each row and norm, the weights of its entries at a kink, and its multiplier's limits."""
+    rows, norms, inner = content.rows, content.norms, content.norms.inner
+    values, curved = inner.at(point), norms.euclidean[norms.group]
+    lengths, slack = norms.of(values), _ACTIVE * (size * inner.peaks() + np.abs(inner.offset))
+    active = lengths >= norms.right.at(point) - norms.of(slack)
+    at_kink = active[norms.group] & (np.abs(values) <= slack) & ~curved
+    if np.any(active & norms.euclidean & (lengths <= norms.of(slack))) or np.any(inner.lengths[at_kink] > 1):
+        return None
+    turns = np.where(curved, np.nan_to_num(values / lengths[norms.group]), np.sign(values) * ~at_kink)
+    normals = inner.scaled(turns).summed(norms.group, norms.count) - norms.right
+    kinks = abs(inner).scaled(1.0 * at_kink).summed(rows.count + norms.group, rows.count + norms.count)
+    low, high = _active_limits(content, point, size)
+    low, high = np.append(low, np.where(active, -np.inf, 0.0)), np.append(high, np.zeros(norms.count))
+    return Forms.stack([rows.forms, normals]), kinks, low, high
+
+
+def _fitted(normals: Forms, gradient: Array, free: Array, active: Array) -> Array:
+    """The multiples of the active normals that come nearest to the gradient on the free entries."""
+    used = free[normals.column] & active[normals.row]
+    seen = Forms(normals.row[used], normals.column[used], normals.value[used], normals.offset)
+    lengths = np.sqrt(sums(seen.row, seen.value**2, seen.count))
+    units = np.divide(1.0, lengths, out=np.zeros(seen.count), where=lengths > 0)
+    seen = seen.scaled(units).with_offset(0.0)
+    if np.bincount(seen.column).max(initial=0) <= 1:
+        return seen.at(gradient) * units
+    from scipy.sparse.linalg import splu
+
+    from backends.conic.program import diagonal_matrix
+
+    matrix = seen.matrix(len(gradient))
+    # A small shift lets redundant rows through; repeating the solve takes its bias out.
+    factors = splu((matrix @ matrix.T + diagonal_matrix(np.full(seen.count, 1e-13))).tocsc())
+    values = np.zeros(seen.count)
+    for _ in range(4):
+        values += factors.solve(matrix @ (gradient - values @ matrix))
+    return values * units
+
+
+def _within_signs(
+    values: Array, normals: Forms, kinks: Forms, gradient: Array, free: Array, least: Array, most: Array
+) -> Array:
+    """For normals that share no entry and have no free one, the least multiples that suit the bounds."""
+    ratios, rising = gradient[normals.column] / normals.value, normals.value > 0
+    has_floor = np.where(rising, most[normals.column], least[normals.column]) == 0
+    has_ceiling = np.where(rising, least[normals.column], most[normals.column]) == 0
+    floor = greatest(normals.row[has_floor], ratios[has_floor], normals.count)
+    ceiling = -greatest(normals.row[has_ceiling], -ratios[has_ceiling], normals.count)
+    ceiling = np.minimum(
+        ceiling, -greatest(kinks.row, np.abs(gradient[kinks.column] / kinks.value), kinks.count)
+    )
+    return np.where(
+        anywhere(normals.row, free[normals.column], normals.count), values, np.clip(0.0, floor, ceiling)
+    )
+
+
+def _of_matrix(part: Part, here: Array, gradient: Array) -> Found | None:
+    content, first = part.content, part.content.wholes[0]
+    order = first.shape[0]
+    if first.kind in ("nuclear", "spectral"):
+        matrix, slope = _centred(here, first), gradient.reshape(first.shape)
+        slope = (slope + slope.T) / 2 if part.keeps_symmetry else slope
+        own, dual = ("nuc", 2) if first.kind == "nuclear" else (2, "nuc")
+        rate = -np.linalg.norm(slope, dual) * (np.linalg.norm(matrix, own) >= first.radius * (1 - _ACTIVE))
+        return Found(np.zeros(part.size), np.zeros(0), [(first.origin, np.array([rate]))])
+
+    slope = (gradient.reshape(order, order) + gradient.reshape(order, order).T) / 2
+    size = largest(here)
+    # The directions in which each condition holds with equality; its multiplier lives on them.
+    pinned = []
+    for whole in content.wholes:
+        eigenvalues, vectors = np.linalg.eigh(_centred(here, whole))
+        pinned.append(vectors[:, np.abs(eigenvalues) <= 100 * _ACTIVE * max(size, largest(eigenvalues))])
+    lower, upper = content.lower[part.index], content.upper[part.index]
+    at_bound = np.arange(0)
+    if has_finite(lower) or has_finite(upper):
+        at_bound = np.flatnonzero((here <= lower + _ACTIVE * size) | (here >= upper - _ACTIVE * size))
+    rows, whole_point = content.rows, np.zeros(content.size)
+    whole_point[part.index] = here
+    low, high = _active_limits(content, whole_point, size)
+    low = np.append(low, np.where(here[at_bound] >= upper[at_bound] - _ACTIVE * size, -np.inf, 0.0))
+    high = np.append(high, np.where(here[at_bound] <= lower[at_bound] + _ACTIVE * size, np.inf, 0.0))
+    normals = Forms.stack([rows.forms.renumbered(rows.forms.column - first.start), Forms.entries(at_bound)])
+    values = np.clip(_fitted_outside(normals.scaled(1.0 * (low < high)), slope, pinned), low, high)
+    rest = slope - sums(normals.column, normals.value * values[normals.row], part.size).reshape(order, order)
+    others = []
+    for whole, basis in zip(content.wholes, pinned, strict=True):
+        sign = 1.0 if whole.kind == "above" else -1.0
+        eigenvalues, vectors = np.linalg.eigh(sign * basis.T @ rest @ basis)
+        factor = basis @ vectors * np.sqrt(np.maximum(eigenvalues, 0.0))
+        multiplier = factor @ factor.T
+        rest -= sign * multiplier
+        others.append((whole.origin, multiplier.ravel()))
+    if largest(rest) > _FITS * largest(slope) and order <= _SMALL_ORDER and any(b.size for b in pinned):
+        return None
+    return Found(sums(at_bound, values[rows.count :], part.size), values[: rows.count], others)
+
+
+def _centred(here: Array, whole: Whole) -> Array:
+    return (here if whole.middle is None else here - whole.middle).reshape(whole.shape)
+
+
+def _fitted_outside(normals: Forms, slope: Array, pinned: list[Array]) -> Array:
+    """The multiples of the normals that come nearest to the slope, apart from its parts on the pinned bases."""
+    if not normals.value.size:
+        return np.zeros(normals.count)
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
+    def outside(flat: Array) -> Array:
+        matrix = flat.reshape(slope.shape)
+        for basis in pinned:
+            matrix = matrix - basis @ (basis.T @ matrix @ basis) @ basis.T
+        return matrix.ravel()
+
+    matrix, unit = normals.matrix(slope.size), largest(slope) or 1.0
+    operator = LinearOperator(
+        matrix.shape[::-1],
+        lambda values: outside(values @ matrix),
+        lambda flat: matrix @ outside(flat),
+        dtype=float,
+    )
+    return unit * lsqr(operator, outside(slope / unit), atol=1e-12, btol=1e-12, iter_lim=300)[0]

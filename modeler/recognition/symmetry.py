@@ -1,0 +1,43 @@
+"""Symmetric unknowns are stored whole, so each entry off the diagonal has a mirror image."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.expressions.bound import Unknown
+from modeler.recognition.forms import Forms
+
+
+def transposition(order: int, count: int = 1) -> Array:
+    """The positions that transpose each of `count` square matrices."""
+    return np.arange(count * order * order).reshape(count, order, order).mT.ravel()
+
+
+class Symmetry:
+    def __init__(self, unknowns: Sequence[Unknown]) -> None:
+        self.unknowns = [unknown for unknown in unknowns if unknown.symmetric and unknown.size > 1]
+
+    def mirror(self, columns: Array) -> Array:
+        """Each column's mirror image; most are their own."""
+        images = columns.copy() if self.unknowns else columns
+        for unknown in self.unknowns:
+            inside = (columns >= unknown.offset) & (columns < unknown.offset + unknown.size)
+            row, column = np.divmod(columns[inside] - unknown.offset, unknown.shape[0])
+            images[inside] = unknown.offset + column * unknown.shape[0] + row
+        return images
+
+    def folded(self, forms: Forms) -> Forms:
+        """The same forms of the upper triangles alone."""
+        return (
+            forms.renumbered(np.minimum(forms.column, self.mirror(forms.column))) if self.unknowns else forms
+        )
+
+    def mirrored(self, forms: Forms) -> Forms:
+        return forms.renumbered(self.mirror(forms.column))
+
+    def even(self, forms: Forms) -> Forms:
+        """The same forms, with each coefficient shared equally between an entry and its image."""
+        return (forms + self.mirrored(forms)).scaled(0.5) if self.unknowns else forms
