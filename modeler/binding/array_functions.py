@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from modeler.binding import arithmetic, forms, products
+from modeler.binding import arithmetic, forms, grouping, loops, products
 from modeler.binding.calls import Call
 from modeler.binding.data_functions import diagonal_matrix
 from modeler.binding.pieces import folded, reduce_pieces
@@ -53,6 +53,8 @@ def huber(call: Call) -> Value:
 
 
 def total(call: Call) -> Value:
+    if running := loops.slice_sums(call.expr.arguments[0], call.scope):
+        return running
     return products.total(call.argument(), call.span)
 
 
@@ -64,6 +66,9 @@ def reduced(call: Call) -> Value:
 
 
 def extreme(call: Call) -> Value:
+    listed = call.expr.arguments
+    if grouping.is_long(listed, call.scope) and (node := grouping.lower_scalars(listed, call.scope.context)):
+        return _reduced(call.name, Value(node, Layout((node.size,))), call.span)
     values = call.arguments()
     if len(values) == 1:
         return _reduced(call.name, values[0], call.span)
@@ -139,7 +144,7 @@ def logdet(call: Call) -> Value:
 
 
 def _matching_factors(call: Call) -> tuple[Value, Value, bool] | None:
-    """For an argument `A @ B` that is square: `A'` and `B`, or `A` and `B'` (then true), whichever is cheaper."""
+    """For a square argument `A @ B`: `A'` and `B`, or else `A` and `B'` and then true."""
     expr, scope = call.expr.arguments[0], call.scope
     if not isinstance(expr, tree.Binary) or expr.operator != "@":
         return None

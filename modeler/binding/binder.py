@@ -25,6 +25,8 @@ from modeler.limits import WORKING_COPIES, check_entries
 from modeler.syntax import tree
 from modeler.syntax.walk import children
 
+_MANY_STATEMENTS = 100
+
 
 def bind(program: tree.Program, data: Mapping[str, object], folder: Path) -> BoundModel:
     """The model of a program whose names were checked. Data files are found relative to `folder`."""
@@ -92,7 +94,9 @@ class _Binder:
                     self._draw_ahead(children(statement))
         point, values = Point(self.size), self.context.values
         data = {name: as_labelled(value) for name, value in values.items()}
+        self.context.scalars.point, self.context.scripted = point, len(later) >= _MANY_STATEMENTS
         for var, layout, offset in self.variables.values():
+            self.context.scalars.offsets[var.name.name] = offset
             node = algebra.pick(point, Selection.run(offset, layout.size))
             self.declarations.declare(var.name, Value(node, layout), var.shape)
         lets, starts, goals, constraints = self._formulas(later)
@@ -176,7 +180,8 @@ class _Binder:
             with _at(statement.span):
                 match statement:
                     case tree.Let(name=name):
-                        value = self.context.top.lower(statement.value)
+                        value = self.context.top.lower_whole(statement.value)
+                        self.context.scalars.lets[name.name] = self.context.scalars.read(statement.value)
                         self.declarations.declare(name, value)
                         lets[name.name] = Named(value.node, value.shape, value.layout.axis_labels)
                     case tree.Start(name=name):

@@ -9,7 +9,7 @@ import numpy as np
 
 from modeler.binding import arithmetic, products
 from modeler.binding.array_functions import diagonal_of
-from modeler.binding.finiteness import check_finite
+from modeler.binding.finiteness import check_finite, is_finite
 from modeler.binding.loops import expand, one_at_a_time
 from modeler.binding.lowering import declarations
 from modeler.binding.scope import Scope
@@ -30,12 +30,6 @@ def bind_constraint(statement: tree.Constraint, scope: Scope) -> BoundConstraint
         shape = layout.shape
     else:
         conditions, shape = _family(statement.relation, statement.loops, scope)
-    return bound(statement, conditions, shape)
-
-
-def bound(
-    statement: tree.Constraint, conditions: Sequence[Condition], shape: tuple[int, ...]
-) -> BoundConstraint:
     label = statement.label.name if statement.label else None
     return BoundConstraint(tuple(conditions), label, statement.span, shape)
 
@@ -72,7 +66,7 @@ def _relation(relation: tree.Expr, scope: Scope) -> _Lowered:
         if isinstance(relation, tree.Membership):
             return _membership(scope.lower(relation.member), relation.set_name, relation.span, scope)
         assert isinstance(relation, tree.Compare)
-        sides = [scope.lower(operand) for operand in relation.operands]
+        sides = [scope.lower_whole(operand) for operand in relation.operands]
         links = [
             _ordered(operator, left, right, relation.span, scope)
             if operator in (">>", "<<")
@@ -92,21 +86,15 @@ def _compared(operator: str, left: Value, right: Value, span: Span, scope: Scope
     for side in (first, second):
         if not algebra.is_constant(side):
             check_finite(side, span, "this constraint", scope.context.checked)
-    return [comparison(operator, first, second)], layout
-
-
-def comparison(operator: str, left: Node, right: Node) -> Comparison:
-    return (
-        Comparison(right, left, flipped=True)
-        if operator == ">="
-        else Comparison(left, right, operator == "==")
-    )
+    if operator == ">=":
+        return [Comparison(second, first, flipped=True)], layout
+    return [Comparison(first, second, equal=operator == "==")], layout
 
 
 def _infinities_apart(left: Node, right: Node) -> tuple[Node, Node]:
     """In `x - u <= 0`, an infinite `u` is a bound all the same; it moves to a side of its own."""
     sides = algebra.as_linear(left), algebra.as_linear(right)
-    if not any(side.terms and np.isinf(side.offset).any() for side in sides):
+    if not any(side.terms and not is_finite(side.offset) for side in sides):
         return left, right
     limit = sides[1].offset - sides[0].offset
     if np.isnan(limit).any():
@@ -148,7 +136,10 @@ def _membership(member: Value, name: tree.Name, span: Span, scope: Scope) -> _Lo
     member = member.for_each(scope.count)
     if name.name == "simplex":
         if len(member.shape) != 1:
-            fix = "for each row of a matrix, write `X[i, :] in simplex for i in 1..m`; for all of it, `X >= 0` and `sum(X) == 1`"
+            fix = (
+                "for each row of a matrix, write `X[i, :] in simplex for i in 1..m`; "
+                "for all of it, `X >= 0` and `sum(X) == 1`"
+            )
             raise ModelError(f"`simplex` is a set of vectors, but this is {member.layout}", fix=fix)
         signs = _compared(">=", member, number(0), span, scope)[0]
         return signs + _compared("==", products.total(member, span), number(1), span, scope)[0], member.layout

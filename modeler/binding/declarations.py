@@ -1,4 +1,4 @@
-"""`param` statements: data from the caller, a file or a default, and the sizes and labels that come with it."""
+"""`param` statements: data from the caller, a file or a default, with its sizes and labels."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from modeler.binding.scope import RANDOM, Context
 from modeler.binding.values import Layout, Value, number, size_from
+from modeler.data.arrays import fit_shape
 from modeler.data.dimensions import Dimensions
 from modeler.data.files import load_file
 from modeler.data.labelled import Labelled, Shape
@@ -95,7 +96,8 @@ class Declarations:
         raise ModelError(
             f"no data is given for `{name}`",
             param.name.span,
-            f'pass `data={{"{name}": ...}}` or `--data {name}=FILE`, or give it a default with `=` or `from "FILE"`',
+            f'pass `data={{"{name}": ...}}` or `--data {name}=FILE`, '
+            'or give it a default with `=` or `from "FILE"`',
         )
 
     def _overridden(self, param: tree.Param, default: Value) -> Value:
@@ -123,24 +125,13 @@ class Declarations:
                     raise self._unreadable(size, unread[0], "its default is a single number")
             layout = Layout(tuple(size or 0 for size in sizes))
             return Value(value.fitted(layout), layout)
-        shape = value.shape
-        if len(shape) != len(sizes) and (len(shape) == 1 or 1 in shape):  # a single column or row
-            size = value.layout.size
-            shape = (
-                (size,)
-                if len(sizes) == 1
-                else (1, size)
-                if sizes[0] == 1
-                else (size, 1)
-                if sizes[1] == 1
-                else shape
-            )
-        if shape != value.shape:
-            return Value(value.node, Layout(shape))
+        if len(value.shape) != len(sizes):  # a single column or row may change its number of axes
+            data = fit_shape(as_labelled(value), sizes, f"the default of `{param.name.name}`")
+            value = _as_value(data)
         # A default is taken in the order written, so it names only a dimension that has no labels yet.
         taken = [bool(name and self.dimensions.labels(name)) for name in _dimension_names(param.shape)]
         labels = tuple(None if known else own for known, own in zip(taken, value.layout.labels, strict=False))
-        return Value(value.content, Layout(shape, labels=labels))
+        return Value(value.content, Layout(value.shape, labels=labels))
 
     @staticmethod
     def _unreadable(size: tree.Expr, name: str, reason: str) -> ModelError:
@@ -149,12 +140,9 @@ class Declarations:
 
     def _read_sizes(self, param: tree.Param, shape: tuple[tree.Expr, ...], value: Value) -> None:
         name = param.name.name
-        what = f"the {'default' if param.default and name not in self.given else 'data'} for `{name}` is {value.layout}"
+        source = "default" if param.default and name not in self.given else "data"
+        what = f"the {source} for `{name}` is {value.layout}"
         written = f"`{name}[{', '.join(size.span.excerpt for size in shape)}]`"
-        if len(value.shape) != len(shape):
-            raise ModelError(
-                f"{what}, but it is declared as {written}", fix="give one size for each axis of the data"
-            )
         for axis in sorted(range(len(shape)), key=lambda k: not isinstance(shape[k], tree.Name)):
             size, actual = shape[axis], value.shape[axis]
             unit = "entries" if len(shape) == 1 else ("rows", "columns")[axis]

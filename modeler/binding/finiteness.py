@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from backends.arrays import Array
 from modeler.errors import ModelError, Span
 from modeler.expressions.maps import Added, Chain, LinearMap, Scale
 from modeler.expressions.nodes import Linear, Node
+
+
+def is_finite(values: float | Array) -> bool:
+    """The sum settles nearly every case, with no temporary array."""
+    if isinstance(values, float):
+        return math.isfinite(values)
+    return math.isfinite(values.sum()) or bool(np.isfinite(values).all())
 
 
 def check_finite(root: Node, span: Span, role: str, checked: set[Node]) -> None:
@@ -18,12 +28,13 @@ def check_finite(root: Node, span: Span, role: str, checked: set[Node]) -> None:
             continue
         checked.add(node)
         if isinstance(node, Linear) and not (
-            np.isfinite(node.offset).all() and all(map(_finite, node.terms.values()))
+            is_finite(node.offset) and all(map(_finite, node.terms.values()))
         ):
             raise ModelError(
                 f"{role} holds an infinite number",
                 place,
-                "make the data finite, and look for a division by zero, `log(0)` or an overflow; only a bound may be `inf`",
+                "make the data finite, and look for a division by zero, `log(0)` or an overflow; "
+                "only a bound may be `inf`",
             )
         stack += [(child, node.span or place) for child in node.children]
 
@@ -34,4 +45,4 @@ def _finite(of: LinearMap) -> bool:
         return _finite(of.outer) and _finite(of.inner)
     if isinstance(of, Added):
         return all(map(_finite, of.terms))
-    return not isinstance(of, Scale) or bool(np.isfinite(of.factor).all())
+    return not isinstance(of, Scale) or is_finite(of.factor)

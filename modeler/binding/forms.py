@@ -13,6 +13,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding import patterns
+from modeler.binding.finiteness import is_finite
 from modeler.binding.logarithms import stable_log
 from modeler.binding.patterns import Weights
 from modeler.errors import ModelError, Span
@@ -33,6 +34,8 @@ def numbers(node: Node) -> Array:
 def apply(function: str, node: Node, span: Span) -> Node:
     if is_constant(node):
         return algebra.constant(FUNCTIONS[function].evaluate(numbers(node)), node.size)
+    if function in ("abs", "huber") and (few := patterns.scattered(node)):
+        return algebra.place(apply(function, few[0], span), few[1], node.size)
     if function in ("log", "log1p"):
         inside = node if function == "log" else algebra.shift(node, 1.0)
         if stable := stable_log(inside, span):
@@ -45,6 +48,8 @@ def power(node: Node, exponent: float, span: Span) -> Node:
         return algebra.constant(numbers(node) ** exponent, node.size)
     if exponent in (0, 1):
         return node if exponent else algebra.constant(1.0, node.size)
+    if exponent > 0 and (few := patterns.scattered(node)):
+        return algebra.place(power(few[0], exponent, span), few[1], node.size)
     inner = patterns.wrapped(node)
     simpler = _power_of_function(inner, exponent, span) if inner else None
     return simpler or Power(node.size, node, float(exponent), span=span)
@@ -107,7 +112,7 @@ def raised(base: Node, exponent: Node, span: Span) -> Node:
 
 
 def check_coefficients(values: Weights) -> None:
-    if not np.isfinite(np.sum(values)) and not np.all(np.isfinite(values)):
+    if not is_finite(values):
         raise ModelError(
             "an unknown is multiplied by an infinite number here",
             fix="make the coefficient finite, and look for a division by zero; only a bound may be `inf`",

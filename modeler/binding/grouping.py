@@ -1,7 +1,7 @@
 """Many terms written out one by one, lowered a batch at a time.
 
-Terms that differ only in their numbers, signs and scalar names share a skeleton. Each group is merged into
-one template, whose differing leaves act as the indices of a loop over the group.
+Terms that differ only in their signs and their scalar affine parts share a skeleton. Each group is merged
+into one template, in which the parts that differ act as the indices of a loop over the group.
 """
 
 from __future__ import annotations
@@ -12,88 +12,52 @@ from dataclasses import replace
 import numpy as np
 
 from backends.arrays import Array
-from modeler.binding.scope import RANDOM_FUNCTIONS, Context, Scope, own_traits
+from modeler.binding.scalars import Affine
+from modeler.binding.scope import MANY, RANDOM_FUNCTIONS, Context, Scope, own_traits
 from modeler.binding.values import NeedsLoop, Value
 from modeler.errors import ModelError
 from modeler.expressions import algebra
-from modeler.expressions.maps import Take
-from modeler.expressions.nodes import Linear, Node, Point
+from modeler.expressions.nodes import Node
 from modeler.syntax import tree
 from modeler.syntax.walk import children
 
-MANY = 24  # fewer terms than this are lowered as written
 _SMALLEST_GROUP = 3
-_NUMBER, _ENTRY = "number", "entry"
-
-
-def literal(expr: tree.Expr) -> float | None:
-    if isinstance(expr, tree.Negate) and isinstance(expr.operand, tree.Number):
-        return -expr.operand.value
-    return expr.value if isinstance(expr, tree.Number) else None
 
 
 class _Grouper:
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.point: Node | None = None
-        self.names: dict[str, tuple[str, float]] = {}
-
-    def leaf(self, expr: tree.Expr) -> tuple[str, float]:
-        """A number and its value, or one entry of the point and its position; else no kind."""
-        if not isinstance(expr, tree.Name):
-            value = literal(expr)
-            return ("", 0) if value is None else (_NUMBER, value)
-        if expr.name not in self.names:
-            self.names[expr.name] = self._named(self.context.values.get(expr.name))
-        return self.names[expr.name]
-
-    def _named(self, value: Value | None) -> tuple[str, float]:
-        if value is None or value.shape:
-            return "", 0
-        if value.is_data:
-            return _NUMBER, float(value.numbers[0])
-        if isinstance(node := value.node, Linear) and len(node.terms) == 1 and not node.offset:
-            [(child, of)] = node.terms.items()
-            if isinstance(child, Point) and isinstance(of, Take):
-                self.point = child
-                return _ENTRY, int(of.selection.indices()[0])
-        return "", 0
+        self.leaves: dict[tree.Expr, Affine] = {}
 
     def skeleton(self, expr: tree.Expr) -> object:
-        kind = type(expr)
-        if kind in (tree.Number, tree.Name, tree.Negate) and (leaf := self.leaf(expr)[0]):
-            return leaf
-        if kind in (tree.Reduction, tree.Comprehension):
+        if form := self.context.scalars.read(expr):
+            self.leaves[expr] = form
+            return bool(form[0])
+        if isinstance(expr, tree.Reduction | tree.Comprehension):
             return expr
         if isinstance(expr, tree.Call) and expr.function in (*RANDOM_FUNCTIONS, "ifelse"):
             return expr
-        return kind, None if kind is tree.Sum else own_traits(expr), *map(self.skeleton, children(expr))
+        traits = None if isinstance(expr, tree.Sum) else own_traits(expr)
+        return type(expr), traits, *map(self.skeleton, children(expr))
 
     def merge(
-        self, members: Sequence[tree.Expr], scope: Scope, merged: list[tuple[tree.Expr, Sequence[tree.Expr]]]
+        self, members: Sequence[tree.Expr], scope: Scope, merged: dict[tree.Expr, Sequence[tree.Expr]]
     ) -> tree.Expr:
         """One expression for all the members; what differs among them is added to the scope's indices."""
         first = template = members[0]
-        if kind := self.leaf(first)[0]:
-            values = np.array([self.leaf(member)[1] for member in members])
-            if values.min() != values.max():
-                varying = (
-                    algebra.pick(self.point, values)
-                    if kind == _ENTRY and self.point
-                    else algebra.constant(values)
-                )
-                template = _index(first, varying, scope)
-        elif columns := list(zip(*map(children, members), strict=True)):
+        if first in self.leaves:
+            forms = [self.leaves[member] for member in members]
+            alike = forms.count(forms[0]) == len(forms)
+            return first if alike else _index(first, self.context.scalars.stacked(forms), scope)
+        if columns := list(zip(*map(children, members), strict=True)):
             parts = [self.merge(column, scope, merged) for column in columns]
             if isinstance(first, tree.Sum):
-                signs = np.array(
-                    [member.signs for member in members if isinstance(member, tree.Sum)], dtype=float
-                )
+                signs = np.array([member.signs for member in members if isinstance(member, tree.Sum)], float)
                 for k in np.flatnonzero(signs.min(axis=0) != signs.max(axis=0)):
                     flips = _index(first, algebra.constant(signs[:, k] * signs[0, k]), scope)
                     parts[k] = tree.Binary(parts[k].span, "*", flips, parts[k])
             template = _with_children(first, parts)
-        merged.append((template, members))
+        merged[template] = members
         return template
 
 
@@ -122,6 +86,10 @@ def _with_children(expr: tree.Expr, parts: list[tree.Expr]) -> tree.Expr:
     raise NeedsLoop
 
 
+def is_long(parts: Sequence[tree.Expr], scope: Scope) -> bool:
+    return len(parts) >= MANY and not scope.indices
+
+
 def lower_groups(exprs: Sequence[tree.Expr], context: Context) -> Iterator[tuple[Array, Value]]:
     """Expressions outside any loop: the places of some in the list, and a value with an item for each."""
     grouper = _Grouper(context)
@@ -141,12 +109,12 @@ def _lower_together(members: list[tree.Expr], grouper: _Grouper) -> Value | None
     """`None` if they must be taken one by one; that also finds the true place of an error."""
     context = grouper.context
     scope = Scope(context, len(members))
-    merged: list[tuple[tree.Expr, Sequence[tree.Expr]]] = []
+    merged: dict[tree.Expr, Sequence[tree.Expr]] = {}
     try:
         value = scope.lower(grouper.merge(members, scope, merged)).for_each(len(members))
     except (ModelError, NeedsLoop):
         return None
-    for template, originals in merged:
+    for template, originals in merged.items():
         if template in context.shapes:
             context.shapes.update(dict.fromkeys(originals, context.shapes[template]))
     return value if value.layout.lengths is None else None

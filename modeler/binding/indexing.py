@@ -121,7 +121,7 @@ def _by_label(texts: list[tree.Text], labels: Labels | None, name: Span) -> Arra
         raise ModelError(
             f"`{name.excerpt}` has no labels along this axis",
             texts[0].span,
-            "use a number as the index, or give the data of this dimension a header or a first column of labels",
+            "use a number as the index, or give this dimension's data a header or a first column of labels",
         )
     places = {label: place for place, label in enumerate(labels)}
     for text in texts:

@@ -7,6 +7,7 @@ import numpy as np
 from modeler.binding.patterns import Wrapped, has_no_negative_coefficient, is_call, wrapped
 from modeler.errors import Span
 from modeler.expressions import algebra
+from modeler.expressions.maps import Chain, Cumsum, LinearMap
 from modeler.expressions.nodes import Apply, Linear, Node, Power, Reduce
 
 _MOST_EXPONENTIALS = 5_000_000  # past this, a matrix times `exp(x)` is not written out term by term
@@ -46,10 +47,17 @@ def _log_of_function(inner: Wrapped, span: Span) -> Node | None:
     return algebra.shift(argument if function == "exp" else call(f"log_{function}", argument), level)
 
 
+def _written_size(of: LinearMap) -> float:
+    """Roughly how many coefficients a map has."""
+    if isinstance(of, Chain):
+        return _written_size(of.outer) + _written_size(of.inner)
+    return of.rows**2 if isinstance(of, Cumsum) else of.cost
+
+
 def _log_of_exponentials(node: Linear, span: Span) -> Node | None:
     """Each entry as the `logsumexp` of its terms, with the coefficients moved into the exponents."""
     for child, of in node.terms.items():
-        too_many = of.cost > max(_MOST_EXPONENTIALS, 8 * child.size)
+        too_many = _written_size(of) > max(_MOST_EXPONENTIALS, 8 * child.size)
         if not is_call(child, "exp") or too_many or not has_no_negative_coefficient(of):
             return None
     if np.any(node.offset < 0):

@@ -9,12 +9,11 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding.pieces import reduce_pieces
-from modeler.binding.scope import Scope
+from modeler.binding.scope import RANDOM, Scope
 from modeler.binding.values import (
     Layout,
     NeedsLoop,
     Value,
-    common_count,
     common_layout,
     number,
     owners,
@@ -23,10 +22,12 @@ from modeler.binding.values import (
 )
 from modeler.errors import ModelError
 from modeler.expressions import algebra
+from modeler.expressions.maps import Cumsum
 from modeler.expressions.selection import Selection
 from modeler.limits import MAX_INDEX_COMBINATIONS, MAX_SINGLE_STEPS, check_entries
 from modeler.syntax import tree
 
+_RUNNING_FROM = 32  # fewer sums than this are written out term by term
 _TESTS = {
     "==": np.equal,
     "!=": np.not_equal,
@@ -60,13 +61,19 @@ def _scalar(expr: tree.Expr, scope: Scope, role: str, fix: str) -> Value:
     return value
 
 
-def whole_range(expr: tree.Range, scope: Scope) -> Value:
+def _ends(expr: tree.Range, scope: Scope) -> list[Array]:
     role = "the end of a range"
-    ends = [_scalar(end, scope, role, "pick one entry of it") for end in (expr.first, expr.last)]
-    first, last = (whole_numbers(end, role) for end in ends)
+    return [
+        whole_numbers(_scalar(end, scope, role, "pick one entry of it"), role)
+        for end in (expr.first, expr.last)
+    ]
+
+
+def whole_range(expr: tree.Range, scope: Scope) -> Value:
+    first, last = _ends(expr, scope)
     lengths = np.maximum(last - first + 1, 0)
     _check_combinations(lengths.sum(dtype=float))
-    if common_count(ends) is None:
+    if lengths.size == 1:
         return Value(np.arange(first[0], first[0] + lengths[0], dtype=float), Layout((int(lengths[0]),)))
     values = np.repeat(np.broadcast_to(first, lengths.shape), lengths) + ranks(lengths)
     return Value(values.astype(float), Layout.vectors(lengths))
@@ -144,7 +151,7 @@ def one_at_a_time(scope: Scope) -> Iterator[Scope]:
     scope.context.looped += count
     if scope.context.looped > MAX_SINGLE_STEPS:
         raise ModelError(
-            f"this has to be built one index at a time, and the limit for that is {MAX_SINGLE_STEPS:,} values",
+            f"this has to be built one index at a time, where the limit is {MAX_SINGLE_STEPS:,} values",
             fix="use a shorter range, or write the body with entries and slices of one fixed shape",
         )
     return map(scope.single, range(count))
@@ -189,7 +196,38 @@ def _even_body(expr: tree.Reduction | tree.Comprehension, inner: Scope, outer: S
     return body
 
 
+def _running_sums(body: tree.Expr, name: str, over: tree.Expr, scope: Scope) -> Value | None:
+    """Sums of the same terms from a fixed end to a varying one, as one running total."""
+    if not isinstance(over, tree.Range) or (scope.count or 0) < _RUNNING_FROM:
+        return None
+    if not scope.context.facts(body).names.isdisjoint([*scope.indices, RANDOM]):
+        return None
+    first, last = _ends(over, scope)
+    if (first.size == 1) == (last.size == 1) or not (lengths := np.maximum(last - first + 1, 0)).any():
+        return None
+    count, backward = int(lengths.max()), last.size == 1
+    _check_combinations(count)
+    inner = Scope(scope.context, count, {name: algebra.constant(first.min() + np.arange(count, dtype=float))})
+    terms = _body(body, inner)
+    if terms.shape:
+        return None
+    totals, filled = algebra.transform(Cumsum(count, backward), terms.node), np.flatnonzero(lengths)
+    picked = algebra.pick(totals, count - lengths[filled] if backward else lengths[filled] - 1)
+    return Value(algebra.place(picked, filled, lengths.size), Layout(count=scope.count))
+
+
+def slice_sums(expr: tree.Expr, scope: Scope) -> Value | None:
+    """`sum(x[j..n])` for each `j`, where that is a running total."""
+    if not isinstance(expr, tree.Index) or len(expr.indices) != 1:
+        return None
+    index = tree.Name(expr.indices[0].span, "#entry")
+    return _running_sums(replace(expr, indices=(index,)), index.name, expr.indices[0], scope)
+
+
 def reduction(expr: tree.Reduction, scope: Scope) -> Value:
+    plain = expr.function == "sum" and len(expr.loops.names) == 1 and not expr.loops.condition
+    if plain and (running := _running_sums(expr.body, expr.loops.names[0].name, expr.loops.ranges[0], scope)):
+        return running
     expansion = expand(expr.loops, scope)
     body = _even_body(expr, expansion.scope, scope)
     node, width, counts = body.node, body.layout.item_size, expansion.counts

@@ -93,12 +93,8 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
     raise ModelError("a condition is not a number", fix="write `ifelse(condition, 1, 0)`")
 
 
-def _is_long(parts: tuple[tree.Expr, ...], scope: Scope) -> bool:
-    return len(parts) >= grouping.MANY and not scope.indices
-
-
 def _sum(expr: tree.Sum, scope: Scope) -> Value:
-    if not _is_long(expr.terms, scope):
+    if not grouping.is_long(expr.terms, scope):
         signed = zip(expr.terms, expr.signs, strict=True)
         return arithmetic.add([arithmetic.scaled(scope.lower(term), sign) for term, sign in signed])
     signs, parts = np.array(expr.signs, dtype=float), []
@@ -110,13 +106,19 @@ def _sum(expr: tree.Sum, scope: Scope) -> Value:
     return arithmetic.add(parts)
 
 
+def _literal(expr: tree.Expr) -> float | None:
+    if isinstance(expr, tree.Negate) and isinstance(expr.operand, tree.Number):
+        return -expr.operand.value
+    return expr.value if isinstance(expr, tree.Number) else None
+
+
 def _literal_table(expr: tree.Bracket, scope: Scope) -> Value | None:
     """The quick way for a vector or matrix of plain numbers."""
     rows = [item.items for item in expr.items if isinstance(item, tree.Bracket)]
     if rows and (len(rows) < len(expr.items) or len(set(map(len, rows))) > 1):
         return None
     entries = [entry for row in rows for entry in row] if rows else expr.items
-    numbers = list(map(grouping.literal, entries))
+    numbers = list(map(_literal, entries))
     if None in numbers:
         return None
     shape = (len(rows), len(rows[0])) if rows else (len(entries),)
@@ -129,7 +131,7 @@ def _bracket(expr: tree.Bracket, scope: Scope) -> Value:
         rows = [item.items for item in expr.items if isinstance(item, tree.Bracket)]
         is_matrix = len(rows) == len(expr.items) and len(set(map(len, rows))) == 1
         entries = tuple(entry for row in rows for entry in row) if is_matrix else expr.items
-        if _is_long(entries, scope) and (node := grouping.lower_scalars(entries, scope.context)):
+        if grouping.is_long(entries, scope) and (node := grouping.lower_scalars(entries, scope.context)):
             shape = (len(rows), len(rows[0])) if is_matrix else (len(entries),)
             scope.context.shapes.update(dict.fromkeys(expr.items, shape[1:]))
             return Value(node, Layout(shape))

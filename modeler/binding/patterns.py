@@ -8,8 +8,9 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions import algebra, composing
-from modeler.expressions.maps import Added, Chain, LinearMap, Scale, Take, Times
+from modeler.expressions.maps import Added, Chain, LinearMap, Put, Scale, Take, Times
 from modeler.expressions.nodes import Apply, Node, Power
+from modeler.expressions.selection import Selection
 
 Weights = float | Array
 
@@ -67,6 +68,24 @@ def wrapped_term(child: Node, of: LinearMap, offset: Weights = 0.0) -> Wrapped |
 def wrapped(node: Node) -> Wrapped | None:
     whole = algebra.as_linear(node)
     return wrapped_term(*next(iter(whole.terms.items())), whole.offset) if len(whole.terms) == 1 else None
+
+
+def scattered(node: Node) -> tuple[Node, Selection] | None:
+    """For a node that is zero but for a few entries, as a sparse mask leaves it: those, and their places."""
+    whole = algebra.as_linear(node)
+    if len(whole.terms) != 1:
+        return None
+    [(child, of)] = whole.terms.items()
+    factor, rest = composing.split_factor(of)
+    if not isinstance(rest, Chain) or not isinstance(rest.outer, Put) or 4 * rest.inner.rows > node.size:
+        return None
+    places = rest.outer.selection
+    offset = algebra.offset_of(node)[places.indices()]
+    if np.any(np.diff(places.indices()) <= 0) or np.count_nonzero(offset) != np.count_nonzero(
+        algebra.offset_of(node)
+    ):
+        return None
+    return algebra.linear(places.count, {child: composing.scaled(rest.inner, factor)}, offset), places
 
 
 def is_call(node: Node, function: str) -> bool:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backends.arrays import Array
+from modeler.binding.scalars import ScalarReader
 from modeler.binding.values import Value
 from modeler.errors import Span
 from modeler.expressions import algebra
@@ -19,6 +20,7 @@ from modeler.expressions.selection import Selection
 from modeler.syntax import tree
 from modeler.syntax.walk import children
 
+MANY = 24  # terms or entries from which they are lowered in groups
 RANDOM = "#random"  # counts among the names of an expression that draws random numbers
 RANDOM_FUNCTIONS = ("rand", "randn")
 
@@ -48,6 +50,20 @@ def own_traits(expr: tree.Expr) -> object:
     return None
 
 
+def _plain_names(exprs: tuple[tree.Expr, ...]) -> set[str] | None:
+    """The names in expressions that have no loops and draw no random numbers."""
+    names, waiting = set(), list(exprs)
+    while waiting:
+        expr = waiting.pop()
+        if isinstance(expr, tree.Name):
+            names.add(expr.name)
+        elif not isinstance(expr, tree.Number):
+            if hasattr(expr, "loops") or getattr(expr, "function", "") in RANDOM_FUNCTIONS:
+                return None
+            waiting += children(expr)
+    return names
+
+
 class Context:
     """What is shared by all the expressions of one model."""
 
@@ -56,8 +72,10 @@ class Context:
         self.values: dict[str, Value] = {}
         self.places: dict[str, Span] = {}
         self.shapes: dict[tree.Expr, tuple[int, ...]] = {}
+        self.scalars = ScalarReader(self.values, self.shapes)
         self.drawn: dict[tree.Expr, Value] = {}
         self.checked: set[Node] = set()  # known to hold only finite numbers
+        self.scripted = False  # whether the model has very many statements
         self.looped = 0  # index combinations that had to be taken one at a time
         self._facts: dict[tree.Expr, Facts] = {}
         self._written: dict[tuple[object, ...], Facts] = {}
@@ -70,11 +88,16 @@ class Context:
     def facts(self, expr: tree.Expr) -> Facts:
         if known := self._facts.get(expr):
             return known
-        parts = [self.facts(child) for child in children(expr)]
-        random = isinstance(expr, tree.Call) and expr.function in RANDOM_FUNCTIONS
-        written = (type(expr), expr if random else own_traits(expr), *[part.key for part in parts])
+        inside = children(expr)
+        traits: object
+        if len(inside) >= MANY and (plain := _plain_names(inside)) is not None:
+            own, parts, traits = plain, [], expr  # too long to be worth comparing with others
+        else:
+            random = isinstance(expr, tree.Call) and expr.function in RANDOM_FUNCTIONS
+            own = {expr.name} if isinstance(expr, tree.Name) else {RANDOM} if random else set()
+            parts, traits = [self.facts(child) for child in inside], expr if random else own_traits(expr)
+        written = (type(expr), traits, *[part.key for part in parts])
         if not (known := self._written.get(written)):
-            own = [expr.name] if isinstance(expr, tree.Name) else [RANDOM] * random
             names = frozenset(own).union(*[part.names for part in parts])
             if isinstance(expr, tree.Reduction | tree.Comprehension):
                 names -= {name.name for name in expr.loops.names}
@@ -125,6 +148,11 @@ class Scope:
             self._lowered[key] = expr, value
         return value
 
+    def lower_whole(self, expr: tree.Expr) -> Value:
+        """The same for a whole `let` or side of a constraint, of which there may be thousands."""
+        quick = self.context.scalars.value(expr) if self.context.scripted and not self.indices else None
+        return quick or self.lower(expr)
+
     def narrowed(self, items: Selection | Array) -> Scope:
         """Some of the combinations, in any order and any number of times."""
         chosen = items if isinstance(items, Selection) else Selection.of(items)
@@ -136,6 +164,6 @@ class Scope:
 
     def describe(self, item: int, expr: tree.Expr) -> str:
         """The indices that an expression uses, at one combination, as the end of a sentence."""
-        used = [name for name in self.indices if name in self.context.facts(expr).names]
+        used = [name for name in self.indices if name in self.context.facts(expr).names and name[0] != "#"]
         settings = [f"{name} = {algebra.offset_of(self.indices[name])[item]:g}" for name in used]
         return f", when {', '.join(settings)}" if settings else ""

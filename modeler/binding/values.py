@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import mmap
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -110,7 +113,7 @@ class Value:
         if not self.is_sparse:
             return algebra.constant(self.content)
         check_entries(self.layout.size, "this sparse matrix, with its zeros filled in,")
-        flat = np.zeros(self.layout.size)  # pages that stay untouched take no memory
+        flat = _zeros(self.layout.size, self.content.nnz)
         flat[stored_positions(self.content)] = self.content.data
         return algebra.constant(flat)
 
@@ -123,8 +126,9 @@ class Value:
     def uniform(self) -> float | None:
         """The number in every entry, where that is known without looking at them."""
         node = self.content if self.layout.size != 1 or self.is_operator else self.node
-        known = isinstance(node, Linear) and not node.terms and isinstance(node.offset, float)
-        return node.offset if known else None
+        if isinstance(node, Linear) and not node.terms and isinstance(node.offset, float):
+            return node.offset
+        return None
 
     def matrix(self, rows: int, columns: int) -> Any:
         """Data as a dense array, a sparse array or an operator, with no copy."""
@@ -154,6 +158,16 @@ class Value:
 
 def number(value: float) -> Value:
     return Value(Linear(1, {}, float(value)))
+
+
+def _zeros(size: int, filled: int) -> Array:
+    """Untouched pages take no memory; but NumPy asks for huge ones, which a few entries all touch."""
+    if 8 * size < max(2**26, 2 * filled * mmap.PAGESIZE) or sys.platform != "linux":
+        return np.zeros(size)
+    pages = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
+    with contextlib.suppress(OSError):  # a kernel without huge pages
+        pages.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(pages)
 
 
 def stored_positions(sparse: Any) -> Array:

@@ -12,6 +12,7 @@ from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Put, Scale
 from modeler.expressions.selection import Selection
 
 _MOST_PIECES = 48  # past this, one explicit matrix is quicker than the calls
+_SMALL_COST = 1000  # of a piece that takes less time than making a sparse matrix of it
 _SPARSE_FROM, _SPARSE_DENSITY = 50_000, 0.15  # entries and share of nonzeros at which sparse storage wins
 
 
@@ -123,7 +124,37 @@ def add(maps: Sequence[LinearMap]) -> LinearMap:
 
 
 def _kept_small(linear: LinearMap) -> LinearMap:
-    return linear if linear.pieces <= _MOST_PIECES or linear.opaque else times(linear.matrix())
+    if linear.pieces <= _MOST_PIECES or linear.opaque:
+        return linear
+    if not isinstance(linear, Added) or linear.cost > _SMALL_COST * linear.pieces:
+        return times(linear.matrix())
+    from scipy.sparse import csr_array
+
+    rows, columns, values = _triplets(linear)
+    return times(csr_array((values, (rows, columns)), shape=(linear.rows, linear.columns)))
+
+
+def _triplets(linear: LinearMap) -> Sequence[Array]:
+    """The rows, columns and values of the entries; much quicker than a sparse matrix for each small piece."""
+    match linear:
+        case Take():
+            return np.arange(linear.rows), linear.selection.indices(), np.ones(linear.rows)
+        case Added():
+            return [np.concatenate(part) for part in zip(*map(_triplets, linear.terms), strict=True)]
+        case Chain(outer=Scale() as outer):
+            rows, columns, values = _triplets(linear.inner)
+            return rows, columns, values * (outer.factor if outer.uniform else outer.factor[rows])
+        case Chain(outer=Put() as outer):
+            rows, columns, values = _triplets(linear.inner)
+            return outer.selection.indices()[rows], columns, values
+        case Chain(inner=Take() as inner):
+            rows, columns, values = _triplets(linear.outer)
+            return rows, inner.selection.indices()[columns], values
+    entries = linear.matrix()
+    if isinstance(entries, np.ndarray):
+        return *np.nonzero(entries), entries[entries != 0]
+    entries = entries.tocoo()
+    return entries.row, entries.col, entries.data
 
 
 def row_of(linear: LinearMap) -> float | Array:
