@@ -50,7 +50,7 @@ def _settings(careful: bool) -> Any:
     # Either would forbid updating the data.
     settings.presolve_enable = settings.chordal_decomposition_enable = False
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-12 if careful else 1e-10
-    settings.tol_infeas_rel = 1e-10
+    settings.tol_infeas_rel = 1e-12
     # The data come scaled; Clarabel's own scaling and shorter steps are a second opinion.
     settings.equilibrate_enable = careful
     settings.max_step_fraction = 0.9 if careful else 0.99

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from backends.arrays import Array, Matrix, largest
-from backends.conic.cones import Contact, find_contact, outside
+from backends.conic.cones import Contact, find_contact
 from backends.conic.saddle import Saddle, stacked
 from backends.conic.standard import Standard
 
@@ -35,17 +36,24 @@ class Local:
     slope_terms: Array
     rhs_terms: Array
 
+    @cached_property
+    def _magnitudes(self) -> tuple[Matrix, Matrix]:
+        return abs(self.hessian), abs(self.matrix)
+
     def error(self, step: Array, slack: Array, dual: Array, floor: float) -> float:
         """The worst residual, each relative to its own terms plus `floor` times the typical size."""
-        lengths, absolute = np.abs(step), abs(self.matrix)
+        lengths, (stiffness, absolute) = np.abs(step), self._magnitudes
         terms = self.standard.over_cones(absolute @ lengths + np.abs(self.rhs) + 0.01 * self.rhs_terms)
         primal = (self.rhs - self.matrix @ step - slack) / (terms + floor * max(largest(step), 1.0))
-        terms = abs(self.hessian) @ lengths + np.abs(self.slope) + 0.01 * self.slope_terms
+        terms = stiffness @ lengths + np.abs(self.slope) + 0.01 * self.slope_terms
         typical = max(largest(terms), 1e-3)
+        value = max(float(terms @ lengths), typical)
         # Huge multipliers that cancel each other must not excuse a residual.
         terms += np.minimum(np.abs(dual) @ absolute, 1e4 * typical) + floor * typical
-        stationary = (self.hessian @ step + self.slope + dual @ self.matrix) / terms
-        return largest(np.concatenate([primal, stationary]))
+        residual = self.hessian @ step + self.slope + dual @ self.matrix
+        # A small residual still matters if the step is long in its direction.
+        drift = 0.01 * (np.abs(residual) @ lengths) / value
+        return largest(np.concatenate([primal, residual / terms, [drift]]))
 
     def rough(self, step: Array, slack: Array, dual: Array) -> Candidate:
         """An interior point's answer as it is, with the duality gap counted in its error."""
@@ -92,13 +100,7 @@ class Local:
             dual += forces[len(held) :] @ normals + bent @ move
         return step + move, dual
 
-    def length_along(self, ray: Array) -> float:
-        """How far the objective falls along a supposed ray of the set; infinite if it truly is one."""
-        ray = ray / largest(ray)
-        if not self.slope @ ray < 0 or largest(outside(self.standard, -(self.matrix @ ray))) > 1e-7:
-            return 1e4
-        ray[np.abs(ray) < 1e-7] = 0.0
-        curvature = ray @ (self.hessian @ ray)
-        if curvature <= 1e-14 * (np.abs(ray) @ (abs(self.hessian) @ np.abs(ray))):
-            return np.inf
-        return max(float(-(self.slope @ ray) / curvature), 100.0)
+    def refuted_by(self, dual: Array) -> bool:
+        """Whether a dual in the cones rules out every point up to 10,000 times the size of the data."""
+        reach = 1e4 * max(largest(self.rhs_terms), 1.0) * np.abs(dual @ self.matrix).sum()
+        return bool(-(self.rhs @ dual) > reach + 1e-13 * (self.rhs_terms @ np.abs(dual)))

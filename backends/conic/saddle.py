@@ -28,8 +28,9 @@ class Saddle:
         self._width = hessian.shape[0]
         signs = np.concatenate([np.ones(self._width), -np.ones(rows.shape[0])])
         self._solve: Callable[[Array], Array]
-        if isinstance(rows, np.ndarray):
-            self._factor_dense(dense(hessian), rows, signs)
+        # The size of a sparse array counts its stored entries.
+        if isinstance(rows, np.ndarray) or hessian.size + 2 * rows.size > 0.2 * len(signs) ** 2:
+            self._factor_dense(dense(hessian), dense(rows), signs)
         else:
             self._factor_sparse(hessian, rows, signs)
 

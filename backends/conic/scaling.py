@@ -27,6 +27,33 @@ def _mean(groups: Array, values: Array, count: int) -> Array:
     return np.bincount(groups, values, count) / np.maximum(np.bincount(groups, minlength=count), 1)
 
 
+def _even_logs(cones: Array, columns: Array, logs: Array, width: int) -> Array:
+    """Logarithms of units that bring the entries' logarithms near 0, by least squares (Curtis and Reid)."""
+    even = np.zeros(width)
+    for _ in range(100):
+        scaled = logs + even[columns]
+        shift = _mean(columns, scaled - _mean(cones, scaled, 0)[cones], width)
+        even -= shift
+        if np.abs(shift).max(initial=0.0) < 0.02:
+            break
+    return even
+
+
+def _cone_of_rows(standard: Standard) -> Array:
+    return np.repeat(np.arange(len(standard.sizes)), standard.sizes)
+
+
+def neutral_units(standard: Standard) -> Array:
+    """Units that owe nothing to the modeller's own: they even out the rows together with their limits."""
+    matrix, cone_of_row = standard.matrix, _cone_of_rows(standard)
+    width, limited = matrix.shape[1], np.flatnonzero(standard.rhs)
+    cones = np.concatenate([cone_of_row[row_of_entries(matrix)], cone_of_row[limited]])
+    columns = np.concatenate([matrix.indices, np.full(len(limited), width)])
+    sizes = np.abs(np.concatenate([matrix.data, standard.rhs[limited]]))
+    even = _even_logs(cones, columns, np.log2(np.where(sizes > 0, sizes, 1.0)), width + 1)[:-1]
+    return np.exp2(np.round(even - np.median(even)))
+
+
 def column_units(standard: Standard) -> Array:
     """A unit for each unknown, from the constraints alone.
 
@@ -35,8 +62,7 @@ def column_units(standard: Standard) -> Array:
     """
     matrix, count = standard.matrix, len(standard.sizes)
     width = matrix.shape[1]
-    cone_of_row = np.repeat(np.arange(count), standard.sizes)
-    cones, columns = cone_of_row[row_of_entries(matrix)], matrix.indices
+    cones, columns = _cone_of_rows(standard)[row_of_entries(matrix)], matrix.indices
     with np.errstate(divide="ignore"):
         logs = np.log2(np.abs(matrix.data))
     coupled = (np.bincount(cones, minlength=count)[cones] > 1) & np.isfinite(logs)
@@ -55,26 +81,43 @@ def column_units(standard: Standard) -> Array:
 
     units, spread = ruiz(np.zeros(width))
     if spread > 4:
-        even = np.zeros(width)
-        for _ in range(30):
-            scaled = logs + even[columns]
-            even -= _mean(columns, scaled - _mean(cones, scaled, count)[cones], width)
-        even, even_spread = ruiz(even)
+        even, even_spread = ruiz(_even_logs(cones, columns, logs, width))
         units = even if even_spread < spread / 2 else units
     loose = np.bincount(columns, minlength=width) == 0
     return np.exp2(np.round(np.where(loose, 0.0, units - np.median(units[~loose]))))
 
 
-def curvature_units(units: Array, diagonal: Array) -> Array:
-    """The units, moved to even out a Hessian with this diagonal where it is very uneven."""
+def linked_groups(standard: Standard) -> Array:
+    """A label for each unknown, the same for those that a chain of constraints ties together."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    matrix, count = standard.matrix, len(standard.sizes)
+    width = matrix.shape[1]
+    cones = _cone_of_rows(standard)[row_of_entries(matrix)]
+    links = sparse.csr_array(
+        (np.ones(len(cones)), (matrix.indices, width + cones)), shape=(width + count,) * 2
+    )
+    return connected_components(links, directed=False)[1][:width]
+
+
+def curvature_units(units: Array, diagonal: Array, groups: Array, share: float) -> Array:
+    """The units, moved to even out a Hessian with this diagonal where it is very uneven.
+
+    Moving a whole group costs the constraints nothing. Within a group, only `share` of the way is gone.
+    """
     curved = diagonal > 0
     if not curved.any():
         return units
     logs = np.log2(diagonal[curved]) / 2 + np.log2(units[curved])
+    if np.ptp(logs) <= 3:
+        return units
     logs -= np.median(logs)
-    moved = units.copy()
-    moved[curved] *= np.exp2(-np.round((logs - np.clip(logs, -3, 3)) / 2))
-    return moved
+    common = _mean(groups[curved], logs, groups.max() + 1)[groups]
+    logs -= common[curved]
+    shifts = common * (np.abs(common) > 3)
+    shifts[curved] += share * (logs - np.clip(logs, -3, 3))
+    return units * np.exp2(-np.round(shifts))
 
 
 def row_factors(standard: Standard, units: Array) -> Array:

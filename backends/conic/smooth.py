@@ -15,6 +15,8 @@ from backends.conic_form import SmoothInequalities
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.sets.pieces import ratio
 
+SETTLED = 1e-11  # the error of an answer once the steps have died out
+
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
@@ -38,6 +40,7 @@ class Inequalities:
     def __init__(self, parts: tuple[SmoothInequalities, ...]) -> None:
         self.parts = parts
         self.counts: list[int] = []
+        self.allowance: Array | float = 0.0  # a hair of room, for a set that has no interior without it
 
     def tangent(self, point: Array) -> Tangent | None:
         """`None` where a value or a derivative is not finite."""
@@ -55,7 +58,7 @@ class Inequalities:
         with np.errstate(all="ignore"):
             values = [np.ravel(part.values(point)) for part in self.parts]
         self.counts = [len(own) for own in values]
-        return np.concatenate(values)
+        return np.concatenate(values) - self.allowance
 
     def split(self, weights: Array) -> list[Array]:
         return np.split(weights, np.cumsum(self.counts)[:-1])
@@ -117,7 +120,7 @@ class SmoothProgram:
 
     def _inner_point(self, start: Tangent) -> Array:
         """A point where the inequalities hold, strictly if possible: it minimises the room that they need."""
-        if start.values.max() < 0:
+        if np.all(start.values < -ROUGH * (abs(start.jacobian) @ np.abs(start.point))):
             return start.point
         standard, units = self.base.standard, self.base.frame.units
         length = (
@@ -143,8 +146,10 @@ class SmoothProgram:
             room = (self.inequalities.values(point[:-1]) / scales).max()
             if room < min(point[-1] / 2, -ROUGH * largest(point[:-1] / units)):
                 break
-        if room > 1e-10 * max(largest(point[:-1] / units), 1e-3 * length):
+        hair = 1e-12 * max(largest(point[:-1] / units), 1e-3 * length)
+        if room > 100 * hair:
             raise EmptySet("the constraints contradict each other")
+        self.inequalities.allowance = scales * max(room + hair, 0.0)
         return point[:-1]
 
     def minimize(self, objective: Quadratic, warm: bool = False) -> Solution:
@@ -155,7 +160,7 @@ class SmoothProgram:
         descent = _Descent(self.base, self.inequalities, objective, length)
         *_, point = descent.iterates(start, last)
         assert descent.last is not None
-        solution = Solution(point, descent.last.dual, max(descent.last.error, 1e-11))
+        solution = Solution(point, descent.last.dual, max(descent.last.error, SETTLED))
         if warm:
             self.last = solution
         return solution

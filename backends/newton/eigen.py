@@ -8,6 +8,7 @@ import numpy as np
 
 from backends.arrays import EPS, Array, dense, largest
 from backends.newton.system import Proposal, Solution, System
+from backends.newton.walls import bent_step
 
 PROBES = 4
 
@@ -41,6 +42,13 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
     solution = Solution()
     if (soft := vectors[:, np.abs(values) < 1e-8 * top]).size:
         solution.flat_part = lambda vector: spread(soft @ (scale**2 * vector[free] @ soft))
+    # Flat directions get a little curvature here, so that one step serves them all if bounds stop it.
+    roots = np.sqrt(np.where(curved, np.abs(values), 1e-12 * (top or 1.0)))
+    whole = vectors @ (-slopes * real / roots**2)
+    bent = bent_step(system, free, vectors / roots, whole) if real.any() else None
+    if bent is not None and (slope := position.gradient[free] @ bent) < 0:
+        solution.proposals.append(Proposal(spread(bent), slope, unbent=yardstick.relative(spread(whole))))
+        return solution
     if (chosen := real & curved).any():
         amounts = -slopes[chosen] / np.abs(values[chosen])
         solution.proposals.append(Proposal(spread(vectors[:, chosen] @ amounts), slopes[chosen] @ amounts))
@@ -74,11 +82,13 @@ def _tangent_basis(system: System, free: Array, scale: Array, spread: Callable[[
         normals = normals[:, strengths > 0.5]
     if normals.shape[1] == 0:
         return np.diag(1 / scale)
-    normals = normals * (own / scale)[:, None]
-    order = np.argsort(-np.abs(normals).max(axis=1))  # Householder's method keeps small rows accurate so
-    complement = np.empty((free.size, free.size - normals.shape[1]))
-    complement[order] = np.linalg.qr(normals[order], mode="complete").Q[:, normals.shape[1] :]
-    return complement / scale[:, None]
+    order = np.argsort(-np.abs(normals).max(axis=1))  # so sorted, small rows stay accurate in a QR
+    basis = np.empty((free.size, free.size - normals.shape[1]))
+    basis[order] = np.linalg.qr(normals[order], mode="complete").Q[:, normals.shape[1] :]
+    if own is scale or basis.size == 0:
+        return basis / own[:, None]
+    _, lengths, turn = np.linalg.svd(basis * scale[:, None], full_matrices=False)
+    return basis @ turn.T / np.maximum(lengths, 1e-14 * lengths[0])
 
 
 def _products(system: System, free: Array, basis: Array, spread: Callable[[Array], Array]) -> Array:

@@ -18,6 +18,7 @@ class Proposal(NamedTuple):
 
     vector: Array
     slope: float
+    unbent: float = 0.0  # the relative length that it had before bounds bent it
 
 
 @dataclass

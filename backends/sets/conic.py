@@ -13,6 +13,7 @@ from backends.conic.faces import active_face
 from backends.conic.local import POLISHED
 from backends.conic.prepared import Prepared
 from backends.conic.program import ROUGH, Frame, Solution, diagonal_matrix
+from backends.conic.smooth import SETTLED
 from backends.conic_form import ConicForm
 from backends.sets.base import ConvexSet, Cost, Face, ProjectionFailed
 from backends.sets.pieces import ratio, worst
@@ -35,7 +36,7 @@ class ConicSet(ConvexSet):
         self._hidden = len(form.lower) > form.size
         self._plain = Frame(self._prepared.standard, np.ones(len(form.lower)))
         self._known = self._prepared.program.anchor[: self.size]  # the last point found to be in the set
-        self.accuracy = POLISHED if self._prepared.base.polishes else ROUGH
+        self.accuracy = (SETTLED if form.smooth else POLISHED) if self._prepared.base.polishes else ROUGH
 
     def _visible(self, solution: Solution) -> Array:
         self._known = solution.point[: self.size]
@@ -97,9 +98,9 @@ class ConicSet(ConvexSet):
         open_ended = np.isinf(lower) | np.isinf(upper)
         if not open_ended.any():
             return True
-        slope = (
-            np.random.default_rng(0).normal(size=self.size) * open_ended / self._prepared.units[: self.size]
-        )
+        # Not a common seed, or the slope could be a row of a model's own random data.
+        slope = np.random.default_rng(0x5EED_CAFE).normal(size=self.size) * open_ended
+        slope /= self._prepared.units[: self.size]
         try:
             for signed in (slope, -slope):
                 self._minimize(None, signed, self.center())

@@ -48,13 +48,14 @@ class CutSet(ConvexSet):
         if np.any((sizes == 0) & ((lower > 0) | (upper < 0))):
             raise EmptySet("a row of zeros cannot reach its limit")
         self._cuts = Cuts(base, rows / units[:, None], lower, upper)
-        self._multipliers = np.zeros(len(rows))
+        self._guess: Array | None = None
         try:
-            self._point = CutProjection(self._cuts, base.center(), None, refute=True).run(self._multipliers)
+            self._point = CutProjection(self._cuts, base.center(), None, refute=True).run()
         except ProjectionFailed:
             if fallback is None:
                 raise
             self._point = self._general.center()
+        self._last = self._point
 
     @cached_property
     def _general(self) -> ConvexSet:
@@ -73,13 +74,14 @@ class CutSet(ConvexSet):
     def project(self, point: Array, metric: Array | None = None) -> Array:
         projection = CutProjection(self._cuts, point, metric)
         try:
-            nearest = projection.run(self._multipliers)
+            nearest = projection.run(self._last, self._guess)
         except ProjectionFailed:
             if self._fallback is None:
                 raise
             nearest = self._general.project(point, metric)
             self.accuracy = max(self.accuracy, self._general.accuracy)
-        self._multipliers = projection.multipliers
+        self._last = nearest.copy()
+        self._guess = projection.multipliers / (largest(point - nearest) or 1.0)
         return nearest
 
     def violation(self, point: Array) -> float:
@@ -96,12 +98,12 @@ class CutSet(ConvexSet):
         """A point of the set shrunk toward the base's center, and with tighter rows, by as much as works."""
         cuts, middle = self._cuts, self.base.center()
         values = cuts.rows @ middle
-        room = np.minimum(cuts.upper - cuts.lower, np.abs(cuts.rows) @ (np.abs(middle) + np.abs(self._point)))
+        room = np.minimum(cuts.upper - cuts.lower, cuts.magnitudes @ (np.abs(middle) + np.abs(self._point)))
         for share, tightening in ((0.25, 0.025), (0.02, 0.002), (1e-3, 1e-4), (0.02, 0.0), (1e-6, 0.0)):
             limits = cuts.lower + tightening * room, cuts.upper - tightening * room
             shrunk = Cuts(self.base, cuts.rows, *((limit - share * values) / (1 - share) for limit in limits))
             with suppress(EmptySet, ProjectionFailed):
-                found = CutProjection(shrunk, middle, None, refute=True).run(np.zeros(len(values)))
+                found = CutProjection(shrunk, middle, None, refute=True).run()
                 return self.project(found + share * (middle - found))
         # The rows force part of the base's boundary; an interior-point method finds the rest.
         if self._fallback is not None:
@@ -116,13 +118,13 @@ class CutSet(ConvexSet):
         """The projection of a long step against the slope, and the rows' multipliers for the slope itself."""
         step = length * (largest(point) or largest(self._point) or 1.0) / (largest(slope) or 1.0)
         projection = CutProjection(self._cuts, point - step * slope, None)
-        return projection.run(np.zeros(len(self._multipliers))), projection.multipliers / step
+        return projection.run(point), projection.multipliers / step
 
     def _dual_gap(self, slope: Array, point: Array, multipliers: Array) -> float:
         cuts = self._cuts
         reduced = slope + multipliers @ cuts.rows
         if not self.base.bounded:  # the rounding of an exact zero must not open an endless descent
-            terms = np.abs(slope) + np.abs(multipliers) @ np.abs(cuts.rows)
+            terms = np.abs(slope) + np.abs(multipliers) @ cuts.magnitudes
             reduced[np.abs(reduced) <= ACCURACY / 10 * terms] = 0.0
         slacks = cuts.limits(multipliers) - cuts.rows @ point
         return self.base.linear_gap(reduced, point) + float(multipliers @ slacks)
@@ -152,7 +154,7 @@ class CutSet(ConvexSet):
     def face(self, point: Array, slope: Array, metric: Array | None = None) -> Face | None:
         cuts, face = self._cuts, self.base.face(point, slope, metric)
         values = cuts.rows @ point
-        slack = ACTIVE * (np.abs(cuts.rows) @ np.abs(point) + 0.1 * largest(point))
+        slack = ACTIVE * (cuts.magnitudes @ np.abs(point) + 0.1 * largest(point))
         rows = cuts.rows[(values <= cuts.lower + slack) | (values >= cuts.upper - slack)]
         if face is None or not len(rows):
             return face

@@ -6,7 +6,9 @@ multiplier holds its row at the upper limit, and a negative one at the lower.
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from backends.sets.base import ConvexSet, EmptySet, Face, ProjectionFailed
 from backends.sets.dual_search import climb
 
 ACCURACY = 1e-13
+_GROWTH = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,10 @@ class Cuts:
     lower: Array
     upper: Array
 
+    @cached_property
+    def magnitudes(self) -> Array:
+        return np.abs(self.rows)
+
     def limits(self, signs: Array) -> Array:
         """The limit of each row that a multiplier of this sign belongs to; 0 for none."""
         return np.where(signs > 0, self.upper, np.where(signs < 0, self.lower, 0.0))
@@ -36,7 +43,7 @@ class Cuts:
     def refutes(self, multipliers: Array, point: Array) -> bool:
         """Whether this combination of the rows is beyond its limit on the whole of the easy set."""
         multipliers = self.allowed(multipliers)
-        slope, terms = multipliers @ self.rows, np.abs(multipliers) @ np.abs(self.rows)
+        slope, terms = multipliers @ self.rows, np.abs(multipliers) @ self.magnitudes
         slope[np.abs(slope) <= 1e-11 * terms] = 0.0
         limits = self.limits(multipliers)
         margin = slope @ point - self.base.linear_gap(slope, point) - multipliers @ limits
@@ -65,6 +72,7 @@ class CutProjection:
         self.cuts, self.target, self.metric, self.refute = cuts, target, metric, refute
         self.pushes = cuts.rows if metric is None else cuts.rows / metric
         self.multipliers = np.zeros(len(cuts.rows))
+        self._zoom = 1.0  # by how much the last iteration drew its target in
 
     def _state(self, multipliers: Array, shifted: Array) -> _State:
         cuts = self.cuts
@@ -77,30 +85,58 @@ class CutProjection:
             multipliers, shifted, nearest, values, signs, (values - cuts.limits(signs)) * (signs != 0)
         )
 
-    def run(self, guess: Array) -> Array:
-        state = self._state(np.zeros(len(guess)), self.target)
-        if state.excess.any() and guess.any():
-            warm = self._state(guess, self.target - guess @ self.pushes)
-            moved = largest(warm.shifted - self.target) <= 1e3 * largest(self.target - warm.nearest)
-            if moved and largest(warm.excess) < largest(state.excess):
-                state = warm
-        return self._iterate(state) if state.excess.any() else self._finish(state, 1.0)
+    def run(self, anchor: Array | None = None, guess: Array | None = None) -> Array:
+        """`anchor` is a point of the set, and `guess` the multipliers for a target at distance 1 from it."""
+        state = self._state(self.multipliers, self.target)
+        if not state.excess.any():
+            return state.nearest
+        if anchor is None:
+            return self._finish(state)
+        distance = largest(self.target - anchor)
+        if guess is not None and guess.any():
+            warm = self._state(distance * guess, self.target - distance * guess @ self.pushes)
+            if largest(warm.excess) < largest(state.excess):
+                with suppress(ProjectionFailed):
+                    return self._finish(warm, 12)
+        far = distance / (largest(anchor) or np.inf)
+        if 100 < far < np.inf:
+            with suppress(ProjectionFailed):
+                return self._finish(self._approach(anchor, far))
+        return self._finish(state)
 
-    def _finish(self, state: _State, zoom: float) -> Array:
-        self.multipliers = state.multipliers / zoom
+    def _approach(self, anchor: Array, far: float) -> _State:
+        """A start for a far target, where Newton's method alone would crawl from vertex to vertex.
+
+        It follows targets that move out from the anchor; the multipliers are piecewise linear along the way.
+        """
+        levels = int(np.log(far) / np.log(_GROWTH))
+        ray = self.target - anchor
+        share, earlier, last = _GROWTH**-levels, np.zeros(len(self.pushes)), np.zeros(len(self.pushes))
+        for level in range(levels + 1):
+            guess = last + _GROWTH * (last - earlier)
+            guess[(guess * last <= 0) & (self.cuts.lower != self.cuts.upper)] = 0.0
+            state = self._state(guess, anchor + share * ray - guess @ self.pushes)
+            if level < levels:
+                earlier, last = last, self._iterate(state, None, 1e-4).multipliers / self._zoom
+            share *= _GROWTH
+        return state
+
+    def _finish(self, state: _State, limit: int | None = None) -> Array:
+        state = self._iterate(state, limit, 4 * EPS)
+        self.multipliers = state.multipliers / self._zoom
         return state.nearest
 
-    def _iterate(self, state: _State) -> Array:
+    def _iterate(self, state: _State, limit: int | None, tolerance: float) -> _State:
         cuts = self.cuts
-        absolute, stiffest = np.abs(cuts.rows), np.einsum("ij,ij->i", cuts.rows, self.pushes)
+        stiffest = np.einsum("ij,ij->i", cuts.rows, self.pushes)
         stiffest[stiffest == 0] = 1.0
-        best, previous, damping, zoom = np.inf, np.inf, 1e-7, 1.0
-        for iteration in range(100 + 5 * len(stiffest)):
+        best, previous, damping, self._zoom = np.inf, np.inf, 1e-7, 1.0
+        for iteration in range(limit or 100 + 5 * len(stiffest)):
             size = largest(state.nearest) or largest(state.shifted) or 1.0
-            scales = absolute @ np.abs(state.nearest) + np.abs(cuts.limits(state.signs)) + 0.1 * size
+            scales = cuts.magnitudes @ np.abs(state.nearest) + np.abs(cuts.limits(state.signs)) + 0.1 * size
             error = largest(state.excess / scales)
-            if error <= 4 * EPS or previous / 2 < error <= ACCURACY:
-                return self._finish(state, zoom)
+            if error <= tolerance or previous / 2 < error <= ACCURACY:
+                return state
             if not error < np.inf:
                 break
             distance = largest(state.shifted - state.nearest)
@@ -108,7 +144,8 @@ class CutProjection:
                 # A far target holds too few digits. One nearer on the same ray has the same projection.
                 factor = max(size / distance, 1e-4)
                 shifted = state.nearest + factor * (state.shifted - state.nearest)
-                state, zoom, best = self._state(factor * state.multipliers, shifted), zoom * factor, np.inf
+                state, best = self._state(factor * state.multipliers, shifted), np.inf
+                self._zoom *= factor
             best, previous = min(best, largest(state.excess)), error
             change = self._direction(state, damping * stiffest)
             if self.refute and iteration > 1 and cuts.refutes(change, state.nearest):

@@ -112,7 +112,10 @@ class Ellipsoid(ConvexSet):
         nearest = self._onto_surface(axes, offset / axes.units)
         if self._paraboloid:  # the long slide along its axis cancels digits, which a second pass restores
             nearest = self._onto_surface(axes, nearest)
-        return self._origin + axes.units * nearest
+        nearest = axes.units * nearest
+        if metric is not None and self._excess(self._origin + nearest)[0] > 0:
+            nearest = self._onto_surface(self._plain, nearest)  # an uneven metric loses digits too
+        return self._origin + nearest
 
     def _onto_surface(self, axes: _Axes, offset: Array) -> Array:
         start, rest = offset @ axes.vectors, axes.across(offset)

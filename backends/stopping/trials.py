@@ -92,7 +92,7 @@ def _segment_trial(
 def face_trial(position: Position, yardstick: Yardstick, proposal: Proposal) -> Trial:
     """A search along the projections of a tangent move."""
     work, point = yardstick.work, position.point
-    move, hoped = yardstick.relative(proposal.vector), -proposal.slope / 2
+    move, hoped = max(yardstick.relative(proposal.vector), proposal.unbent), -proposal.slope / 2
     noise = yardstick.boundary_noise(point, proposal.vector)
     if proposal.slope == 0:
         for sign in (1.0, -1.0):
