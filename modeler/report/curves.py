@@ -16,15 +16,14 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def run_figure(result: Record, title: str) -> Any:
-    """The objective and the stationarity residual of one run."""
+    """The objective of one run, and how it closes on its last value."""
     figure, (left, right) = new_figure(2, 11, 4.6, title)
-    iterations, objectives, residuals = np.array([step[:3] for step in result.history], dtype=float).T
+    iterations, objectives = np.array([step[:2] for step in result.history], dtype=float).T
+    errors = np.abs(objectives - objectives[-1])
     _draw(left, iterations, objectives, COLOURS[0])
-    _draw(right, iterations, np.where(residuals > 0, residuals, np.nan), COLOURS[1])
+    _draw(right, iterations[errors > 0], errors[errors > 0], COLOURS[1])
     _finish(left, "iteration", "objective", log=_spans_decades(objectives))
-    _finish(
-        right, "iteration", "stationarity residual", log=bool(np.isfinite(residuals[residuals > 0]).any())
-    )
+    _finish(right, "iteration", "distance from the last objective", log=bool((errors > 0).any()))
     return figure
 
 
@@ -77,7 +76,7 @@ def _spans_decades(values: Array) -> bool:
 
 def _draw(axes: Any, across: Array, up: Array, colour: str, dashes: str = "-") -> Any:
     known = np.isfinite(up)
-    marks = {"marker": "o", "markersize": 5, "markevery": None if len(up) <= 60 else [-1]}
+    marks = {"marker": "o", "markersize": 5, "markevery": None if len(up) <= 60 else [len(up) - 1]}
     return axes.plot(across, np.where(known, up, np.nan), dashes, color=colour, linewidth=2.2, **marks)[0]
 
 

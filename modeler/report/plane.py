@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from backends.arrays import Array
-from modeler.report.figures import COLOURS, FONT_SIZE, add_legend, name_axes, new_figure
+from modeler.report.figures import COLOURS, add_legend, name_axes, new_figure
 
-_GRID = 110
+_GRID = 150
 _LEVELS = 14
 _OUTLINE_POINTS = 240
 _WIDEST_SET = 30  # a set wider than this many times the path is shown in part
@@ -41,7 +41,9 @@ def plane_figure(
     outline = np.array([project(point) for point in ring])
     if not np.array_equal(outline, ring):
         colours = {"facecolor": to_rgba(COLOURS[0], 0.16), "edgecolor": COLOURS[0]}
-        [entries["feasible set"]] = axes.fill(*outline.T, linewidth=2.2, zorder=2, **colours)
+        [entries["feasible set"]] = axes.fill(
+            *outline.T, linewidth=2.2, joinstyle="round", zorder=2, **colours
+        )
     marker = {"marker": "o", "markersize": 5 if len(path) < 100 else 2.5}
     [entries["iterates"]] = axes.plot(*path.T, color=COLOURS[1], linewidth=1.8, zorder=3, **marker)
     ends = {"markeredgecolor": "black", "linestyle": "", "zorder": 4}
@@ -50,9 +52,7 @@ def plane_figure(
     [entries[last]] = axes.plot(*path[-1], marker="*", markersize=20, color="#F0E442", **ends)
     axes.set(xlim=across[[0, -1]], ylim=up[[0, -1]], box_aspect=1)
     name_axes(axes, *names)
-    axes.yaxis.label.set(
-        rotation=0 if len(names[1]) < 6 else 90, horizontalalignment="center", fontsize=FONT_SIZE
-    )
+    axes.yaxis.label.set(rotation=0 if len(names[1]) < 6 else 90, horizontalalignment="center")
     axes.yaxis.labelpad = 14
     add_legend(figure, entries)
     return figure
@@ -82,10 +82,12 @@ def _contours(axes: Any, across: Array, up: Array, heights: Array, final: float)
     known = heights[np.isfinite(heights)]
     if not known.size or known.min() == known.max():
         return
-    levels = np.quantile(known, np.linspace(0, 1, _LEVELS + 1) ** 1.8)
+    levels = np.quantile(known, np.linspace(0, 1, _LEVELS + 1) ** 1.6)
     if levels[1] / 2 + levels[0] / 2 < final < levels[-1]:
         levels[1 + np.argmin(np.abs(levels[1:-1] - final))] = final
     levels = np.unique(levels)
+    if known.size < heights.size:  # what lies outside the objective's domain stays uncovered
+        axes.patch.set(hatch="///", edgecolor="0.85")
     heights = np.ma.masked_invalid(heights)
     greys = [str(shade) for shade in np.linspace(1, 0.84, len(levels) - 1)]
     axes.contourf(across, up, heights, levels, colors=greys)
