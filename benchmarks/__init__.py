@@ -1,0 +1,1 @@
+"""Commands that measure Modeler. They are not part of the installed package."""

@@ -1,0 +1,1 @@
+"""Modeler against its peers, side by side: `python -m benchmarks.speed`."""
