@@ -17,6 +17,8 @@ _TINY = 12  # up to this order, unit vectors give a matrix sooner than sparse pr
 _SMALL = 150  # up to this order, one dense product beats any structure
 _MOST_GRAM_ORDER = 4000  # forming a Gram matrix costs about as much as `order / 40` iterations without it
 _MOST_OPAQUE_ORDER = 1500  # each column of a matrix-free Hessian costs a product
+_SPARSE_PRODUCT = 400  # dense multiplications that take as long as one in a product of sparse matrices
+_BLOCK = 200_000  # entries that stay in the cache
 _MOST_FILL = 60  # sparse products that a sparse Gram matrix may cost
 
 
@@ -122,6 +124,8 @@ def _by_rows(matrix: Matrix) -> Matrix:
 
 def gram(matrix: Matrix, weights: Any) -> Matrix:
     """`matrix' diag(weights) matrix`. NumPy halves the work when both factors are one array."""
+    if not isinstance(matrix, np.ndarray) and _fills_up(matrix) and np.all(weights >= 0):
+        return _gram_by_blocks(_rows_scaled(matrix.tocsr(), np.sqrt(weights)))
     if np.ndim(weights) == 0:
         product = matrix.T @ matrix
         product *= weights
@@ -131,6 +135,23 @@ def gram(matrix: Matrix, weights: Any) -> Matrix:
     else:
         product = matrix.T @ _rows_scaled(matrix, weights)
     return _by_rows(product.T)
+
+
+def _fills_up(matrix: Matrix) -> bool:
+    """Whether a sparse matrix's Gram matrix comes sooner from dense blocks of its rows."""
+    height, width = matrix.shape
+    counts = np.diff(matrix.tocsr().indptr).astype(float)
+    return height > 4 * width and height * width * (width + 60) < _SPARSE_PRODUCT * (counts @ counts)
+
+
+def _gram_by_blocks(matrix: Matrix) -> Array:
+    height, width = matrix.shape
+    rows = max(_BLOCK // width, 256)
+    total, buffer = np.zeros((width, width)), np.empty((rows, width))
+    for top in range(0, height, rows):
+        block = matrix[top : top + rows].toarray(out=buffer[: min(rows, height - top)])
+        total += block.T @ block
+    return total
 
 
 def summed(matrices: Sequence[Matrix]) -> Matrix:

@@ -17,6 +17,7 @@ from modeler.expressions.nodes import (
     Node,
     Power,
     Reduce,
+    Reported,
     in_order,
 )
 
@@ -48,6 +49,8 @@ def value_of(node: Node, values: Mapping[Node, Array]) -> Array:
             return _reduced(node, values[node.operand])
         case MatrixFunction():
             return np.array([_matrix_value(node.kind, values[node.operand].reshape(node.shape))])
+        case Reported():
+            return node.function(values[node.operand])
     raise TypeError(f"no rule for {type(node).__name__}")
 
 

@@ -6,7 +6,7 @@ linear is one `Linear` node, so its children are never `Linear`. `algebra` makes
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -79,6 +79,13 @@ class MatrixFunction(Unary):
 
     kind: Literal["logdet", "nuclear", "spectral"]
     shape: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reported(Unary):
+    """A function with no derivative rule. Only a `let` that nothing is optimised over may hold one."""
+
+    function: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
