@@ -17,7 +17,7 @@ _TINY = 12  # up to this order, unit vectors give a matrix sooner than sparse pr
 _SMALL = 150  # up to this order, one dense product beats any structure
 _MOST_GRAM_ORDER = 4000  # forming a Gram matrix costs about as much as `order / 40` iterations without it
 _MOST_OPAQUE_ORDER = 1500  # each column of a matrix-free Hessian costs a product
-_SPARSE_PRODUCT = 400  # dense multiplications that take as long as one in a product of sparse matrices
+_SPARSE_PRODUCT = 120  # dense multiplications that take as long as one in a product of sparse matrices
 _BLOCK = 200_000  # entries that stay in the cache
 _MOST_FILL = 60  # sparse products that a sparse Gram matrix may cost
 
