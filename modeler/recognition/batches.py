@@ -17,7 +17,7 @@ from backends.sets.pieces import ROUNDING
 from backends.sets.second_order_cone import SecondOrderCone
 from backends.sets.simplex import Simplex
 from modeler.recognition.components import Components
-from modeler.recognition.forms import anywhere, runs
+from modeler.recognition.forms import Forms, anywhere, runs
 from modeler.recognition.parts import Recipe, moved
 from modeler.recognition.separable import separate
 
@@ -46,7 +46,8 @@ def single_rows(blocks: Components, open_: Array) -> Iterator[Batch]:
         simplex = _even(values) & ~lower.any(axis=1) & (upper.min(axis=1) >= most * (1 - ROUNDING))
         simplex &= np.isfinite(most) & (equal | np.isinf(least))
         one_sided = np.isinf(least) | np.isinf(most)
-        kinds = np.select([~boxed & one_sided, ~boxed & equal, simplex & equal, simplex], range(4), 4)
+        flat = equal & ~blocks.walled[blocks.rows[members]]
+        kinds = np.select([~boxed & one_sided, flat, simplex & equal, simplex], range(4), 4)
         for kind, picked in _by_width(kinds, kinds >= 0):
             name = ("halfspace", "affine", "simplex", "simplex", "knapsack")[kind]
             recipe: Recipe
@@ -119,21 +120,21 @@ def _only_rows(blocks: Components, fitting: Array) -> Array:
 
 def equations(blocks: Components, open_: Array) -> Iterator[Batch]:
     rows = blocks.form.rows
-    chosen = open_ & _only_rows(blocks, rows.lower == rows.upper) & ~blocks.bounded
+    chosen = open_ & _only_rows(blocks, rows.lower == rows.upper) & ~blocks.walled
     if chosen.any():
         columns, some = blocks.columns[chosen[blocks.of_column]], rows.pick(chosen[blocks.rows])
-        matrix = some.forms.renumbered(np.searchsorted(columns, some.forms.column)).matrix(len(columns))
-        yield "affine", np.flatnonzero(chosen), columns, partial(Affine, matrix, some.upper)
+        fixed = columns[np.isfinite(blocks.form.lower[columns])]
+        forms = Forms.stack([some.forms, Forms.entries(fixed)])
+        matrix = forms.renumbered(np.searchsorted(columns, forms.column)).matrix(len(columns))
+        recipe = partial(Affine, matrix, np.append(some.upper, blocks.form.lower[fixed]))
+        yield "affine", np.flatnonzero(chosen), columns, recipe
 
 
 def chains(blocks: Components, open_: Array) -> Iterator[Batch]:
     """`x[a] + gap <= x[b]`, `x[b] + gap <= x[c]`, and so on, with bounds that only the two ends need."""
     form, rows, size = blocks.form, blocks.form.rows, len(blocks.columns)
-    starts = rows.forms.starts
-    link = (rows.forms.lengths == 2) & (np.isinf(rows.lower) | np.isinf(rows.upper))
-    link[link] = rows.forms.value[starts[link] + 1] == -rows.forms.value[starts[link]]
     widths = blocks.tally(blocks.of_column)
-    chosen = open_ & _only_rows(blocks, link) & (blocks.conditions == widths - 1)
+    chosen = open_ & _only_rows(blocks, rows.links) & (blocks.conditions == widths - 1)
     if not chosen.any():
         return
     links = rows.pick(chosen[blocks.rows])

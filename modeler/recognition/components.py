@@ -40,6 +40,12 @@ class Components:
         finite = np.isfinite(self.form.lower[self.columns]) | np.isfinite(self.form.upper[self.columns])
         return self.tally(self.of_column[finite]) > 0
 
+    @cached_property
+    def walled(self) -> Array:
+        """Whether each block has a bound that does not fix its entry."""
+        lower, upper = self.form.lower[self.columns], self.form.upper[self.columns]
+        return self.tally(self.of_column[(np.isfinite(lower) | np.isfinite(upper)) & (lower < upper)]) > 0
+
     def content(self, chosen: Array) -> NormalForm:
         """The conditions of the blocks where a mask holds."""
         return replace(

@@ -10,15 +10,21 @@ import numpy as np
 from backends.arrays import Array
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.sets.pieces import ROUNDING
+from backends.sets.spectral import Spectral
 from modeler.recognition.forms import Forms, sums
 from modeler.recognition.normal import NormalForm
 from modeler.recognition.parts import Part
 from modeler.recognition.separable import room, separate
 
 _ROUNDS = 3
+_MOST_LISTED = 1_000_000  # a larger matrix gets the same bounds for all its entries, to save memory
 
 
 def enclosure(form: NormalForm, parts: Sequence[Part]) -> tuple[Array, Array]:
+    if not (form.rows.count or form.norms.count or form.wholes):
+        return form.lower, form.upper
+    if form.size > _MOST_LISTED and len(parts) == 1 and (level := _of_spectrum(parts[0], form.size)):
+        return level
     lower, upper = np.array(form.lower), np.array(form.upper)
     with np.errstate(all="ignore"):
         for part in parts:
@@ -34,6 +40,16 @@ def enclosure(form: NormalForm, parts: Sequence[Part]) -> tuple[Array, Array]:
                 np.maximum(diagonal, 0.0 if whole.middle is None else whole.middle[::step], out=diagonal)
         tighten(form, lower, upper)
     return lower, upper
+
+
+def _of_spectrum(part: Part, size: int) -> tuple[Array, Array] | None:
+    with suppress(EmptySet):
+        made = part.make() if part.size == size and part.builds(Spectral) else None
+        if isinstance(made, Spectral) and made.shift is None:
+            low, high = (float(ends[0]) for ends in made.spectrum.enclosure())
+            reach = (high - low) / 2
+            return np.broadcast_to(min(low, -reach), size), np.broadcast_to(max(high, reach), size)
+    return None
 
 
 def tighten(form: NormalForm, lower: Array, upper: Array) -> None:

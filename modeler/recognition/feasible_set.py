@@ -16,14 +16,18 @@ from backends.sets.symmetric import Symmetric
 from modeler.expressions.bound import BoundConstraint, Unknown
 from modeler.expressions.nodes import Point
 from modeler.recognition.adapters import Mirrored
+from modeler.recognition.bounds import has_finite
 from modeler.recognition.conic import conic_set
 from modeler.recognition.duals import rates
 from modeler.recognition.enclosure import enclosure
 from modeler.recognition.layers import layers
 from modeler.recognition.matching import SMALL, match
-from modeler.recognition.normal import NormalForm, has_finite
+from modeler.recognition.normal import NormalForm
 from modeler.recognition.normalising import Normalised, normalise
 from modeler.recognition.parts import Part, Recipe, listed, places_in, product
+from modeler.recognition.symmetry import is_spelt_symmetric
+
+_OF_SYMMETRIC = {"psd", "spectrahedron", "correlation", "sdd", "intersection"}
 
 
 @dataclass(frozen=True)
@@ -37,15 +41,19 @@ def recognise(
     point: Point, unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint]
 ) -> FeasibleSet:
     """Raises `ModelError` for a constraint that cannot be shown to be convex."""
-    return FeasibleSet(tuple(unknowns), normalise(point, unknowns, constraints))
+    normalised = normalise(point, unknowns, constraints)
+    rows = normalised.form.rows
+    zeros = (rows.lower == 0) & (rows.upper == 0)
+    if spelt := [unknown for unknown in unknowns if is_spelt_symmetric(unknown, rows.forms, zeros)]:
+        promoted = tuple(replace(u, symmetric=True) if u in spelt else u for u in unknowns)
+        found = FeasibleSet(promoted, normalise(point, promoted, constraints))
+        if _OF_SYMMETRIC.intersection(found.names):
+            return found
+    return FeasibleSet(tuple(unknowns), normalised)
 
 
 def _first_entry(part: Part) -> int:
     return part.index.start if isinstance(part.index, slice) else int(part.index.min())
-
-
-def _is_box(part: Part) -> bool:
-    return isinstance(part.recipe, partial) and part.recipe.func is Box
 
 
 def _symmetric(part: Part) -> Part:
@@ -140,7 +148,7 @@ class FeasibleSet:
         form = self._form
         if self._is_all_general:
             return conic_set(form, slice(0, form.size), " x ".join(self.names))
-        plain = [part for part in self._parts if _is_box(part)]
+        plain = [part for part in self._parts if part.builds(Box)]
         if len(plain) == len(self._parts):
             return Box(form.lower, form.upper)
         recipes: list[tuple[Array | slice, Recipe]] = []
@@ -150,7 +158,7 @@ class FeasibleSet:
         for part in self._parts:
             if part.recipe is None:
                 recipes.append((part.index, partial(conic_set, part.content, part.index, part.name)))
-            elif len(plain) == 1 or not _is_box(part):
+            elif len(plain) == 1 or not part.builds(Box):
                 recipes.append((part.index, part.make))
         return product(form.size, recipes)
 

@@ -172,6 +172,9 @@ class Forms:
         """Form `k` of the result adds up those whose `group` is `k`."""
         return Forms.tidy(group[self.row], self.column, self.value, sums(group, self.offset, count))
 
+    def sum(self) -> Forms:
+        return self.summed(np.zeros(self.count, dtype=np.intp), 1)
+
     def after(self, inner: Forms) -> Forms:
         """These forms of the values of `inner`."""
         terms = inner.lengths[self.column].sum()
@@ -218,3 +221,13 @@ class Forms:
         matrix = np.zeros((self.count, len(columns)))
         matrix[self.row, np.searchsorted(columns, self.column)] = self.value
         return matrix
+
+
+def disjoint_rows(forms: Forms, order: Array, used: Array) -> Array:
+    """A mask of rows, taken greedily in this order, that share no column with each other or with `used`."""
+    chosen = np.zeros(forms.count, dtype=bool)
+    for row in order:
+        columns = forms.column[forms.starts[row] : forms.starts[row] + forms.lengths[row]]
+        if not used[columns].any():
+            used[columns] = chosen[row] = True
+    return chosen

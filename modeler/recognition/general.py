@@ -9,6 +9,7 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison
 from modeler.expressions.functions import FUNCTIONS
+from modeler.expressions.maps import Interval
 from modeler.expressions.nodes import Apply, Bilinear, Linear, MatrixFunction, Node, Power, Reduce, in_order
 from modeler.recognition.epigraph import Epigraph, NoRule, Setting
 from modeler.recognition.lifting import Lifter
@@ -17,11 +18,19 @@ from modeler.recognition.terms import Terms
 
 
 def lift(
-    terms: Terms, origin: Origin, setting: Setting, constraint: BoundConstraint, comparison: Comparison
+    terms: Terms,
+    origin: Origin,
+    constraint: BoundConstraint,
+    comparison: Comparison,
+    setting: Setting,
+    box: Interval,
 ) -> list[Lifted]:
-    """`terms <= 0` for the general route; nothing if the bounds imply it. Refuses what may not be convex."""
-    needed = ~(terms.interval(setting.lower, setting.upper)[1] <= 0)
-    if not needed.all() and _defined(terms.pick(~needed), setting):
+    """`terms <= 0` for the general route; nothing if it holds on all of a box around the other conditions.
+
+    Refuses what may not be convex.
+    """
+    needed = ~(terms.interval(*box)[1] <= 0)
+    if not needed.all() and _defined(terms.pick(~needed), box):
         terms, origin = terms.pick(needed), origin.pick(needed)
     if not terms.count:
         return []
@@ -60,7 +69,7 @@ def _has_kink(node: Node) -> bool:
     return False
 
 
-def _defined(terms: Terms, setting: Setting) -> bool:
+def _defined(terms: Terms, box: Interval) -> bool:
     """Whether the bounds keep the argument of every function within its domain."""
     for node in in_order(terms.weights):
         least = -np.inf
@@ -70,9 +79,7 @@ def _defined(terms: Terms, setting: Setting) -> bool:
             least = 0.0
         elif isinstance(node, MatrixFunction) and node.kind == "logdet":
             return False
-        if least > -np.inf and np.any(
-            Terms.of(node.children[0]).interval(setting.lower, setting.upper)[0] < least
-        ):
+        if least > -np.inf and np.any(Terms.of(node.children[0]).interval(*box)[0] < least):
             return False
     return True
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from modeler.recognition.matching import disjoint_rows
-from modeler.recognition.normal import NormalForm, has_finite
+from modeler.recognition.bounds import has_finite
+from modeler.recognition.forms import disjoint_rows
+from modeler.recognition.normal import NormalForm
 
 _MOST_LAYERS = 40
 _MOST_CONDITIONS = 20_000
@@ -20,9 +21,7 @@ def layers(form: NormalForm) -> list[NormalForm] | None:
         return None
     bare = form.unbounded()
     found = [replace(bare.keeping(), wholes=(whole,)) for whole in form.wholes]
-    # One form for each norm, with the columns that it touches.
-    touched = abs(norms.inner).summed(norms.group, norms.count) + abs(norms.right)
-    for forms, are_rows in ((touched, False), (rows.forms, True)):
+    for forms, are_rows in ((norms.touched(), False), (rows.forms, True)):
         left = np.ones(forms.count, dtype=bool)
         while left.any():
             if len(found) > _MOST_LAYERS:

@@ -96,7 +96,7 @@ class Lifter:
         else:
             left, right = map(self._symmetric, shape)
             traces = [part.pick(np.arange(n) * (n + 1)) for part, n in zip((left, right), shape, strict=True)]
-            top = _total(Forms.stack(traces)).scaled(0.5)
+            top = Forms.stack(traces).sum().scaled(0.5)
         self._blocks(left, matrix, right, shape)
         return top
 
@@ -109,7 +109,7 @@ class Lifter:
             matrix, entries.summed(rows * order + columns, order**2), _diagonal(pivots), (order, order)
         )
         self.exponential(logarithms, Forms.constants(np.ones(order)), pivots)
-        return _total(logarithms)
+        return logarithms.sum()
 
     def norms(self, norms: Norms) -> None:
         curved, flat = norms.pick(norms.euclidean), norms.pick(~norms.euclidean)
@@ -135,10 +135,6 @@ class Lifter:
         else:
             top = self.matrix_norm(whole.kind, matrix, whole.shape)
             self.at_most_zero(top.shifted(-whole.radius), whole.origin)
-
-
-def _total(forms: Forms) -> Forms:
-    return forms.summed(np.zeros(forms.count, dtype=np.intp), 1)
 
 
 def _diagonal(forms: Forms) -> Forms:

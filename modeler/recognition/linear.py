@@ -8,8 +8,9 @@ import numpy as np
 
 from backends.arrays import Array
 from backends.sets.pieces import ROUNDING
+from modeler.recognition.bounds import BareBound, compact, no_bounds, writable
 from modeler.recognition.forms import CANCELLED, Forms, anywhere, greatest, sums
-from modeler.recognition.normal import Claim, Origin, Rows, no_bounds
+from modeler.recognition.normal import Claim, Origin, Rows
 from modeler.recognition.symmetry import Symmetry
 
 
@@ -35,12 +36,29 @@ class LinearPart:
             if chosen.any():
                 keep(forms.pick(chosen), origin if chosen.all() else origin.pick(chosen), equal)
 
+    def add_bare(self, bound: BareBound, origin: Origin, equal: bool) -> None:
+        count = bound.selection.count
+        lower, upper = no_bounds(count)
+        if equal or bound.factor < 0:
+            self.lower, lower = bound.applied(self.lower, np.maximum), np.broadcast_to(bound.limit, count)
+        if equal or bound.factor > 0:
+            self.upper, upper = bound.applied(self.upper, np.minimum), np.broadcast_to(bound.limit, count)
+        self.empty |= bool(compact(lower).max() == np.inf or compact(upper).min() == -np.inf)
+        for unknown in self.symmetry.unknowns:
+            for ends, tighter in ((self.lower, np.maximum), (self.upper, np.minimum)):
+                if ends.flags.writeable:
+                    matrix = ends[unknown.entries].reshape(unknown.shape)
+                    tighter(matrix, matrix.T, out=matrix)
+        if origin.asked:
+            keys = bound.selection.indices()
+            np.minimum(keys, self.symmetry.mirror(keys), out=keys)
+            self.bound_claims.append(Claim(keys, lower, upper, origin.scaled(1 / bound.factor)))
+
     def _add_bounds(self, forms: Forms, origin: Origin, equal: bool) -> None:
         claim = _limits(forms.column, forms.offset, forms.value, origin, equal)
         if origin.asked:
             self.bound_claims.append(claim)
-        if not self.lower.flags.writeable:
-            self.lower, self.upper = self.lower.copy(), self.upper.copy()
+        self.lower, self.upper = writable(self.lower), writable(self.upper)
         for columns in [forms.column] + [self.symmetry.mirror(forms.column)] * bool(self.symmetry.unknowns):
             np.maximum.at(self.lower, columns, claim.lower)
             np.minimum.at(self.upper, columns, claim.upper)
@@ -56,8 +74,7 @@ class LinearPart:
 
     def finish(self) -> tuple[Rows, list[Claim]]:
         """The distinct rows that the bounds do not imply, and what labelled constraints claim of them."""
-        if self.lower.flags.writeable:
-            self._close(self.lower, self.upper)
+        self.upper = self._closed(self.lower, self.upper)
         forms = Forms.stack([forms for forms, _ in self._rows])
         if not forms.count:
             return Rows(forms, np.zeros(0), np.zeros(0), np.arange(0)), []
@@ -67,21 +84,24 @@ class LinearPart:
         upper = -greatest(keys, -np.concatenate([claim.upper for claim in claims]), forms.count)
         least, most = forms.term_ranges(self.lower, self.upper)
         low, high = sums(forms.row, least, forms.count), sums(forms.row, most, forms.count)
-        self._close(lower, upper)
-        unequal = lower < upper
-        lower[unequal & (low >= lower)] = -np.inf
-        upper[unequal & (high <= upper)] = np.inf
+        upper = self._closed(lower, upper)
+        # Two inequalities in different units make an equation only up to rounding.
+        upper = np.where(upper - lower < CANCELLED * np.abs(lower), lower, upper)
         for terms, excess in ((least, low - upper), (most, lower - high)):
             self.empty |= bool(np.any(excess > ROUNDING * sums(forms.row, np.abs(terms), forms.count)))
+        unequal, settled = lower < upper, ~anywhere(forms.row, least < most, forms.count)
+        lower[settled | (unequal & (low >= lower))] = -np.inf
+        upper[settled | (unequal & (high <= upper))] = np.inf
         rows = Rows(forms, lower, upper, np.arange(forms.count))
         asked = [replace(claim, keys=keys[claim.keys]) for claim in claims if claim.origin.asked]
         return rows.pick(np.isfinite(lower) | np.isfinite(upper)), asked
 
-    def _close(self, lower: Array, upper: Array) -> None:
-        """Make limits equal, in place, where they cross by rounding."""
-        crossed = np.flatnonzero(lower > upper)
-        self.empty |= bool(np.any(lower[crossed] - upper[crossed] > ROUNDING * np.abs(lower[crossed])))
-        upper[crossed] = lower[crossed]
+    def _closed(self, lower: Array, upper: Array) -> Array:
+        """The upper limits, raised to the lower ones where they cross by rounding."""
+        if not np.any(compact(lower) > compact(upper)):
+            return upper
+        self.empty |= bool(np.any(lower - upper > ROUNDING * np.abs(lower)))
+        return np.maximum(lower, upper)
 
 
 def _limits(keys: Array, offset: Array, pivots: Array, origin: Origin, equal: bool) -> Claim:

@@ -16,8 +16,9 @@ from backends.sets.transport import Transport
 from modeler.recognition import batches, matrices
 from modeler.recognition.components import Components, split
 from modeler.recognition.conic import conic_set
-from modeler.recognition.forms import Forms
-from modeler.recognition.normal import NormalForm
+from modeler.recognition.forms import Forms, disjoint_rows
+from modeler.recognition.idle import easy_core
+from modeler.recognition.normal import NormalForm, Rows
 from modeler.recognition.parts import Part, Recipe, listed, moved, within
 from modeler.recognition.separable import room, separate
 
@@ -27,8 +28,11 @@ _MOST_CUTS = 100
 _MOST_DENSE = 20_000_000  # entries of the dense matrix of an ellipsoid or of cutting rows
 
 
-def match(form: NormalForm) -> list[Part]:
-    """Parts for all the entries that a condition other than a bound touches."""
+def match(form: NormalForm, searching: bool = True) -> list[Part]:
+    """Parts for all the entries that a condition other than a bound touches.
+
+    Without `searching`, only named sets are tried, and only on the conditions as they stand.
+    """
     if not (form.rows.count or form.norms.count or form.wholes or form.lifted):
         return []
     blocks = split(form)
@@ -43,19 +47,29 @@ def match(form: NormalForm) -> list[Part]:
         left = left[blocks.tally(blocks.wholes)[left] > 0]
     for block in left:
         chosen = _mask(blocks, block)
-        found = _match_block(blocks.content(chosen), blocks.index(chosen))
+        content, index = blocks.content(chosen), blocks.index(chosen)
+        found = _named(content, index)
+        if found is None and searching:
+            found = easy_core(content, index, _easy) or _cut(content, index)
         open_[block] = found is None
         parts += found or []
     if not open_.any():
         return parts
     curved = blocks.tally(np.concatenate([blocks.norms[form.norms.euclidean], *_curved(blocks)])) > 0
-    for name, chosen in (("polyhedron", open_ & ~curved), ("intersection", open_ & curved)):
-        if chosen.any():
+    limited = blocks.tally(blocks.norms[form.norms.euclidean & (form.norms.right.lengths == 0)])
+    oval = (limited == blocks.conditions) & (limited == 1) & ~blocks.bounded
+    for name, kind in (("ellipsoid", oval), ("polyhedron", ~curved), ("intersection", curved & ~oval)):
+        if (chosen := open_ & kind).any():
             parts.append(Part(name, blocks.index(chosen), blocks.content(chosen), None, True))
     return parts
 
 
-def _mask(blocks: Components, members: Array) -> Array:
+def _easy(form: NormalForm) -> list[Part] | None:
+    parts = match(form, searching=False)
+    return parts if all(part.recipe for part in parts) else None
+
+
+def _mask(blocks: Components, members: Array | np.integer) -> Array:
     chosen = np.zeros(blocks.count, dtype=bool)
     chosen[members] = True
     return chosen
@@ -67,19 +81,19 @@ def _curved(blocks: Components) -> tuple[Array, Array]:
     return blocks.wholes[wholes], blocks.lifted[lifted]
 
 
-def _match_block(content: NormalForm, index: Array | slice) -> list[Part] | None:
+def _named(content: NormalForm, index: Array | slice) -> list[Part] | None:
     for rule in (matrices.whole_matrix, matrices.spelt_dominance):
         if part := rule(content, index):
             return [part]
     if content.wholes or content.lifted:
         return None
     columns = listed(index)
-    part = _ellipsoid(content, columns) or _transport(content, columns) or _cut(content, columns)
+    part = _ellipsoid(content, columns) or _transport(content, columns)
     return [part] if part else None
 
 
 def _ellipsoid(content: NormalForm, columns: Array) -> Part | None:
-    """One Euclidean norm with a constant limit: of a matrix times the point, or of the point within bounds."""
+    """One Euclidean norm with a constant limit: of a matrix times the point, or of a bounded point."""
     norms, lower, upper = content.norms, content.lower[columns], content.upper[columns]
     if content.rows.count or norms.count != 1 or not norms.euclidean[0] or norms.right.value.size:
         return None
@@ -104,6 +118,7 @@ def _ellipsoid(content: NormalForm, columns: Array) -> Part | None:
         constant *= constant > ROUNDING * len(columns) * np.linalg.norm(offset)
     radius = float(room(norms.right.offset, np.array([constant]), norms.euclidean)[0])
     is_round = np.abs(gram / gram[0, 0] - np.eye(len(columns))).max() <= ROUNDING * len(columns)
+    recipe: Recipe
     if is_round:
         name, recipe = "l2_ball", partial(L2Ball, middle, radius / lengths[0])
     else:
@@ -121,61 +136,74 @@ def _ellipsoid(content: NormalForm, columns: Array) -> Part | None:
 
 
 def _transport(content: NormalForm, columns: Array) -> Part | None:
-    rows, forms = content.rows, content.rows.forms
-    if content.norms.count or len(forms.value) != 2 * len(columns) or np.any(rows.lower != rows.upper):
+    """The total may be stated too, and one sum may be left out, since the others fix it."""
+    rows = content.rows
+    if content.norms.count or np.any(rows.lower != rows.upper) or content.lower[columns].any():
         return None
+    is_total = rows.forms.lengths == len(columns)
+    totals, rows = rows.upper[is_total], rows.pick(~is_total)
+    uses = np.bincount(np.searchsorted(columns, rows.forms.column), minlength=len(columns))
+    if np.any(content.rows.forms.value < 1 - ROUNDING) or not np.all((uses == 1) | (uses == 2)):
+        return None
+    left_out = Forms.entries(columns[uses == 1]).sum()
+    forms = Forms.stack([rows.forms, left_out]) if left_out.value.size else rows.forms
     place = np.searchsorted(columns, forms.column)
-    if np.any(forms.value < 1 - ROUNDING) or np.any(np.bincount(place) != 2) or content.lower[columns].any():
-        return None
     pairs = forms.row[np.argsort(place, kind="stable")].reshape(-1, 2)  # the two sums that hold each entry
-    across = np.zeros(rows.count, dtype=bool)
+    across = np.zeros(forms.count, dtype=bool)
     across[pairs[pairs[:, 0] == pairs[0, 0], 1]] = True
     if np.any(across[pairs[:, 0]] == across[pairs[:, 1]]):
         return None
     pairs = np.where(across[pairs[:, :1]], pairs[:, ::-1], pairs)
-    keys = pairs @ [rows.count, 1]
+    keys = pairs @ [forms.count, 1]
     if not len(np.unique(keys)) == len(columns) == across.sum() * (~across).sum():
         return None
-    if np.any(content.upper[columns] < rows.upper[pairs].min(axis=1) * (1 - ROUNDING)):
+    limits = np.append(rows.upper, np.zeros(forms.count - rows.count))
+    complete = across != across[-1]
+    total = limits[complete].sum()
+    if left_out.value.size:
+        limits[-1] = total - limits[~complete].sum()
+    if np.any(np.abs(totals - total) > ROUNDING * total):
         return None
-    recipe = partial(Transport, rows.upper[~across], rows.upper[across])
+    if np.any(content.upper[columns] < limits[pairs].min(axis=1) * (1 - ROUNDING)):
+        return None
+    recipe = partial(Transport, limits[~across], limits[across])
     return Part("transport", columns[np.argsort(keys)], content, recipe)
 
 
-def disjoint_rows(forms: Forms, order: Array, used: Array) -> Array:
-    """A mask of rows, taken greedily in this order, that share no column with each other or with `used`."""
-    chosen = np.zeros(forms.count, dtype=bool)
-    for row in order:
-        columns = forms.column[forms.starts[row] : forms.starts[row] + forms.lengths[row]]
-        if not used[columns].any():
-            used[columns] = chosen[row] = True
-    return chosen
-
-
-def _cut(content: NormalForm, columns: Array) -> Part | None:
+def _cut(content: NormalForm, index: Array | slice) -> list[Part] | None:
     """A large block that is easy but for a few rows."""
-    rows, norms = content.rows, content.norms
-    if len(columns) <= SMALL or not 0 < rows.count <= len(columns) // 2 + _MOST_CUTS:
+    rows, norms, columns = content.rows, content.norms, listed(index)
+    if content.lifted or len(columns) <= SMALL or rows.count > len(columns) // 2 + _MOST_CUTS:
         return None
-    used = np.zeros(content.size, dtype=bool)
+    used = np.full(content.size, bool(content.wholes))
     used[norms.inner.column] = used[norms.right.column] = True
     few = rows.count <= _MOST_CUTS
     # Few rows leave the widest equation to the base. Of many, the base must take as many as it can.
     order = np.lexsort((rows.lower != rows.upper, rows.forms.lengths * (-1 if few else 1)))
     kept = disjoint_rows(rows.forms, order[:1] if few else order, used)
-    cuts = rows.pick(~kept)
+    cuts, base = rows.pick(~kept), content.keeping(kept, True, wholes=True)
+    if content.wholes:
+        cuts, base = _with_bounds(cuts, content, columns), base.unbounded()
     if not 0 < cuts.count <= _MOST_CUTS or cuts.count * len(columns) > _MOST_DENSE:
         return None
-    base = content.keeping(kept, True)
-    parts = match(base)
-    if any(part.recipe is None for part in parts):
+    parts = _easy(base)
+    if parts is None:
         return None
     name = "polyhedron" if content.polyhedral else "intersection"
     sides = cuts.forms.dense(columns), cuts.lower, cuts.upper
     recipe = partial(
         _cut_set, within(columns, parts, base), *sides, name, partial(conic_set, content, columns, name)
     )
-    return Part(name, columns, content, recipe)
+    return [Part(name, columns, content, recipe)]
+
+
+def _with_bounds(rows: Rows, content: NormalForm, columns: Array) -> Rows:
+    """The rows, and one more for each bounded entry or pair of mirror images."""
+    bounded = columns[np.isfinite(content.lower[columns]) | np.isfinite(content.upper[columns])]
+    bounded = bounded[bounded <= content.symmetry.mirror(bounded)]
+    forms = Forms.stack([rows.forms, content.symmetry.even(Forms.entries(bounded))])
+    limits = np.append(rows.lower, content.lower[bounded]), np.append(rows.upper, content.upper[bounded])
+    return Rows(forms, *limits, np.arange(forms.count))
 
 
 def _cut_set(base: Recipe, rows: Array, lower: Array, upper: Array, name: str, fallback: Recipe) -> CutSet:

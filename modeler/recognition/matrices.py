@@ -14,8 +14,9 @@ from backends.sets.matrix_balls import NuclearBall, SpectralBall
 from backends.sets.pieces import ROUNDING
 from backends.sets.sdd import Sdd
 from backends.sets.spectral import Spectral
+from modeler.recognition.bounds import has_finite
 from modeler.recognition.forms import Forms, anywhere
-from modeler.recognition.normal import NormalForm, Rows, Whole, has_finite
+from modeler.recognition.normal import NormalForm, Rows, Whole
 from modeler.recognition.parts import Part, listed
 from modeler.recognition.separable import separate
 from modeler.recognition.wholes import dominance
@@ -29,9 +30,11 @@ def whole_matrix(content: NormalForm, index: Array | slice) -> Part | None:
     first, kinds = content.wholes[0], {whole.kind for whole in content.wholes}
     if kinds <= {"above", "below"}:
         return _eigenvalues(content, index)
-    if kinds == {"sdd"} and not content.rows.count:
+    if content.rows.count or len(kinds) > 1:
+        return None
+    if kinds == {"sdd"}:
         return _dominant(content, index, first.shape[0])
-    if len(content.wholes) > 1 or content.rows.count or first.kind == "sdd":
+    if len(content.wholes) > 1:
         return None
     middle, reach = 0.0 if first.middle is None else first.middle, first.radius * (1 - ROUNDING)
     if np.any(content.lower[index] > middle - reach) or np.any(content.upper[index] < middle + reach):
@@ -114,6 +117,8 @@ def _eigenvalues(content: NormalForm, index: slice) -> Part | None:
             name = recipe().name
         except EmptySet:
             name = "intersection"
+        if 0 < most == -least and shift is None and np.isinf(trace).all():
+            name = "spectral_ball"
         return Part(name, index, content, recipe, True)
 
     if shift is not None or np.isfinite(most) or np.isinf(least):

@@ -10,6 +10,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions.nodes import Node
+from modeler.recognition.bounds import no_bounds
 from modeler.recognition.forms import Forms
 from modeler.recognition.symmetry import Symmetry
 
@@ -68,6 +69,14 @@ class Rows:
     def count(self) -> int:
         return self.forms.count
 
+    @property
+    def links(self) -> Array:
+        """Which rows limit the difference of two entries, on one side."""
+        forms = self.forms
+        links = (forms.lengths == 2) & (np.isinf(self.lower) | np.isinf(self.upper))
+        links[links] = forms.value[forms.starts[links] + 1] == -forms.value[forms.starts[links]]
+        return links
+
     def pick(self, chosen: Array) -> Rows:
         return Rows(self.forms.pick(chosen), self.lower[chosen], self.upper[chosen], self.keys[chosen])
 
@@ -108,6 +117,10 @@ class Norms:
         group = (np.cumsum(chosen) - 1)[self.group[kept]]
         rest = self.right.pick(chosen), self.euclidean[chosen], self.origin.pick(chosen)
         return Norms(self.inner.pick(kept), group, *rest)
+
+    def touched(self) -> Forms:
+        """One form for each norm, with the columns that occur in it."""
+        return abs(self.inner).summed(self.group, self.count) + abs(self.right)
 
     def of(self, values: Array) -> Array:
         """Each norm, given the values of the inner forms."""
@@ -179,13 +192,15 @@ class NormalForm:
         curved = any(part.cones or part.smooth for part in self.lifted) or self.norms.euclidean.any()
         return not curved and all(whole.kind == "sdd" for whole in self.wholes)
 
-    def keeping(self, rows: Array | bool = False, norms: Array | bool = False) -> NormalForm:
-        """The bounds, with the rows and norms where masks hold."""
+    def keeping(
+        self, rows: Array | bool = False, norms: Array | bool = False, wholes: bool = False
+    ) -> NormalForm:
+        """The bounds, with the rows and norms where masks hold, and the whole matrices if asked."""
         return replace(
             self,
             rows=self.rows.pick(np.broadcast_to(rows, self.rows.count)),
             norms=self.norms.pick(np.broadcast_to(norms, self.norms.count)),
-            wholes=(),
+            wholes=self.wholes if wholes else (),
             lifted=(),
         )
 
@@ -193,12 +208,3 @@ class NormalForm:
         """Without the bounds."""
         lower, upper = no_bounds(self.size)
         return replace(self, lower=lower, upper=upper)
-
-
-def no_bounds(size: int) -> tuple[Array, Array]:
-    """Read-only, and they take no memory."""
-    return np.broadcast_to(-np.inf, size), np.broadcast_to(np.inf, size)
-
-
-def has_finite(bounds: Array) -> bool:
-    return bool(np.isfinite(bounds[:1] if bounds.strides == (0,) else bounds).any())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,16 +13,20 @@ from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
 from modeler.expressions.nodes import Apply, MatrixFunction, Node, Point, Power
 from modeler.recognition import wholes
+from modeler.recognition.bounds import bare_bound
+from modeler.recognition.enclosure import enclosure
 from modeler.recognition.epigraph import Setting
 from modeler.recognition.forms import CANCELLED, Forms, anywhere
 from modeler.recognition.general import lift
 from modeler.recognition.lifting import Lifter
 from modeler.recognition.linear import LinearPart
 from modeler.recognition.normal import Claim, Lifted, NormalForm, Norms, Origin, Whole
-from modeler.recognition.peeling import can_peel, peel
+from modeler.recognition.peeling import can_peel, linear_within, peel
 from modeler.recognition.squares import Squares, as_squares, completed, is_quadratic, under_root
 from modeler.recognition.symmetry import Symmetry, transposition
 from modeler.recognition.terms import Terms
+
+_Waiting = tuple[Terms, Origin, BoundConstraint, Comparison]  # the terms are at most zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,8 @@ class _Normaliser:
         self.wholes: list[Whole] = []
         self.lifted: list[Lifted] = []
         # Curved conditions wait until the bounds are known, since their convexity may depend on them.
-        self.waiting: list[tuple[Terms, Origin, BoundConstraint, Comparison]] = []
+        self.waiting: list[_Waiting] = []
+        self.general: list[_Waiting] = []
 
     def run(self, constraints: Sequence[BoundConstraint]) -> Normalised:
         asked: dict[str, tuple[slice, tuple[int, ...]]] = {}
@@ -83,16 +88,32 @@ class _Normaliser:
                     self._condition(constraint, condition, origin)
         for terms, origin, constraint, comparison in self.waiting:
             self._curved(terms, origin, constraint, comparison)
+        self.wholes, traces = wholes.simplified(self.wholes)
+        for trace, origin in traces:
+            self.linear.add(trace, origin)
+        form, row_claims = self._form()
+        if self.general:
+            box = enclosure(form, [])
+            setting = Setting(self.point, self.symmetry, form.lower, form.upper)
+            lifted = [part for waiting in self.general for part in lift(*waiting, setting, box)]
+            form = replace(form, lifted=(*form.lifted, *lifted))
+        return Normalised(form, self.linear.empty, asked, self.linear.bound_claims, row_claims)
+
+    def _form(self) -> tuple[NormalForm, list[Claim]]:
         rows, row_claims = self.linear.finish()
         parts = rows, Norms.stack(self.norms), tuple(self.wholes), tuple(self.lifted)
-        form = NormalForm(self.linear.lower, self.linear.upper, *parts, self.symmetry)
-        return Normalised(form, self.linear.empty, asked, self.linear.bound_claims, row_claims)
+        return NormalForm(self.linear.lower, self.linear.upper, *parts, self.symmetry), row_claims
 
     def _condition(
         self, constraint: BoundConstraint, condition: Comparison | MatrixCondition, origin: Origin
     ) -> None:
         if isinstance(condition, MatrixCondition):
             self._matrices(constraint, condition, origin)
+            return
+        # Mirroring takes a pass over the point, which only a bound on much of it is worth.
+        is_large = not self.symmetry.unknowns or 4 * condition.left.size >= self.point.size
+        if is_large and (bound := bare_bound(condition, self.point.size)):
+            self.linear.add_bare(bound, origin, condition.equal)
             return
         terms = _difference(condition)
         if condition.equal:
@@ -149,13 +170,21 @@ class _Normaliser:
     def _curved(
         self, terms: Terms, origin: Origin, constraint: BoundConstraint, comparison: Comparison
     ) -> None:
-        for rule in (self._magnitudes, self._quadratics, self._roots, self._matrix_norms):
+        for rule in (self._one_sided, self._magnitudes, self._quadratics, self._roots, self._matrix_norms):
             taken = rule(terms, origin)
             if taken.all():
                 return
             terms, origin = terms.pick(~taken), origin.pick(~taken)
-        setting = Setting(self.point, self.symmetry, self.linear.lower, self.linear.upper)
-        self.lifted += lift(terms, origin, setting, constraint, comparison)
+        self.general.append((terms, origin, constraint, comparison))
+
+    def _one_sided(self, terms: Terms, origin: Origin) -> Array:
+        """Conditions that are linear, since the bounds keep each argument to one side of zero."""
+        box = self.linear.lower, self.linear.upper
+        taken = np.zeros(terms.count, dtype=bool)
+        for places, forms, rates in linear_within(terms, *box):
+            self.linear.add(forms, origin.pick(places).scaled(rates))
+            taken[places] = True
+        return taken
 
     def _magnitudes(self, terms: Terms, origin: Origin) -> Array:
         taken = terms.made_of(_is_magnitude)

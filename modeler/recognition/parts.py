@@ -32,6 +32,9 @@ class Part:
     def size(self) -> int:
         return self.index.stop - self.index.start if isinstance(self.index, slice) else len(self.index)
 
+    def builds(self, kind: type[ConvexSet]) -> bool:
+        return isinstance(self.recipe, partial) and self.recipe.func is kind
+
     def make(self) -> ConvexSet:
         assert self.recipe is not None
         made = self.recipe()

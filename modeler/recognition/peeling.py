@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Apply, Node, Power, Reduce
-from modeler.recognition.forms import Forms, runs
+from modeler.recognition.forms import Forms, anywhere, runs
 from modeler.recognition.normal import Origin
 from modeler.recognition.terms import Terms
 
@@ -76,6 +76,39 @@ def peel(node: Node, entry: Array, weight: Array, rest: Forms, origin: Origin) -
         needed = (side > 0) | open_below
         conditions.append((inner.pick(needed).scaled(-1.0).shifted(domain), Origin.unasked(needed.sum())))
     return conditions
+
+
+def linear_within(terms: Terms, lower: Array, upper: Array) -> Iterator[tuple[Array, Forms, float | Array]]:
+    """Those of `terms <= 0` that are linear in a box where each argument keeps its sign.
+
+    Gives their places, forms that are at most zero instead, and how these grow with the terms' constants.
+    """
+    straight, parts = np.ones(terms.count, dtype=bool), [terms.affine]
+    alone = (terms.nonlinear_counts() == 1) & (terms.affine.lengths == 0)
+    for child, weights in terms.weights.items():
+        is_kink = isinstance(child, Apply) and child.function in ("abs", "pos")
+        is_power = isinstance(child, Power) and bool(alone[weights.row].any())
+        if not (is_kink or is_power) or not algebra.is_affine(child.children[0]):
+            straight &= weights.lengths == 0
+            continue
+        inner = Terms.of(child.children[0]).affine.pick(weights.column)
+        low, high = inner.interval(lower, upper)
+        if isinstance(child, Apply):
+            straight &= ~anywhere(weights.row, (low < 0) & (high > 0), terms.count)
+            if straight.any():
+                slopes = np.where(low >= 0, 1.0, -1.0 if child.function == "abs" else 0.0)
+                parts.append(inner.scaled(slopes * weights.value).summed(weights.row, terms.count))
+        elif isinstance(child, Power):
+            straight &= weights.lengths == 0
+            level, power = -terms.affine.offset[weights.row] / weights.value, child.exponent
+            steep = weights.value * power
+            # A negative power bounded from below would let its argument reach zero, where it has no value.
+            chosen = alone[weights.row] & (low >= 0) & (level > 0) & ((power > 0) | (steep < 0) | (low > 0))
+            root, steep = level[chosen] ** (1 / power), steep[chosen]
+            forms = inner.pick(chosen).shifted(-root).scaled(np.sign(steep))
+            yield weights.row[chosen], forms, 1 / (np.abs(steep) * root ** (power - 1))
+    if straight.any():
+        yield np.flatnonzero(straight), Forms.total(parts).pick(straight), 1.0
 
 
 def _inverted(node: Apply | Power, level: Array) -> tuple[Array, Array, float | None]:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from backends.arrays import Array, largest
+from modeler.recognition.bounds import has_finite
 from modeler.recognition.forms import Forms, anywhere, greatest, sums
-from modeler.recognition.normal import NormalForm, Origin, Whole, has_finite
+from modeler.recognition.normal import NormalForm, Origin, Whole
 from modeler.recognition.parts import Part, listed, places_in
 
 _ACTIVE = 1e-9  # a condition this near its limit, relative to its terms, holds with equality
@@ -18,7 +19,7 @@ _SMALL_ORDER = 30  # up to here the conic solver finds the multipliers of a matr
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """Rates of change of the least value: with each entry's active bound, each row's active limit, and others."""
+    """How the least value grows with each entry's active bound, each row's active limit, and the others."""
 
     bounds: Array
     rows: Array
@@ -78,7 +79,7 @@ def _active_limits(content: NormalForm, point: Array, size: float) -> tuple[Arra
 
 
 def _normals(content: NormalForm, point: Array, size: float) -> tuple[Forms, Forms, Array, Array] | None:
-    """The gradient of each row and norm, the weights of its entries at a kink, and its multiplier's limits."""
+    """For each row and norm: its gradient, its weights on entries at a kink, and its multiplier's limits."""
     rows, norms, inner = content.rows, content.norms, content.norms.inner
     values, curved = inner.at(point), norms.euclidean[norms.group]
     lengths, slack = norms.of(values), _ACTIVE * (size * inner.peaks() + np.abs(inner.offset))
@@ -103,13 +104,12 @@ def _fitted(normals: Forms, gradient: Array, free: Array, active: Array) -> Arra
     seen = seen.scaled(units).with_offset(0.0)
     if np.bincount(seen.column).max(initial=0) <= 1:
         return seen.at(gradient) * units
+    from scipy.sparse import eye_array
     from scipy.sparse.linalg import splu
-
-    from backends.conic.program import diagonal_matrix
 
     matrix = seen.matrix(len(gradient))
     # A small shift lets redundant rows through; repeating the solve takes its bias out.
-    factors = splu((matrix @ matrix.T + diagonal_matrix(np.full(seen.count, 1e-13))).tocsc())
+    factors = splu((matrix @ matrix.T + 1e-13 * eye_array(seen.count)).tocsc())
     values = np.zeros(seen.count)
     for _ in range(4):
         values += factors.solve(matrix @ (gradient - values @ matrix))
@@ -139,8 +139,9 @@ def _of_matrix(part: Part, here: Array, gradient: Array) -> Found | None:
     if first.kind in ("nuclear", "spectral"):
         matrix, slope = _centred(here, first), gradient.reshape(first.shape)
         slope = (slope + slope.T) / 2 if part.keeps_symmetry else slope
-        own, dual = ("nuc", 2) if first.kind == "nuclear" else (2, "nuc")
-        rate = -np.linalg.norm(slope, dual) * (np.linalg.norm(matrix, own) >= first.radius * (1 - _ACTIVE))
+        own, dual = (np.sum, np.max) if first.kind == "nuclear" else (np.max, np.sum)
+        is_active = own(np.linalg.svdvals(matrix)) >= first.radius * (1 - _ACTIVE)
+        rate = -dual(np.linalg.svdvals(slope)) * is_active
         return Found(np.zeros(part.size), np.zeros(0), [(first.origin, np.array([rate]))])
 
     slope = (gradient.reshape(order, order) + gradient.reshape(order, order).T) / 2
@@ -180,7 +181,7 @@ def _centred(here: Array, whole: Whole) -> Array:
 
 
 def _fitted_outside(normals: Forms, slope: Array, pinned: list[Array]) -> Array:
-    """The multiples of the normals that come nearest to the slope, apart from its parts on the pinned bases."""
+    """The multiples of the normals nearest to the slope, apart from its parts on the pinned bases."""
     if not normals.value.size:
         return np.zeros(normals.count)
     from scipy.sparse.linalg import LinearOperator, lsqr

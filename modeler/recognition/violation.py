@@ -33,8 +33,10 @@ def violation(unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint
                     worst = max(worst, largest(matrix - matrix.T) / largest(matrix))
         for constraint in constraints:
             for condition in constraint.conditions:
-                is_plain = isinstance(condition, Comparison)
-                amount = measure.comparison(condition) if is_plain else measure.matrices(condition)
+                if isinstance(condition, Comparison):
+                    amount = measure.comparison(condition)
+                else:
+                    amount = measure.matrices(condition)
                 worst = max(worst, np.inf if np.isnan(amount) else amount)
     return float(worst)
 

@@ -74,16 +74,51 @@ def matrix_condition(
 
 
 def matrix_ball(norm: MatrixFunction, radius: float, origin: Origin, symmetry: Symmetry) -> Whole | None:
-    stretch = _stretch(norm.operand)
+    operand, shape = norm.operand, norm.shape
+    if _stretch(operand) is None:
+        operand, shape = algebra.pick(operand, np.arange(operand.size).reshape(shape).T), shape[::-1]
+    stretch = _stretch(operand)
     if stretch is None or norm.kind == "logdet":
         return None
     start, factor = stretch
-    middle, size = _middle(norm.operand, factor), abs(factor)
+    middle, size = _middle(operand, factor), abs(factor)
     for unknown in symmetry.unknowns:
-        if start < unknown.entries.stop and unknown.offset < start + norm.operand.size:
-            if (unknown.offset, unknown.shape) != (start, norm.shape) or _is_skew(middle, norm.shape):
-                return None
-    return Whole(norm.kind, start, norm.shape, origin.scaled(1 / size), middle, radius / size)
+        overlaps = start < unknown.entries.stop and unknown.offset < start + operand.size
+        if overlaps and ((unknown.offset, unknown.shape) != (start, shape) or _is_skew(middle, shape)):
+            return None
+    return Whole(norm.kind, start, shape, origin.scaled(1 / size), middle, radius / size)
+
+
+def simplified(wholes: Sequence[Whole]) -> tuple[list[Whole], list[tuple[Forms, Origin]]]:
+    """Conditions on the same matrices, and forms at most zero, that say the same with fewer kinds."""
+    kept: list[Whole] = []
+    rows = []
+    for whole in wholes:
+        others = [other for other in wholes if (other.start, other.shape) == (whole.start, whole.shape)]
+        plain = {other.kind for other in others if other.middle is None}
+        order, is_centred = whole.shape[0], whole.middle is None
+        if whole.kind == "above" and is_centred and "sdd" in plain:
+            continue
+        if whole.kind == "nuclear" and is_centred and plain & {"above", "sdd"}:
+            diagonal = Forms.entries(whole.start + np.arange(order) * (order + 1))
+            rows.append((diagonal.sum().shifted(-whole.radius), whole.origin))
+        elif whole.kind == "spectral" and any(other.kind in ("above", "below") for other in others):
+            identity, middle = np.eye(order).ravel(), 0.0 if whole.middle is None else whole.middle
+            origin = whole.origin.pick(np.zeros(order**2, dtype=np.intp)).scaled(-identity)
+            kept.append(Whole("above", whole.start, whole.shape, origin, middle - whole.radius * identity))
+            kept.append(Whole("below", whole.start, whole.shape, origin, middle + whole.radius * identity))
+        elif whole.kind in ("above", "below") or not any(_lies_in(other, whole) for other in kept):
+            kept = [other for other in kept if not _lies_in(whole, other)] + [whole]
+    return kept, rows
+
+
+def _lies_in(inner: Whole, outer: Whole) -> bool:
+    """Whether both are balls about one middle, and the first is within the second."""
+    is_narrower = inner.kind in (outer.kind, "nuclear") and outer.kind in ("nuclear", "spectral")
+    if not is_narrower or inner.radius > outer.radius:
+        return False
+    middles = [0.0 if whole.middle is None else whole.middle for whole in (inner, outer)]
+    return (inner.start, inner.shape) == (outer.start, outer.shape) and bool(np.all(middles[0] == middles[1]))
 
 
 def dominance(matrices: Forms, order: int) -> Norms:
