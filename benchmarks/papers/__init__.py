@@ -1,0 +1,1 @@
+"""The experiments of the papers behind Modeler's methods: `python -m benchmarks.papers --help`."""
