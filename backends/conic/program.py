@@ -26,6 +26,7 @@ from backends.sets.base import EmptySet, ProjectionFailed
 
 ROUGH = 1e-8  # the error up to which an answer that cannot be polished is accepted
 _DENSE_ENTRIES = 30_000  # below this, dense arithmetic beats the overhead of sparse arrays
+_DUST = 1e-13  # entries below this share of a step are its rounding
 _NO_LIMIT = 1e19  # data files write such numbers for infinity
 _POLISHED_TRIANGLE = 820  # order 40: the Newton system of a semidefinite cone is dense
 
@@ -201,6 +202,9 @@ class _Search:
         standard = self.program.standard
         point = self.origin + self.length * self.frame.units * candidate.step
         if candidate.held is not None:
+            # Zero has no relative error, so what rounding leaves of it would count as a wrong answer.
+            dust = _DUST * max(largest(candidate.step), 1e-6) * self.length
+            point[np.abs(point) <= dust * self.frame.units] = 0.0
             matrix = standard.matrix
             bounds = np.flatnonzero(candidate.held & (np.diff(matrix.indptr) == 1))
             entries = matrix.indptr[bounds]

@@ -12,6 +12,7 @@ from backends.steps import diagonal_curvature, diagonal_metric
 from backends.workspace import Workspace
 
 DENSE_ORDER = 1500
+STEEP = 100.0  # a step that ends this many times as steep as it began has run into a pole
 
 
 def minimizes_models(region: ConvexSet) -> bool:
@@ -20,6 +21,20 @@ def minimizes_models(region: ConvexSet) -> bool:
 
 def model_minimizer(work: Workspace, position: Position) -> Array:
     """Raises `Unbounded` only where the model is the objective itself."""
+    end = _regularized_minimizer(work, position)
+    return _short_of_poles(work, position, end) if work.objective.barrier else end
+
+
+def _short_of_poles(work: Workspace, position: Position, end: Array) -> Array:
+    """Rounding can leave a logarithm finite on the edge of its domain, and no model leads away from there."""
+    direction = work.objective.direction(end - position.point)
+    slope, landed = position.slope(direction), position.step(direction, 1.0, end)
+    if slope < 0 and np.isfinite(landed.change) and landed.slope(direction) > -STEEP * slope:
+        return position.point + 0.9 * direction.vector
+    return end
+
+
+def _regularized_minimizer(work: Workspace, position: Position) -> Array:
     from scipy import sparse
 
     objective, size = work.objective, work.objective.size

@@ -78,7 +78,7 @@ class ConvexSet(ABC):
         raise NotImplementedError(f"the set `{self.name}` is not bounded")
 
     def linear_gap(self, slope: Array, point: Array) -> float:
-        """A proved upper bound on `slope @ (point - z)` over all `z` in the set; infinite if there is none."""
+        """A proved upper bound on `slope @ (point - z)` over all `z` in the set; it may be infinite."""
         return float(slope @ (point - self.minimize_linear(slope))) if self.bounded else np.inf
 
     def face(self, point: Array, slope: Array, metric: Array | None = None) -> Face | None:
