@@ -75,9 +75,9 @@ class Terms:
         """Bounds on each entry over a box."""
         low, high = self.affine.interval(lower, upper)
         if self.weights:
-            from modeler.calculus.ranges import ranges
+            from modeler.calculus.ranges import Ranges
 
-            known = ranges(list(self.weights), lower, upper)
+            known = Ranges(lower, upper)
             for child, forms in self.weights.items():
                 least, most = forms.interval(*(np.broadcast_to(end, child.size) for end in known[child]))
                 low, high = low + least, high + most

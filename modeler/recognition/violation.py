@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -13,14 +14,37 @@ from modeler.expressions.evaluation import evaluate, value_of
 from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.maps import LinearMap
 from modeler.expressions.nodes import Apply, Bilinear, Linear, MatrixFunction, Node, Point, Power, in_order
+from modeler.recognition.bounds import compact
 
 _EIGENVALUES_UP_TO = 300  # above this order a factorisation shows more cheaply that nothing is violated
 _FACTORED = 1e-13  # the violation that such a factorisation cannot tell from none
 _EDGE = 1e-9  # an argument this far outside a domain, relative to its terms, is on its edge but for rounding
+_VANISHED = 1e-10  # an unknown that has shrunk by this factor since the start is zero but for rounding
 
 
-def violation(unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint], point: Array) -> float:
-    """The largest violation, each relative to the size of its terms; infinite where one has no value."""
+def violation(
+    unknowns: Sequence[Unknown],
+    constraints: Sequence[BoundConstraint],
+    point: Array,
+    start: Array | None = None,
+) -> float:
+    """The largest violation, each relative to the size of its terms; infinite where one has no value.
+
+    What rounding leaves of a zero has no size of its own. If zero does better, such an unknown counts with
+    its distance from zero, relative to its size at the `start`.
+    """
+    worst = _as_it_stands(unknowns, constraints, point)
+    if start is None or not _VANISHED < worst < np.inf:
+        return worst
+    rounded, distance = point.copy(), 0.0
+    for unknown in unknowns:
+        now, before = largest(point[unknown.entries]), largest(start[unknown.entries])
+        if 0 < now <= _VANISHED * before:
+            rounded[unknown.entries], distance = 0.0, max(distance, now / before)
+    return min(worst, max(distance, _as_it_stands(unknowns, constraints, rounded))) if distance else worst
+
+
+def _as_it_stands(unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint], point: Array) -> float:
     if not np.isfinite(point).all():
         return np.inf
     worst = 0.0
@@ -48,7 +72,7 @@ def _relative(excess: Array, size: Array) -> float:
 def _reach(linear: LinearMap, sizes: Array) -> Array:
     """The sum of the sizes of the terms of each entry of the image."""
     if not linear.opaque:
-        return linear.interval(-sizes, sizes)[1]
+        return linear.interval(np.broadcast_to(-compact(sizes), len(sizes)), sizes)[1]
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (4, len(sizes)))
     return np.max([np.abs(linear.apply(sizes * each)) for each in signs], axis=0)
 
@@ -59,13 +83,18 @@ class _Measure:
     def __init__(self, unknowns: Sequence[Unknown], point: Array) -> None:
         self.unknowns, self.point = unknowns, point
 
+    @cached_property
+    def _of_point(self) -> Array:
+        peaks = np.array([largest(self.point[unknown.entries]) for unknown in self.unknowns])
+        if len(peaks) == 1:
+            return np.broadcast_to(peaks, len(self.point))
+        return np.repeat(peaks, [unknown.size for unknown in self.unknowns])
+
     def _sizes(self, roots: Sequence[Node], values: Mapping[Node, Array]) -> dict[Node, Array]:
         sizes: dict[Node, Array] = {}
         for node in in_order(roots):
             if isinstance(node, Point):
-                sizes[node] = np.abs(self.point)
-                for unknown in self.unknowns:
-                    sizes[node][unknown.entries] = largest(self.point[unknown.entries])
+                sizes[node] = self._of_point
             elif isinstance(node, Linear):
                 offset = np.abs(algebra.offset_of(node))
                 start = np.where(np.isfinite(offset), offset, 0.0)
