@@ -1,0 +1,168 @@
+"""What an explanation says, before it is laid out. In its sentences, model text stands between backticks."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from modeler.calculus.convexity import Prover
+from modeler.calculus.ranges import Ranges
+from modeler.calculus.symmetry import Symmetry
+from modeler.explaining.choice import Choice
+from modeler.explaining.gradient import Gradient
+from modeler.expressions import algebra
+from modeler.expressions.bound import BoundModel
+from modeler.expressions.nodes import Apply, Node, Point, Power
+from modeler.preparation import Prepared
+from modeler.syntax import tree
+
+MOST_LISTED = 12  # constraints, definitions, unknowns, data or terms
+
+_STATEMENTS = {tree.Constraint: "constraints", tree.Let: "definitions", tree.Var: "unknowns"}
+_SETS = {
+    "free": "no constraint",
+    "box": "each entry has its own bounds",
+    "halfspace": "one linear inequality",
+    "affine": "linear equations",
+    "simplex": "nonnegative entries with a limit on their total",
+    "knapsack": "a box cut by one linear condition",
+    "l1_ball": "a limit on a sum of absolute values",
+    "l2_ball": "a limit on the distance from a point",
+    "ellipsoid": "a limit on a convex quadratic",
+    "second_order_cone": "a norm is at most a linear term",
+    "monotone": "the entries are in order",
+    "psd": "symmetric with no negative eigenvalue",
+    "spectrahedron": "positive semidefinite with a given trace",
+    "correlation": "positive semidefinite with a unit diagonal",
+    "nuclear_ball": "a limit on the sum of the singular values",
+    "spectral_ball": "a limit on the largest singular value",
+    "sdd": "symmetric and diagonally dominant",
+    "transport": "nonnegative with given row and column sums",
+    "polyhedron": "several linear conditions",
+    "intersection": "several convex conditions at once",
+}
+
+
+@dataclass(frozen=True)
+class Account:
+    program: tree.Program  # without the statements that are too many to show
+    model_notes: list[str]
+    gradient: Gradient
+    unknowns: list[str]  # those whose gradient is shown
+    sections: dict[str, list[str]]  # paragraphs, by heading
+
+
+def account_of(program: tree.Program, prepared: Prepared, gradient: Gradient, choice: Choice) -> Account:
+    counts = Counter[type]()
+    shown = []
+    for statement in program.statements:
+        counts[type(statement)] += 1
+        if counts[type(statement)] <= MOST_LISTED:
+            shown.append(statement)
+    left_out = [
+        f"{counts[kind] - MOST_LISTED} more {what}"
+        for kind, what in _STATEMENTS.items()
+        if counts[kind] > MOST_LISTED
+    ]
+    notes = [f"Not shown: {', '.join(left_out)}."] if left_out else []
+    with np.errstate(all="ignore"):
+        sections = {
+            "Kinks": [prepared.form.note] if prepared.form.note else [],
+            "Lipschitz constant": _lipschitz(prepared),
+            "Concavity" if prepared.model.maximize else "Convexity": _convexity(prepared),
+            "Feasible set": _sets(prepared, choice),
+            "Method": list(choice.paragraphs),
+        }
+    return Account(
+        replace(program, statements=tuple(shown)),
+        notes + _sizes(program, prepared.model),
+        gradient,
+        list(prepared.model.unknowns)[:MOST_LISTED],
+        {heading: paragraphs for heading, paragraphs in sections.items() if paragraphs},
+    )
+
+
+def _listed(phrases: list[str]) -> str:
+    more = [f"and {len(phrases) - MOST_LISTED} more"] if len(phrases) > MOST_LISTED else []
+    return ", ".join(phrases[:MOST_LISTED] + more)
+
+
+def _sizes(program: tree.Program, model: BoundModel) -> list[str]:
+    defined = {statement.name.name for statement in program.statements if isinstance(statement, tree.Let)}
+    phrases = []
+    for name, data in model.data.items():
+        if name not in defined:
+            shape, sparse = data.values.shape, ", sparse" * hasattr(data.values, "nnz")
+            size = f"{shape[0]} by {shape[1]}{sparse}" if shape[1:] else f"length {shape[0]}" if shape else ""
+            phrases.append(f"`{name}` ({size})" if shape else f"`{name}` = {float(data.values):.6g}")
+    count = model.point.size
+    unknowns = f"There are {count:,} unknown numbers." if count > 1 else "There is one unknown number."
+    return [f"{unknowns} The data: {_listed(phrases)}." if phrases else unknowns]
+
+
+def _lipschitz(prepared: Prepared) -> list[str]:
+    found = prepared.lipschitz
+    if found is None:
+        return ["None was found. The line search does not need one."]
+    lead = "The objective as written has none, since its gradient jumps. After the rewriting, " * bool(
+        prepared.form.note
+    )
+    if found.kind != "bound":
+        return [f"{lead}L is about {found.value:.4g}. This is an estimate: {found.origin}."]
+    meaning = "Between two feasible points, the gradient changes by at most L times their distance."
+    return [f"{lead}L = {found.value:.6g}, a proved bound: {found.origin}.", *[meaning] * bool(found.value)]
+
+
+def _convexity(prepared: Prepared) -> list[str]:
+    proof, model = prepared.proof, prepared.model
+    shape, best = ("concave", "maximum") if model.maximize else ("convex", "minimum")
+    if proof.convex:
+        terms = _curved_terms(prepared) if "composition" in proof.reason else []
+        return [
+            f"The objective is {shape} on the feasible set: {proof.reason}.",
+            *terms,
+            f"So every local {best} is global, and a run that converges is reported as `optimal`.",
+        ]
+    verdict = f"is not {shape}" if proof.convex is False else f"could not be proved {shape}"
+    span = proof.blocker.span if proof.blocker else None
+    place = f" The proof stops at `{span.excerpt}` on line {span.line}." if span else ""
+    return [
+        f"The objective {verdict}: {proof.reason}.{place}",
+        f"So a run that converges is reported as `stationary`, and may not be at a global {best}.",
+    ]
+
+
+def _curved_terms(prepared: Prepared) -> list[str]:
+    """A sentence for each nonlinear term of the objective, if they are few and each has one curvature."""
+    region, model = prepared.feasible_set, prepared.model
+    terms = [node for node in algebra.as_linear(model.objective).terms if not isinstance(node, Point)]
+    if len(terms) > MOST_LISTED:
+        return []
+    prover = Prover(Ranges(region.lower, region.upper), Symmetry(list(model.unknowns.values())))
+    sentences = []
+    for node in terms:
+        convex, concave = (signs.all() for signs in prover.signs(node))
+        if node.span is None or not (convex or concave):
+            return []
+        sentences.append(f"`{node.span.excerpt}` is {_curvature(node, 'convex' if convex else 'concave')}.")
+    if not sentences:
+        return []
+    return [" ".join([*dict.fromkeys(sentences), "The signs of the weights keep that true of the whole."])]
+
+
+def _curvature(node: Node, shape: str) -> str:
+    if isinstance(node, Apply | Power) and algebra.is_affine(node.operand):
+        return f"built on a {shape} function of something linear"
+    return f"built on a {shape} function"
+
+
+def _sets(prepared: Prepared, choice: Choice) -> list[str]:
+    paragraphs = ["It is empty."] * choice.is_infeasible
+    for block in prepared.feasible_set.blocks[:MOST_LISTED]:
+        names = _listed([f"`{name}`" for name in block.unknowns])
+        meaning = f" ({_SETS[block.name]})" if block.name in _SETS else ""
+        projection = "" if choice.is_infeasible or block.name == "free" else f" To project: {block.oracle}."
+        paragraphs.append(f"{names}: {block.name}{meaning}.{projection}")
+    return paragraphs

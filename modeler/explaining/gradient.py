@@ -1,0 +1,86 @@
+"""The gradient of a model's objective, as a formula for each unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from modeler.binding.builtins import BUILTINS
+from modeler.explaining.adjoints import Backward
+from modeler.explaining.arrays import is_guarded
+from modeler.explaining.reading import Reading
+from modeler.explaining.terms import MOST_PARTS, ONE, TOO_LONG, NoFormula, Term
+from modeler.explaining.tidying import symmetrised, tidied
+from modeler.explaining.writing import Writer
+from modeler.expressions.bound import BoundModel
+from modeler.syntax import tree
+
+_MEANINGS = {
+    "inv": "`inv(M)` is the inverse of the matrix `M`",
+    "sign": "`sign(t)` is -1, 0 or 1 for each entry",
+    "ismax": "`ismax(v)` is 1 at the largest entry of `v` and 0 elsewhere",
+    "polar": "`polar(M)` is `U @ V'`, where the columns of `U` and `V` are the singular vectors of `M`",
+    "leading": "`leading(M)` is `u @ v'`, where `u` and `v` belong to the largest singular value of `M`",
+}
+_KINKED = {"sign", "ismax", "polar", "leading"}
+
+
+@dataclass(frozen=True)
+class Gradient:
+    terms: dict[str, Term]  # by unknown; empty if they cannot be written
+    notes: list[str]  # sentences on how to read them
+    declared: frozenset[str] = frozenset()
+    has_conditions: bool = False
+
+    def written(self, unknowns: Iterable[str], brackets: bool = False) -> dict[str, tree.Expr]:
+        """With `brackets`, `ifelse(c, a, 0)` becomes `a * [c]`, which is for typesetting only."""
+        writer = Writer(self.declared, brackets)
+        return {name: writer.write(self.terms[name]) for name in unknowns if self.terms}
+
+
+def derive_gradient(program: tree.Program, model: BoundModel) -> Gradient:
+    try:
+        found = _by_unknown(Reading(program, model), model)
+    except (NoFormula, RecursionError) as error:
+        why = error if isinstance(error, NoFormula) else TOO_LONG
+        return Gradient({}, [f"No formula is shown: {why}. The solver has the exact gradient all the same."])
+    parts, waiting = set(), list(found.values())
+    while waiting:
+        if (part := waiting.pop()) not in parts:
+            parts.add(part)
+            waiting += part.args
+    declared = frozenset([*model.data, *model.unknowns, *model.lets])
+    return Gradient(found, _notes(parts, model), declared, any(map(is_guarded, parts)))
+
+
+def _by_unknown(reading: Reading, model: BoundModel) -> dict[str, Term]:
+    backward = Backward()
+    backward.send(reading.objective, ONE, ())
+    for name, formula in reversed(reading.lets.items()):
+        backward.through_let(name, formula)
+    found = {name: backward.weight_of(reading.names[name]) for name in model.unknowns}
+    if sum(term.size for term in found.values()) > MOST_PARTS:
+        raise NoFormula(TOO_LONG)
+    return {
+        name: tidied(symmetrised(tidied(term)) if model.unknowns[name].symmetric else term)
+        for name, term in found.items()
+    }
+
+
+def _notes(parts: set[Term], model: BoundModel) -> list[str]:
+    called = {part.tag for part in parts if part.kind == "call"}
+    matrices = {part.tag for part in parts if part.kind == "name" and len(part.shape) == 2}
+    even = sorted(f"`{each.name}`" for each in matrices if each.data is not None and each.symmetric)
+    notes = [f"It uses the symmetry of the data in {', '.join(even)}."] if even else []
+    if any(unknown.symmetric for unknown in model.unknowns.values()):
+        notes.append("For a symmetric unknown, it is the symmetric part `(G + G') / 2` of the gradient `G`.")
+    for function, meaning in _MEANINGS.items():
+        if function in called:
+            notes.append(f"{meaning}{'' if function in BUILTINS else ' (models cannot call it)'}.")
+    if called & _KINKED:
+        notes.append("The formula holds away from the kinks, at which there is no gradient.")
+    if any(part.kind == "random" for part in parts):
+        notes.append(
+            "Its random numbers are those drawn in the model; name them in a `let` to use them again."
+        )
+    return notes

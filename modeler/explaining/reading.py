@@ -1,0 +1,194 @@
+"""A bound model's objective and `let`s as terms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from modeler.explaining import arrays, terms
+from modeler.explaining.arrays import FALSE, TRUE, Loop, call
+from modeler.explaining.indices import decided
+from modeler.explaining.terms import ONE, ZERO, NoFormula, Shape, Symbol, Term, number
+from modeler.expressions.bound import BoundModel
+from modeler.syntax import tree
+from modeler.syntax.walk import children
+
+Indices = Mapping[str, Term]
+
+
+class Reading:
+    """A `let` stays a name, and `lets` holds the formula of each that depends on the unknowns."""
+
+    def __init__(self, program: tree.Program, model: BoundModel) -> None:
+        self._model = model
+        self.names: dict[str, Term] = {}
+        self.lets: dict[Term, Term] = {}
+        self.objective = ZERO
+        self._rows: set[tree.Expr] = set()
+        for statement in program.statements:
+            if isinstance(statement, tree.Objective):
+                self.objective = self._read(statement.value, {})
+            elif isinstance(statement, tree.Param | tree.Var):
+                self._declare_sizes(statement.shape or ())
+                self._declare(
+                    statement.name.name, tuple(self._read(size, {}) for size in statement.shape or ())
+                )
+            elif isinstance(statement, tree.Let):
+                self._declare_let(statement.name.name, statement.value)
+
+    def _declare_sizes(self, sizes: tuple[tree.Expr, ...]) -> None:
+        """Sizes that are read from the data have no statement of their own."""
+        for size in sizes:
+            if isinstance(size, tree.Name) and size.name in self._model.data and size.name not in self.names:
+                self._declare(size.name, ())
+            self._declare_sizes(children(size))
+
+    def _declare_let(self, name: str, expr: tree.Expr) -> None:
+        if name in self._model.data and isinstance(expr, tree.Bracket):
+            self._declare(name, ())
+            return
+        formula = self._read(expr, {})
+        self._declare(name, formula.shape, expr in self._rows)
+        if name in self._model.lets:
+            self.lets[self.names[name]] = formula
+
+    def _declare(self, name: str, written: Shape, row: bool = False) -> None:
+        """Sizes keep the names that they were written with."""
+        if name in self._model.data:
+            data = self._model.data[name]
+            sizes, symbol = data.values.shape, Symbol(name, data.values, data.labels, row)
+        else:
+            varying = self._model.unknowns.get(name) or self._model.lets[name]
+            sizes, symbol = (
+                varying.shape,
+                Symbol(name, None, varying.labels, row, getattr(varying, "symmetric", False)),
+            )
+        shape = tuple(
+            written[axis] if axis < len(written) and arrays.value(written[axis]) == size else number(size)
+            for axis, size in enumerate(sizes)
+        )
+        self.names[name] = terms.name(symbol, shape, varies=symbol.data is None)
+
+    def _read(self, expr: tree.Expr, indices: Indices) -> Term:
+        term = self._by_kind(expr, indices)
+        if len(term.shape) == 1 and self._is_row(expr, term):
+            self._rows.add(expr)
+        return term
+
+    def _is_row(self, expr: tree.Expr, vector: Term) -> bool:
+        match expr:
+            case tree.Name():
+                return vector.tag.row
+            case tree.Transpose():
+                return expr.operand not in self._rows
+            case tree.Index() | tree.Reduction():
+                return children(expr)[0] in self._rows
+        return not isinstance(expr, tree.Comprehension) and not self._rows.isdisjoint(children(expr))
+
+    def _by_kind(self, expr: tree.Expr, indices: Indices) -> Term:
+        match expr:
+            case tree.Number():
+                return number(expr.value)
+            case tree.Name(name=name):
+                return indices.get(name) or self.names.get(name) or terms.constant(name)
+            case tree.Text():
+                return Term("text", tag=expr.value)
+            case tree.Index():
+                base = self._read(expr.base, indices)
+                return arrays.pick(
+                    base,
+                    [
+                        arrays.whole_range(ONE, size)
+                        if isinstance(each, tree.Colon)
+                        else self._read(each, indices)
+                        for each, size in zip(expr.indices, base.shape, strict=False)
+                    ],
+                )
+            case tree.Comprehension() | tree.Reduction():
+                return self._loop(expr, indices)
+            case tree.Call(function="ifelse"):
+                condition = decided(self._read(expr.arguments[0], indices), {})
+                if condition in (TRUE, FALSE):  # the other branch need not make sense
+                    return self._read(expr.arguments[1 if condition == TRUE else 2], indices)
+                return call("ifelse", condition, *(self._read(each, indices) for each in expr.arguments[1:]))
+        return self._combined(expr, [self._read(child, indices) for child in children(expr)])
+
+    def _combined(self, expr: tree.Expr, parts: list[Term]) -> Term:
+        match expr:
+            case tree.Negate():
+                return -parts[0]
+            case tree.Sum():
+                return terms.add(
+                    part if sign > 0 else -part for sign, part in zip(expr.signs, parts, strict=True)
+                )
+            case tree.Transpose():
+                return arrays.transpose(parts[0])
+            case tree.Binary(operator="@"):
+                return _matrix_product(parts[0], parts[1], expr.right in self._rows)
+            case tree.Binary():
+                return _entrywise(expr.operator[-1], *parts)
+            case tree.Range():
+                return arrays.whole_range(*parts)
+            case tree.Bracket():
+                return arrays.bracket(parts)
+            case tree.Call():
+                return _call(expr.function, parts)
+            case tree.Compare():
+                return arrays.logic("and", list(map(arrays.compare, parts, expr.operators, parts[1:])))
+            case tree.Logic():
+                return arrays.logic(expr.operator, parts)
+        raise NoFormula(f"no rule is known for `{expr.span.excerpt}`")
+
+    def _loop(self, expr: tree.Comprehension | tree.Reduction, indices: Indices) -> Term:
+        inside, loops = dict(indices), []
+        for name, values in zip(expr.loops.names, expr.loops.ranges, strict=True):
+            loops.append(Loop(terms.counter(name.name), self._read(values, inside)))
+            inside[name.name] = loops[-1].counter
+        condition = self._read(expr.loops.condition, inside) if expr.loops.condition else TRUE
+        return arrays.looped(
+            getattr(expr, "function", "list"), self._read(expr.body, inside), loops, condition
+        )
+
+
+def _matrix_product(left: Term, right: Term, by_row: bool) -> Term:
+    if by_row:
+        return arrays.outer(left, right)
+    if len(left.shape) == 2:
+        return arrays.matmul(left, right)
+    return arrays.inner(left, right) if len(right.shape) < 2 else arrays.matmul(arrays.transpose(right), left)
+
+
+def _entrywise(operator: str, left: Term, right: Term) -> Term:
+    if operator == "^":
+        is_natural = left.kind == "constant" and left.tag[0] == "e"
+        return call("exp", right) if is_natural else terms.power(left, right)
+    if operator == "/" and (exponent := _exponent_beside_one(right)):
+        return (
+            left * call("sigmoid", -exponent) if left != call("exp", exponent) else call("sigmoid", exponent)
+        )
+    return left * right if operator == "*" else left / right
+
+
+def _exponent_beside_one(term: Term) -> Term | None:
+    """The `t` of `1 + exp(t)`."""
+    rest = term - 1 if term.kind == "sum" and len(term.args) == 2 else ZERO
+    return rest.args[0] if rest.is_call("exp") and rest.shape == term.shape else None
+
+
+def _call(function: str, args: list[Term]) -> Term:
+    """Spellings that would overflow take their stable form, as they do in the solver."""
+    if function in ("rand", "randn"):
+        return Term("random", tuple(args), Symbol(function), tuple(args))
+    first = args[0]
+    if function == "sqrt":
+        return terms.raised(first, Fraction(1, 2))
+    if function in ("log", "log1p") and (exponent := _exponent_beside_one(first + int(function == "log1p"))):
+        return call("softplus", exponent)
+    if function == "log" and first.is_call("sum") and first.args[0].is_call("exp"):
+        return call("logsumexp", *first.args[0].args)
+    if function in ("max", "min") and len(args) == 2 and ZERO in args:
+        other = args[first == ZERO]
+        return call("pos", other) if function == "max" else -call("pos", -other)
+    if function in ("max", "min") and len(args) > 2 and not terms.common_shape(args):
+        return call(function, arrays.bracket(args))
+    return call(function, *args)
