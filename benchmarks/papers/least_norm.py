@@ -17,12 +17,14 @@ MARKS = (1e-2, 1e-4)
 FAMILIES: dict[str, dict[str, dict[str, Any]]] = {
     "Gradient projection": {
         "GPRM": {"method": "gprm"},
+        "GPRM, no Newton steps": {"method": "gprm", "polish": False},
         "GPRM, literal": {"method": "gprm", "literal": True},
         "one-level regularized": {"method": "regularized-gradient"},
         "plain": {"method": "projected-gradient"},
     },
     "Conditional gradient": {
         "CGRM": {"method": "cgrm"},
+        "CGRM, no Newton steps": {"method": "cgrm", "polish": False},
         "CGRM, literal": {"method": "cgrm", "literal": True},
         "one-level regularized": {"method": "regularized-conditional-gradient"},
         "plain": {"method": "conditional-gradient"},
@@ -61,7 +63,6 @@ def least_norm(size: Size) -> Report:
                 answer,
                 start={"x": start},
                 max_iter=size.least_norm_iterations,
-                polish=False,
                 **options,
             )
             if label in ("GPRM", "CGRM") or (result.success and label != "plain"):

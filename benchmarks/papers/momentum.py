@@ -51,7 +51,8 @@ PUBLISHED_LOGISTIC = {
 
 def _cells(ours: list[float], published: tuple[int, int]) -> list[Cell]:
     spg, pgmm = ours
-    return [round(spg), published[0], round(pgmm), published[1], spg / pgmm, published[0] / published[1]]
+    ratio = spg / pgmm if pgmm else None
+    return [round(spg), published[0], round(pgmm), published[1], ratio, published[0] / published[1]]
 
 
 def grids(size: Size) -> Report:
@@ -75,9 +76,9 @@ def _least_in_box(problem: modeler.Problem, start: np.ndarray) -> float:
 
     def value_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
         point = {"U": flat.reshape(start.shape)}
-        return problem.value(point), problem.gradient(point)["U"].ravel()
+        return problem.value(point), np.ravel(problem.gradient(point)["U"])
 
-    lower, upper = (problem.project({"U": np.full(start.shape, far)})["U"].ravel() for far in (-1e6, 1e6))
+    lower, upper = (np.ravel(problem.project({"U": np.full(start.shape, far)})["U"]) for far in (-1e6, 1e6))
     return optimize.minimize(
         value_and_gradient,
         start.ravel(),

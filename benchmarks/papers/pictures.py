@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.papers.report import Panel
 
-STYLES = (("#0072B2", "-"), ("#D55E00", "--"), ("#009E73", "-."), ("#555555", ":"))
+STYLES = (("#0072B2", "-"), ("#D55E00", "--"), ("#009E73", "-."), ("#CC79A7", "-"), ("#555555", ":"))
 
 
 def draw(rows: list[list[Panel]], path: Path) -> None:

@@ -44,7 +44,7 @@ def exact_against_inexact(size: Size) -> Report:
         runner = Runner(sparse_fit(order), report)
         for step in (step for step in orders if order in orders[step]):
             inexact, exact = (runner.ginexpm(step=step, projection=kind) for kind in ("inexact", "exact"))
-            ours = inexact.iterations, inexact.time, exact.iterations, exact.time
+            ours = inexact.iterations, inexact.history[-1].time, exact.iterations, exact.history[-1].time
             for source, figures in (("ours", ours), ("published", PUBLISHED_TIMES.get((step, order)))):
                 if figures:
                     rows.append([order, step, source, *figures, figures[3] / figures[1]])
