@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from backends.arrays import Array
 from backends.dispatcher import applicable, plan
 from backends.task import BadOption, Task
 from modeler.errors import ModelError
@@ -19,6 +19,7 @@ from modeler.problem import Problem
 from modeler.report.curves import comparison_figure
 from modeler.result import Result
 from modeler.table import Table
+from modeler.tracing import Trace, is_planar, plane_of, title_of
 
 # A slow method is shown to be slow well before it finishes.
 _LIMITS = {"max_iter": 10_000, "time_limit": 10.0}
@@ -39,16 +40,20 @@ def compare(source: ModelSource, data: Data | None = None, **options: Any) -> Co
     sharp = {name: common.get(name) for name in (*_LIMITS, "start", "seed", "callback")}
     reference = _solve(problem, {**sharp, "tol": min(_REFERENCE_TOL, chosen.settings.tol)})
     results: list[Result] = []
+    paths: dict[str, Array] = {}
     if reference.history and reference.status != "interrupted":
         with np.errstate(all="ignore"):
             task = problem._prepared.task(
                 starts_from(problem._prepared.model, chosen.start), chosen.settings.seed
             )
         for each in _options_by_method(problem, task, common, options):
-            results.append(_solve(problem, each))
+            trace = Trace(problem, chosen.callback) if is_planar(problem) and reference.success else None
+            results.append(_solve(problem, {**each, "callback": trace or chosen.callback}))
+            if trace and results[-1].history and results[-1].status != "unbounded":
+                paths[each["method"]] = trace.paths(results[-1])[0]
             if results[-1].status == "interrupted":
                 break
-    return Comparison(results or [reference], reference, problem)
+    return Comparison(results or [reference], reference, problem, paths)
 
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Result:
@@ -85,10 +90,14 @@ class Comparison(Table):
 
     _digits = {"time": 3, "objective": 9, "error": 2, "distance": 2}
 
-    def __init__(self, results: list[Result], reference: Result, problem: Problem) -> None:
+    def __init__(
+        self, results: list[Result], reference: Result, problem: Problem, paths: dict[str, Array]
+    ) -> None:
         super().__init__(results)
         model = problem._prepared.model
-        self._title = os.path.basename(problem._program.source.name).strip("<>")
+        self._title = title_of(problem)
+        # Only a picture of the plane needs the problem, which may hold much data.
+        self._planar = (problem, paths) if len(paths) == len(results) else None
         self._unknowns = list(model.unknowns)
         self._best = reference
         if model.tie_break is None:  # with one, a lower objective is not a better answer
@@ -111,5 +120,10 @@ class Comparison(Table):
                 )
             yield row
 
+    def __repr__(self) -> str:
+        return super().__repr__() if self.results[0].history else repr(self.results[0])
+
     def _figure(self) -> Any:
-        return comparison_figure(self.results, self._best.objective, self._title)
+        plane = self._planar and (plane_of(self._planar[0], self._best), self._planar[1])
+        with np.errstate(all="ignore"):
+            return comparison_figure(self.results, self._best.objective, self._title, plane)

@@ -68,6 +68,8 @@ def result_of(prepared: Prepared, layout: Layout, raw: Outcome, tol: float) -> R
         status, gap = "stalled", None
     elif outcome.runaway is not None and outcome.runaway.any():
         message = f"{message.rstrip('.')}; {_runaway(prepared.model, outcome.runaway)}."
+    if converged and prepared.model.maximize:  # the methods minimise its negative
+        message = message.replace("convexity", "concavity").replace("proved convex", "proved concave")
     has_duals = status in ("optimal", "stationary") and any(c.label for c in prepared.model.constraints)
     return Result(
         status=status,

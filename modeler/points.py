@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Mapping
 from numbers import Number
@@ -24,13 +25,13 @@ from modeler.syntax.suggestions import listed
 Value = float | Array
 
 
-def shaped(entries: Array, shape: tuple[int, ...]) -> Value:
-    """A float, or an array of the caller's own."""
-    return entries.reshape(shape).copy() if shape else float(entries[0])
+def shaped(entries: Array, shape: tuple[int, ...], copy: bool = True) -> Value:
+    """A float, or an array of the caller's own. Entries that nobody else holds need no copy."""
+    return np.array(entries.reshape(shape), copy=copy) if shape else float(entries[0])
 
 
-def by_name(model: BoundModel, point: Array) -> dict[str, Value]:
-    return {name: shaped(point[unknown.entries], unknown.shape) for name, unknown in model.unknowns.items()}
+def by_name(model: BoundModel, point: Array, copy: bool = True) -> dict[str, Value]:
+    return {name: shaped(point[each.entries], each.shape, copy) for name, each in model.unknowns.items()}
 
 
 def flat_point(model: BoundModel, given: Any) -> Array:
@@ -88,9 +89,11 @@ def _entries(unknown: Unknown, value: Any, role: str) -> Array:
             value = _fitted(unknown, value)
         except ModelError as error:
             raise ModelError(f"in {role}, {error.cause}", unknown.span, error.fix, error.note) from None
-    if not np.isfinite(value).all():
+    flat = value.reshape(-1)
+    # One quick pass settles nearly every case. `vdot` gives no warning if it overflows.
+    if not (math.isfinite(np.vdot(flat, flat)) or np.isfinite(flat).all()):
         raise ModelError(f"in {role}, `{unknown.name}` is not finite", fix="give every entry a finite value")
-    return value.reshape(-1)
+    return flat
 
 
 def _fitted(unknown: Unknown, value: Any) -> Array:

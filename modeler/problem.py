@@ -44,13 +44,12 @@ class Problem:
 
     def value(self, point: Point) -> float:
         """The objective as written."""
-        # A copy, since the point is kept for a `gradient` that may follow.
-        return float(self._prepared.value(flat_point(self._prepared.model, point).copy()))
+        return float(self._prepared.value(flat_point(self._prepared.model, point)))
 
     def gradient(self, point: Point) -> dict[str, Value]:
         """The gradient of the objective as written, for each unknown."""
         model = self._prepared.model
-        return by_name(model, self._prepared.gradient(flat_point(model, point)))
+        return by_name(model, self._prepared.gradient(flat_point(model, point)), copy=False)
 
     def project(self, point: Point) -> dict[str, Value]:
         """The nearest feasible point."""

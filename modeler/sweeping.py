@@ -23,6 +23,7 @@ from modeler.table import Table
 
 MAX_POINTS = 100_000
 _MOST_COLUMNS_OF_A_VALUE = 10_000
+_MOST_CURVES = 500
 
 Setting = dict[str, Any]  # one value for each swept param
 
@@ -148,16 +149,8 @@ class SweepTable(Table):
                 f"result.{name}" if name in taken else name: getattr(result, name)
                 for name in ("status", "objective", "iterations")
             }
-            yield {**setting, **fields, **dict(self._entries(result))}
-
-    def _entries(self, result: Result) -> Iterator[tuple[str, float]]:
-        scalars = [] if self._has_show else [name for name in result if isinstance(result[name], float)]
-        for name in dict.fromkeys([*scalars, *result._shown]):
-            data = result._labelled(name)
-            if isinstance(data.values, np.ndarray) and data.values.size <= _MOST_COLUMNS_OF_A_VALUE:
-                labels = [axis if axis and len(set(axis)) == len(axis) else None for axis in data.labels]
-                for index, value in np.ndenumerate(data.values):
-                    yield entry_text(name, index, labels), float(value)
+            scalars = [] if self._has_show else [name for name in result if isinstance(result[name], float)]
+            yield {**setting, **fields, **dict(_entries(result, dict.fromkeys([*scalars, *result._shown])))}
 
     def _figure(self) -> Any:
         from modeler.report.curves import sweep_figure
@@ -169,4 +162,23 @@ class SweepTable(Table):
             curves.setdefault(legend, []).append(
                 (setting[name], result.objective if result.success else math.nan)
             )
-        return sweep_figure(name, curves)
+        return sweep_figure(name, curves, {} if outer else self._entry_curves(name))
+
+    def _entry_curves(self, swept: str) -> dict[str, list[tuple[Any, float]]]:
+        """Of the first array shown, or else of the numbers shown."""
+        first = self.results[0]
+        names = [name for name in first._shown if np.ndim(first[name])][:1] or first._shown
+        curves: dict[str, list[tuple[Any, float]]] = {}
+        for setting, result in zip(self._settings, self.results, strict=False):
+            for entry, value in _entries(result, names):
+                curves.setdefault(entry, []).append((setting[swept], value if result.success else math.nan))
+        return curves if len(curves) <= _MOST_CURVES else {}
+
+
+def _entries(result: Result, names: Iterable[str]) -> Iterator[tuple[str, float]]:
+    for name in names:
+        data = result._labelled(name)
+        if isinstance(data.values, np.ndarray) and data.values.size <= _MOST_COLUMNS_OF_A_VALUE:
+            labels = [axis if axis and len(set(axis)) == len(axis) else None for axis in data.labels]
+            for index, value in np.ndenumerate(data.values):
+                yield entry_text(name, index, labels), float(value)

@@ -1,4 +1,4 @@
-"""Following a solve in order to draw it."""
+"""Following solves in order to draw them."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from modeler.points import by_name, flat_point
 from modeler.problem import Problem
 from modeler.report.cells import counted, entry_text
 from modeler.report.curves import run_figure
-from modeler.report.plane import plane_figure
+from modeler.report.plane import Plane, plane_figure
 from modeler.result import Result
 from modeler.solving import Iterate
 
@@ -21,39 +21,51 @@ from modeler.solving import Iterate
 class Trace:
     """A callback that keeps the iterates of a problem in two unknowns, and passes each on."""
 
-    def __init__(self, problem: Problem, then: Callable[[Any], None] | None) -> None:
+    def __init__(self, problem: Problem, then: Callable[[Any], Any] | None) -> None:
         self._problem, self._then = problem, then
-        self._model = problem._prepared.model
-        self._paths: list[list[Array]] = []  # one for each start
+        self._runs: list[list[Array]] = []  # one for each start
         self._iteration = np.inf
 
-    def __call__(self, iterate: Iterate) -> None:
-        if self._model.point.size == 2:
+    def __call__(self, iterate: Iterate) -> Any:
+        if is_planar(self._problem):
             if iterate.iteration < self._iteration or iterate.iteration == 0:
-                self._paths.append([])
+                self._runs.append([])
             self._iteration = iterate.iteration
-            self._paths[-1].append(np.hstack([np.ravel(iterate[name]) for name in self._model.unknowns]))
-        if self._then:
-            self._then(iterate)
+            self._runs[-1].append(iterate._point.copy())
+        return self._then and self._then(iterate)
+
+    def paths(self, result: Result) -> list[Array]:
+        """A row for each iterate of each run. The run that led to the result comes first."""
+        prepared = self._problem._prepared
+        end = flat_point(prepared.model, result)
+        runs = [[prepared.restore(point) for point in run] for run in self._runs]
+        winner, *others = sorted(runs, key=lambda run: float(np.abs(run[-1] - end).max())) or [[]]
+        return [np.array(run) for run in ([*winner, end], *others)]
 
     def figure(self, result: Result) -> Any:
-        model, problem = self._model, self._problem
-        name = os.path.basename(problem._program.source.name)
-        title = f"{name}: {result.method}, {counted(result.iterations, 'iteration')}"
-        if model.point.size != 2 or result.status == "unbounded":
-            return run_figure(result, title)
-        end = flat_point(model, result)
-        path = min(self._paths, key=lambda each: float(np.abs(each[-1] - end).max()), default=[])
-        names = [
-            entry_text(u.name, i, u.labels) for u in model.unknowns.values() for i in np.ndindex(u.shape)
-        ]
-        sign = -1 if model.maximize else 1
+        title = f"{title_of(self._problem)}: {result.method}, {counted(result.iterations, 'iteration')}"
+        if not is_planar(self._problem) or result.status == "unbounded":
+            return run_figure(result, list(self._problem._prepared.model.unknowns), title)
+        path, *others = self.paths(result)
         with np.errstate(all="ignore"):
-            return plane_figure(
-                lambda point: sign * problem._prepared.value(point),
-                lambda point: flat_point(model, problem.project(by_name(model, point))),
-                np.array([*path, end]),
-                names,
-                title,
-                result.success,
-            )
+            return plane_figure(plane_of(self._problem, result), path, others, title)
+
+
+def title_of(problem: Problem) -> str:
+    return os.path.basename(problem._program.source.name).strip("<>")
+
+
+def is_planar(problem: Problem) -> bool:
+    return problem._prepared.model.point.size == 2
+
+
+def plane_of(problem: Problem, result: Result) -> Plane:
+    model = problem._prepared.model
+    sign = -1 if model.maximize else 1
+    return Plane(
+        lambda point: sign * problem._prepared.value(point),
+        lambda point: flat_point(model, problem.project(by_name(model, point))),
+        [entry_text(u.name, i, u.labels) for u in model.unknowns.values() for i in np.ndindex(u.shape)],
+        flat_point(model, result),
+        result.success,
+    )

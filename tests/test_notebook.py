@@ -1,7 +1,10 @@
 import math
+from pathlib import Path
 
+import nbformat
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
+from nbclient import NotebookClient
 from traitlets.config import Config
 
 import modeler
@@ -38,3 +41,26 @@ def test_the_first_line_is_never_evaluated(shell):
 
 def test_a_model_displays_as_mathematics():
     assert r"\text{minimize}" in modeler.parse("var x; minimize x^2")._repr_latex_()
+
+
+def test_the_tour_runs_in_a_real_kernel(tmp_path, monkeypatch):
+    for folder in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR"):
+        monkeypatch.setenv(folder, str(tmp_path))
+    examples = Path(__file__).parents[1] / "examples"
+    notebook = nbformat.read(examples / "tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": str(examples)}}).execute()
+
+    def output(words):
+        [only] = next(cell for cell in notebook.cells if words in cell.source).outputs
+        return only
+
+    assert r"\text{minimize}" in output("modeler.load").data["text/latex"]
+    typeset = {kind: text for kind, text in output("modeler.explain").data.items() if kind != "text/plain"}
+    assert any(r"\nabla" in text for text in typeset.values())
+    assert ">concave points</th>" in output("model.solve()").data["text/html"]
+    assert ">0.4</td>" in output("%%opt best").data["text/html"]
+    error = output("maximize mu * x")
+    assert error.traceback[0].startswith("error: ") and len(error.traceback) < 10
+    assert "4 | maximize mu * x" in "\n".join(error.traceback)
+    assert ">pgmm</th>" in output("modeler.compare").data["text/html"]
+    assert "image/png" in output("frontier.plot").data

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -57,7 +58,9 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     for each in (solve, explain, compare):
         _add_options(each)
 
-    arguments, unknown = parser.parse_known_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    _check_command(words[0] if words else "", list(commands.choices))
+    arguments, unknown = parser.parse_known_args(words)
     if unknown:
         raise _unknown_argument(unknown[0], arguments.command, commands.choices[arguments.command])
     names = (*OPTIONS, "start", "multistart")
@@ -80,9 +83,22 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
             group.add_argument(f"--{name}", help=argparse.SUPPRESS, **kind)
 
 
+def _check_command(word: str, commands: list[str]) -> None:
+    if word in commands or word.startswith("-"):
+        return
+    usual = f"choose one of {', '.join(commands)}; see `modeler --help`"
+    if not word:
+        raise ModelError("a command is needed", fix=usual)
+    fix = f"write `modeler solve {word}`" if word.lower().endswith(".opt") else did_you_mean(word, commands)
+    raise ModelError(f"there is no command `{word}`", fix=fix or usual)
+
+
 def _unknown_argument(word: str, command: str, parser: argparse.ArgumentParser) -> ModelError:
     flags = (flag for action in parser._actions for flag in action.option_strings)
     fix = did_you_mean(word.partition("=")[0], flags) if word.startswith("-") else ""
+    name = word.partition("=")[0].removeprefix("--")
+    if word.startswith("--") and name.isidentifier() and command != "examples" and not fix:
+        fix = f"if `{name}` is a `param`, write `--data {name}=VALUE`; else see `modeler {command} --help`"
     if "=" in word and not word.startswith("-"):
         fix = f"give each value its own flag, as in `--data {word}`"
     return ModelError(

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
-from collections.abc import Callable, Collection, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Collection
 
 from modeler.cli.examples import copy_examples
 from modeler.cli.streams import complain, show, status_line
-from modeler.cli.values import params_of, read_data, read_sweeps
+from modeler.cli.values import data_files, lacking_params, read_data, read_sweeps
 from modeler.comparison import compare
 from modeler.data.arrays import listed
 from modeler.errors import ModelError
@@ -22,6 +20,8 @@ from modeler.report.saved import RESULT_FORMATS, check_destination, json_text, r
 from modeler.sweeping import sweep
 from modeler.table import TABLE_FORMATS, Table
 from modeler.tracing import Trace
+
+_NO_PICTURE = "{} is not written: there are no iterates to draw"
 
 
 def _solve(arguments: Namespace) -> int:
@@ -46,7 +46,7 @@ def _solve(arguments: Namespace) -> int:
     if trace and result.history:
         save_figure(trace.figure(result), arguments.plot)
     elif trace:
-        complain(f"{arguments.plot} is not written: there are no iterates to draw")
+        complain(_NO_PICTURE.format(arguments.plot))
     return int(not result.success)
 
 
@@ -66,8 +66,10 @@ def _report_table(table: Table, arguments: Namespace) -> None:
             table.save(arguments.output)
     finally:
         show(json_text(table._document()) if arguments.json else repr(table))
-    if arguments.plot:
+    if arguments.plot and any(result.history for result in table):
         table.plot(arguments.plot)
+    elif arguments.plot:
+        complain(_NO_PICTURE.format(arguments.plot))
 
 
 def _check_outputs(arguments: Namespace, model: Model, formats: Collection[str]) -> None:
@@ -77,7 +79,7 @@ def _check_outputs(arguments: Namespace, model: Model, formats: Collection[str])
         return
     check_destination(arguments.output, formats)
     inputs = [
-        *_data_files(model).values(),
+        *data_files(model).values(),
         *arguments.data,
         *(word.partition("=")[2] for word in arguments.data),
     ]
@@ -86,10 +88,6 @@ def _check_outputs(arguments: Namespace, model: Model, formats: Collection[str])
         raise ModelError(
             f"writing {arguments.output} would replace the model's data", fix="choose another name"
         )
-
-
-def _data_files(model: Model) -> Mapping[str, Path]:
-    return {name: model._folder / p.file.value for name, p in params_of(model._program).items() if p.file}
 
 
 def _explain(arguments: Namespace) -> int:
@@ -116,14 +114,8 @@ def _check(arguments: Namespace) -> int:
 
 def _verdict(model: Model, words: list[str]) -> str:
     Options(model._program, {})
-    data: dict[str, Any] = read_data(words, model._program)
-    files = _data_files(model)
-    lacking = [
-        name
-        for name, param in params_of(model._program).items()
-        if name not in data and not param.default and not (name in files and os.path.exists(files[name]))
-    ]
-    if lacking:
+    data = read_data(words, model._program)
+    if lacking := lacking_params(model, data):
         return f"ok (syntax and names; shapes need the data for {listed(lacking)})"
     model.bind(data)
     return "ok"

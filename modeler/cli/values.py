@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from modeler.data.arrays import listed, quoted
 from modeler.data.files import array_names, load_file
 from modeler.errors import ModelError
+from modeler.model import Model
 from modeler.sweeping import MAX_POINTS
 from modeler.syntax import tree
 
@@ -25,6 +26,16 @@ _SWEEP_FORMS = "write `1,2,5`, or `1..10`, or `0..1:11` for 11 even steps, or `0
 
 def params_of(program: tree.Program) -> dict[str, tree.Param]:
     return {s.name.name: s for s in program.statements if isinstance(s, tree.Param)}
+
+
+def data_files(model: Model) -> dict[str, Path]:
+    return {name: model._folder / p.file.value for name, p in params_of(model._program).items() if p.file}
+
+
+def lacking_params(model: Model, data: Collection[str]) -> list[str]:
+    """Those with no data, no default and no file."""
+    at_hand = {*data, *(name for name, path in data_files(model).items() if os.path.exists(path))}
+    return [name for name, p in params_of(model._program).items() if name not in at_hand and not p.default]
 
 
 def read_data(words: Sequence[str], program: tree.Program, swept: Sequence[str] = ()) -> dict[str, Any]:

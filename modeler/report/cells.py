@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from modeler.data.labelled import Labelled, Labels
 from modeler.report.record import Record
 
 ELLIPSIS = "..."
-_MOST_ENTRIES, _MOST_ROWS, _MOST_COLUMNS = 40, 12, 8
-_MOST_TABLE_COLUMNS = 10
+_MOST_ENTRIES, _MOST_ROWS, _MOST_COLUMNS = 40, 12, 10
+_TABLE_WIDTH, _FEWEST_TABLE_COLUMNS = 130, 6
 _LONGEST_LABEL = 40
 # Controls, separators of lines, and the marks that turn the direction of the text around them.
 _UNSAFE_CATEGORIES = ("Cc", "Cs", "Zl", "Zp")
@@ -68,8 +68,9 @@ def summary(result: Record) -> list[list[str]]:
         return rows
     if result.status != "unbounded":
         rows.append(["objective", number(result.objective)])
-    if result.gap is not None:
-        rows.append(["gap", number(result.gap, 2)])
+    # Beside a converged answer, a bound as large as the objective itself would only alarm.
+    if result.gap is not None and not (result.success and result.gap >= abs(result.objective) / 2):
+        rows.append(["gap", f"at most {number(result.gap, 2)}" if result.gap else "0"])
     work = [counted(result.iterations, "iteration"), counted(result.evaluations, "evaluation")]
     work += [counted(result.inner_iterations, "inner iteration")] if result.inner_iterations else []
     work += [counted(result.eigenpairs, "eigenpair")] if result.eigenpairs else []
@@ -96,12 +97,16 @@ def _grid(name: str, data: Labelled) -> Grid:
     if len(shape) == 1:
         return _vector_grid(name, values, data.labels[0])
     rows, columns = _ends(shape[0], _MOST_ROWS), _ends(shape[1], _MOST_COLUMNS)
+    entry = _entry_writer(values)
     cells = [
-        [_label(data.labels[0], i), *(ELLIPSIS if None in (i, j) else number(values[i, j]) for j in columns)]
+        [
+            axis_label(data.labels[0], i),
+            *(ELLIPSIS if None in (i, j) else entry(values[i, j]) for j in columns),
+        ]
         for i in rows
     ]
     title = f"{name} ({shape[0]}x{shape[1]})" if None in rows + columns else name
-    return Grid(title, ["", *(_label(data.labels[1], j) for j in columns)], cells)
+    return Grid(title, ["", *(axis_label(data.labels[1], j) for j in columns)], cells)
 
 
 def _vector_grid(name: str, values: Any, labels: Labels | None) -> Grid:
@@ -114,7 +119,14 @@ def _vector_grid(name: str, values: Any, labels: Labels | None) -> Grid:
         else:
             places = _ends(len(values), _MOST_ROWS)
             name += f" ({len(values):,} entries, from {number(values.min())} to {number(values.max())})"
-    return Grid(name, [], [[_label(labels, i), "" if i is None else number(values[i])] for i in places])
+    entry = _entry_writer(values)
+    return Grid(name, [], [[axis_label(labels, i), "" if i is None else entry(values[i])] for i in places])
+
+
+def _entry_writer(values: Any) -> Callable[[float], str]:
+    """An entry that is lost in the rounding of the largest one is written `~0`."""
+    noise = math.ulp(max(values.max(), -values.min())) / 2
+    return lambda value: "~0" if 0 < abs(value) < noise < math.inf else number(value)
 
 
 def _ends(size: int, most: int) -> list[int | None]:
@@ -123,7 +135,7 @@ def _ends(size: int, most: int) -> list[int | None]:
     return [*range(size)] if size <= most else [*range(half), None, *range(size - half, size)]
 
 
-def _label(labels: Labels | None, place: int | None) -> str:
+def axis_label(labels: Labels | None, place: int | None) -> str:
     if place is None:
         return ELLIPSIS
     label = printable(labels[place]) if labels else str(place + 1)
@@ -138,8 +150,16 @@ def table_grid(columns: Mapping[str, Sequence[Any]], digits: Mapping[str, int]) 
             return number(cell, digits.get(name, 6))
         return "-" if cell is None else printable(str(cell))
 
-    names = list(columns)[:_MOST_TABLE_COLUMNS]
-    rows = zip(*([text(cell, name) for cell in columns[name]] for name in names), strict=True)
-    left_out = len(columns) - len(names)
-    title = f"({counted(left_out, 'more column')} in the saved table)" if left_out else ""
-    return Grid(title, [printable(name) for name in names], [list(row) for row in rows])
+    kept: list[list[str]] = []
+    width = 0
+    for name, column in columns.items():
+        cells = [printable(name), *(text(cell, name) for cell in column)]
+        width += max(map(len, cells)) + 2
+        if width > _TABLE_WIDTH and len(kept) >= _FEWEST_TABLE_COLUMNS:
+            break
+        kept.append(cells)
+    header, *rows = map(list, zip(*kept, strict=True))
+    left_out = len(columns) - len(kept)
+    return Grid(
+        f"({counted(left_out, 'more column')}: save the table to see all)" if left_out else "", header, rows
+    )

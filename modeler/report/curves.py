@@ -1,4 +1,4 @@
-"""Pictures of convergence, and of the objective along a sweep."""
+"""Pictures of an answer, of convergence, and of a sweep."""
 
 from __future__ import annotations
 
@@ -9,63 +9,111 @@ from typing import Any
 import numpy as np
 
 from backends.arrays import EPS, Array
+from modeler.data.labelled import Labelled
+from modeler.report.cells import axis_label
 from modeler.report.figures import COLOURS, add_legend, name_axes, new_figure
+from modeler.report.plane import Plane, draw_paths
 from modeler.report.record import Record
 
 _DASHES = ("-", "--", "-.", ":")
+_MOST_BARS = 20
+
+Curves = Mapping[str, Sequence[tuple[Any, float]]]  # the points of each, by its legend
 
 
-def run_figure(result: Record, title: str) -> Any:
-    """The objective of one run, and how it closes on its last value."""
+def run_figure(result: Record, unknowns: Sequence[str], title: str) -> Any:
+    """The answer's first array, or else the objective; and how the objective closes on its last value."""
     figure, (left, right) = new_figure(2, 11, 4.6, title)
     iterations, objectives = np.array([step[:2] for step in result.history], dtype=float).T
     errors = np.abs(objectives - objectives[-1])
-    _draw(left, iterations, objectives, COLOURS[0])
+    values = {name: result._labelled(name) for name in (*result._shown, *unknowns)}
+    arrays = [
+        name for name, data in values.items() if isinstance(data.values, np.ndarray) and data.values.size > 1
+    ]
+    if arrays and result.status != "unbounded":
+        _draw_array(left, arrays[0], values[arrays[0]])
+    else:
+        _draw(left, iterations, objectives, COLOURS[0])
+        _finish(left, "iteration", "objective", log=_spans_decades(objectives))
     _draw(right, iterations[errors > 0], errors[errors > 0], COLOURS[1])
-    _finish(left, "iteration", "objective", log=_spans_decades(objectives))
     _finish(right, "iteration", "distance from the last objective", log=bool((errors > 0).any()))
     return figure
 
 
-def comparison_figure(results: Sequence[Record], best: float, title: str) -> Any:
-    """How far each method's objective is from the best one found, by iterations and by time."""
-    figure, (left, right) = new_figure(2, 11, 5, title)
-    lines, longest, drawn = {}, [], False
+def _draw_array(axes: Any, name: str, data: Labelled) -> None:
+    values = np.where(np.isfinite(data.values), data.values, np.nan)
+    if values.ndim == 2:
+        rows, columns = values.shape
+        reach = float(np.abs(np.nan_to_num(values)).max())
+        colours = {"cmap": "RdBu", "vmin": -reach, "vmax": reach} if (values < 0).any() else {"cmap": "Blues"}
+        aspect = "equal" if max(rows, columns) <= 2 * min(rows, columns) else "auto"
+        image = axes.imshow(values, extent=(0.5, columns + 0.5, rows + 0.5, 0.5), aspect=aspect, **colours)
+        axes.figure.colorbar(image, ax=axes)
+        axes.locator_params(integer=True)
+        name_axes(axes, f"column of {name}", "row")
+    elif len(values) <= _MOST_BARS:
+        labels = [axis_label(data.labels[0], i) for i in range(len(values))]
+        axes.barh(range(len(values)), values, color=COLOURS[0], zorder=2)
+        axes.set_yticks(range(len(values)), labels, parse_math=False)
+        axes.invert_yaxis()
+        _finish(axes, name, "", log=False)
+    else:
+        axes.plot(np.arange(1, len(values) + 1), values, color=COLOURS[0], linewidth=2.2)
+        _finish(axes, "entry", name, log=False)
+
+
+def comparison_figure(
+    results: Sequence[Record], best: float, title: str, planar: tuple[Plane, Mapping[str, Array]] | None
+) -> Any:
+    """Each method's error by iteration, beside its path in the plane or else its error by time."""
+    figure, (left, right) = new_figure(2, 12, 5.6, title)
+    by_iteration = right if planar else left
     histories = {result.method: np.array(result.history, dtype=float) for result in results if result.history}
     errors = {method: np.abs(history[:, 1] - best) for method, history in histories.items()}
+    sizes = np.concatenate([[], *errors.values()])
+    sizes = sizes[np.isfinite(sizes)]
     # An exact hit has no place on a logarithmic axis, so it is drawn at the level of rounding.
-    floor = EPS * (
-        abs(best) or min((e[e > 0].min() / EPS for e in errors.values() if (e > 0).any()), default=1)
-    )
+    floor = EPS * (max(abs(best), 1e-4 * sizes.max(initial=0)) or 1)
+    lines = {}
     for (method, history), colour, dashes in zip(histories.items(), cycle(COLOURS), cycle(_DASHES)):
         error = np.maximum(errors[method], floor)
-        lines[method] = _draw(left, history[:, 0], error, colour, dashes)
-        _draw(right, 1000 * history[:, 3], error, colour, dashes)
-        longest.append(max(history[-1, 0], 1))
-        drawn |= bool(np.isfinite(error).any())
-    if longest and max(longest) > 20 * min(longest):  # else the quick methods are a line along the edge
-        left.set_xscale("symlog", linthresh=1, linscale=0.3)
-        left.set_xlim(left=0)
-        right.set_xscale("log")
-    _finish(left, "iteration", "error in the objective", log=drawn)
-    _finish(right, "time (ms)", "", log=drawn)
+        lines[method] = _draw(by_iteration, history[:, 0], error, colour, dashes)
+        if not planar:
+            _draw(right, 1000 * history[:, 3], error, colour, dashes)
+    lengths = [max(history[-1, 0], 1) for history in histories.values()]
+    # On linear axes, the quick methods would be a line along the edge.
+    uneven = bool(lengths) and max(lengths) > 8 * min(lengths)
+    if uneven:
+        by_iteration.set_xscale("symlog", linthresh=1, linscale=0.3)
+        by_iteration.xaxis.set_major_formatter("{x:,.0f}")
+        by_iteration.set_xlim(left=0)
+    _finish(by_iteration, "iteration", "error in the objective", log=bool(sizes.size))
+    if planar:
+        lines |= draw_paths(left, *planar)
+    else:
+        right.set_xscale("log" if uneven else "linear")
+        _finish(right, "time (ms)", "", log=bool(sizes.size))
     if lines:
         add_legend(figure, lines)
     return figure
 
 
-def sweep_figure(name: str, curves: Mapping[str, Sequence[tuple[Any, float]]]) -> Any:
-    figure, (axes,) = new_figure(1, 8, 5)
-    lines = {}
-    for (legend, points), colour in zip(curves.items(), cycle(COLOURS)):
-        values, objectives = zip(*points, strict=True)
-        by_position = any(isinstance(value, str) for value in values)
-        across = np.arange(1.0, len(values) + 1) if by_position else np.array(values, dtype=float)
-        lines[legend] = _draw(axes, across, np.array(objectives), colour)
-    if _spans_decades(across) and np.median(across) < across.max() / 5:
-        axes.set_xscale("log")
-    _finish(axes, f"{name} (by position)" if by_position else name, "objective", log=False)
-    if 1 < len(lines) <= len(COLOURS):
+def sweep_figure(name: str, objectives: Curves, entries: Curves) -> Any:
+    """Curves of the objective, and beside them those of the answer's entries if there are any."""
+    figure, panels = new_figure(2, 12, 5.6) if entries else new_figure(1, 8, 5)
+    for axes, curves, up in zip(panels, (objectives, entries), ("objective", "value"), strict=False):
+        lines = {}
+        for rank, (legend, points) in enumerate(curves.items()):
+            values, heights = zip(*points, strict=True)
+            by_position = any(isinstance(value, str) for value in values)
+            across = np.arange(1.0, len(values) + 1) if by_position else np.array(values, dtype=float)
+            turn, place = divmod(rank, len(COLOURS))
+            colour = "black" if curves is objectives and entries else COLOURS[place]
+            lines[legend] = _draw(axes, across, np.array(heights), colour, _DASHES[turn % len(_DASHES)])
+        if _spans_decades(across) and np.median(across) < across.max() / 5:
+            axes.set_xscale("log")
+        _finish(axes, f"{name} (by position)" if by_position else name, up, log=False)
+    if any(lines) and len(lines) <= 2 * len(COLOURS):
         add_legend(figure, lines)
     return figure
 
@@ -76,7 +124,7 @@ def _spans_decades(values: Array) -> bool:
 
 def _draw(axes: Any, across: Array, up: Array, colour: str, dashes: str = "-") -> Any:
     known = np.isfinite(up)
-    marks = {"marker": "o", "markersize": 5, "markevery": None if len(up) <= 60 else [len(up) - 1]}
+    marks = {"marker": "o", "markersize": 5, "markevery": None if len(up) <= 30 else [len(up) - 1]}
     return axes.plot(across, np.where(known, up, np.nan), dashes, color=colour, linewidth=2.2, **marks)[0]
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ def new_figure(panels: int, width: float, height: float, title: str = "") -> tup
     figure = import_extra("matplotlib.figure", "plot", "plotting").Figure(
         (width, height), layout="constrained"
     )
+    figure._repr_png_ = partial(_png, figure)  # without pyplot, a notebook would show only its name
     row = list(figure.subplots(1, panels, squeeze=False)[0])
     for axes in row:
         axes.tick_params(labelsize=FONT_SIZE - 2)
@@ -47,7 +50,7 @@ def add_legend(figure: Any, entries: dict[str, Any]) -> None:
         list(entries.values()),
         [printable(label) for label in entries],
         loc="outside lower center",
-        ncols=min(len(entries), 5),
+        ncols=len(entries) if sum(len(label) + 7 for label in entries) <= 11 * figure.get_figwidth() else 4,
         frameon=False,
         fontsize=FONT_SIZE - 1,
     )
@@ -57,6 +60,16 @@ def add_legend(figure: Any, entries: dict[str, Any]) -> None:
 
 def save_figure(figure: Any, path: Path) -> None:
     check_destination(path, FIGURE_FORMATS)
+    write_atomically(path, lambda stream: _render(figure, stream, path.suffix[1:].lower(), dpi=160))
+
+
+def _png(figure: Any) -> bytes:
+    stream = io.BytesIO()
+    _render(figure, stream, "png", dpi=80)
+    return stream.getvalue()
+
+
+def _render(figure: Any, stream: Any, format: str, dpi: int) -> None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", UserWarning)  # about a label's characters that the font lacks
-        write_atomically(path, lambda stream: figure.savefig(stream, format=path.suffix[1:].lower(), dpi=160))
+        figure.savefig(stream, format=format, dpi=dpi)

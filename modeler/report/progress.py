@@ -20,6 +20,7 @@ def log_step(step: Step) -> None:
 
 def describe_step(step: Step) -> str:
     objective, residual = number(step.objective, 10), number(step.residual, 2)
+    residual = "-" if residual == "inf" else residual  # not yet measured
     return f"iteration {step.iteration:<7} objective {objective:<17} residual {residual:<8} {step.time:.2f} s"
 
 

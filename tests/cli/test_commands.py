@@ -59,6 +59,7 @@ def test_options_are_flags(run):
     ("flags", "words"),
     [
         ("--metod sgp", "did you mean `--method`"),
+        ("--risk 2", "--data risk=VALUE"),
         ("--tol small", "`tol` cannot be"),
         ("gamma=2", "--data gamma=2"),
         ("--data gamma=0,5", "not a number"),
@@ -85,6 +86,21 @@ def test_bad_input_is_refused_before_solving(run, monkeypatch, flags, words):
     Path("copy.json").write_text(json.dumps(DATA))
     status, out, err = run(f"solve p.opt --data d.json {flags}")
     assert (status, out) == (2, "") and err.startswith("error: ") and words in err
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [("", "a command is needed"), ("slove", "`solve`?"), ("p.opt", "`modeler solve p.opt`")],
+)
+def test_a_missing_command(run, line, words):
+    status, _, err = run(line)
+    assert status == 2 and words in err
+
+
+def test_comparing_on_an_empty_set_names_the_conflict(run):
+    Path("empty.opt").write_text("var x; minimize x^2; s.t. low: x >= 1; high: x <= 0")
+    status, out, err = run("compare empty.opt --plot c.png")
+    assert status == 1 and "`high`" in out and "not written" in err and not Path("c.png").exists()
 
 
 def test_sweep_values():

@@ -1,4 +1,5 @@
 import io
+import pickle
 import sys
 
 import numpy as np
@@ -32,9 +33,35 @@ def test_labels_are_not_mathtext():
     assert figure.axes[0].get_xlabel() == r'x["$\oops{$"]'
 
 
-def test_larger_problems_show_convergence():
-    figure, result = figure_of("var x[3]; minimize sum(exp(x) - [1, 2, 3] .* x)")
+def test_every_start_is_drawn():
+    text = "var x, y; minimize (x^2 - 1)^2 + x / 2 + y^2; s.t. -2 <= x <= 2; -1 <= y <= 1"
+    figure, result = figure_of(text, multistart=4)
+    winner, *others, _start, _end = (line.get_xydata() for line in figure.axes[0].lines)
+    assert len(others) == 3 and list(winner[-1]) == [result["x"], result["y"]]
+
+
+def test_larger_problems_show_the_answer_or_the_objective():
+    figure, _ = figure_of("var x[3]; minimize sum(exp(x) - [1, 2, 3] .* x)")
+    assert [bar.get_width() for bar in figure.axes[0].patches] == pytest.approx(np.log([1, 2, 3]), abs=1e-5)
+    figure, _ = figure_of("var X[2, 2]; minimize sumsq(X - [[1, 2], [3, -4]])")
+    assert figure.axes[0].images[0].get_array().data == pytest.approx(np.array([[1, 2], [3, -4]]), abs=1e-5)
+    figure, result = figure_of("var x; minimize exp(x) - 2 * x")
     assert list(figure.axes[0].lines[0].get_ydata()) == [step.objective for step in result.history]
+
+
+def test_a_comparison_in_the_plane_has_a_path_for_each_method():
+    text = "var x[2]; start x = [-1, 0]; minimize sumsq(x - [3, 4]); s.t. norm(x) <= 1"
+    table = pickle.loads(pickle.dumps(modeler.compare(text)))
+    paths = [line.get_xydata() for line in table.plot().axes[0].lines[:-2]]
+    assert len(paths) == len(table) > 1
+    for path in paths:
+        assert path[[0, -1]] == pytest.approx(np.array([[-1, 0], [0.6, 0.8]]), abs=1e-4)
+
+
+def test_a_sweep_draws_each_entry():
+    figure = modeler.sweep("param a; var x[2]; minimize sumsq(x - a * [1, 2])", {"a": [1, 3]}).plot()
+    heights = np.array([line.get_ydata() for line in figure.axes[1].lines])
+    assert heights == pytest.approx(np.array([[1, 3], [2, 6]]))
 
 
 def test_a_comparison_has_a_curve_for_each_method(tmp_path):

@@ -32,7 +32,7 @@ def test_long_arrays_are_abridged():
     sparse = words_by_line(modeler.solve(NEAREST, {"c": np.where(np.arange(1000) == 499, 7, -1)}))
     assert sparse[-1] == ["500", "7"] and "999" in sparse[-2]
     matrix = words_by_line(modeler.solve("var X[50, 60]; minimize sumsq(X - 2)"))
-    assert len(matrix) < 25 and matrix[-1] == ["50", *"222", "...", *"222"]
+    assert len(matrix) < 25 and matrix[-1] == ["50", *"2222", "...", *"2222"]
 
 
 def test_labels_cannot_steer_a_terminal_or_a_page():
@@ -65,3 +65,12 @@ def test_large_data_is_saved_only_if_shown(tmp_path):
         result.save(tmp_path / "r.npz")
         with np.load(tmp_path / "r.npz") as saved:
             assert sorted(saved) == names and result["K"].shape == (200, 200)
+
+
+def test_rounding_noise_is_marked_and_small_numbers_are_kept():
+    text = "param c[n]; var x; minimize x^2; show c"
+    assert repr(modeler.solve(text, {"c": [1, 1e-20, 1e-12, 0]})).split()[-7::2] == ["1", "~0", "1e-12", "0"]
+
+
+def test_a_maximum_rests_on_concavity():
+    assert "proved concave" in modeler.solve("var x; maximize -x^2").message
