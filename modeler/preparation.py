@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from backends.arrays import Array
-from backends.objective import Position
 from backends.sets.base import ConvexSet, EmptySet, ProjectionFailed
 from backends.task import Outcome, Task
 from modeler.calculus.compiled import Compiled
@@ -23,6 +22,7 @@ from modeler.calculus.lipschitz import Lipschitz, proved_bound, sampled_estimate
 from modeler.calculus.objective import ModelObjective
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
+from modeler.calculus.written import Written
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel, GivenStart
@@ -56,7 +56,6 @@ class Prepared:
             self.form = form
             self._compiled = Compiled(form.objective, form.point.size, self._symmetry)
             self._tie_break = form.tie_break and Compiled(form.tie_break, form.point.size, self._symmetry)
-        self._last: Position | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {"model": self.model}
@@ -159,33 +158,20 @@ class Prepared:
         )
 
     @cached_property
-    def _written(self) -> ModelObjective:
+    def _written(self) -> Written:
         unchanged = self.form.objective is self.model.objective
         compiled = (
             self._compiled
             if unchanged
             else Compiled(self.model.objective, self.model.point.size, self._symmetry)
         )
-        return ModelObjective(compiled, self._model_ranges)
-
-    def _at(self, x: Array) -> Position:
-        """The value and the gradient at one point share their work. The caller does not change `x` later."""
-        last = self._last
-        if last is None or not (last.point[-1] == x[-1] and np.array_equal(last.point, x)):
-            last = self._written.at(x)
-        return last
+        return Written(ModelObjective(compiled, self._model_ranges))
 
     def value(self, x: Array) -> float:
-        with np.errstate(all="ignore"):
-            position = self._at(x)
-            value = position.value + self._written.constant
-        self._last = position if x.size <= 1_000_000 else None
-        return value
+        return self._written.value(x)
 
     def gradient(self, x: Array) -> Array:
-        with np.errstate(all="ignore"):
-            position, self._last = self._at(x), None
-            return position.gradient
+        return self._written.gradient(x)
 
     def project(self, x: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -48,14 +48,17 @@ class Product:
         return 1.0 if isinstance(self.weights, np.ndarray) else self.weights
 
     def add_gradient(self, total: Array, weighted: Array, second: Array) -> None:
-        if self.left is self.right or self._gradient_doubles:
+        if self.gradient_doubles:
             self.pairing.right.T.add_to(total, weighted, 2 * self.common_weight)
         else:
             self.pairing.right.T.add_to(total, weighted, self.common_weight)
             self.pairing.left.T.add_to(total, self.weights * second)
 
     @cached_property
-    def _gradient_doubles(self) -> bool:
+    def gradient_doubles(self) -> bool:
+        """Whether both factors contribute the same to the gradient."""
+        if self.left is self.right:
+            return True
         return not np.any(self.left.offset) and not np.any(self.right.offset) and self.pairing.symmetric
 
 

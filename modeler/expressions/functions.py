@@ -26,6 +26,7 @@ class Function:
     poles: tuple[float, ...] = ()
     least: float = -INF  # where its domain begins; the slope is infinite there
     kink: bool = False  # the slope jumps at zero
+    cofactor: str = ""  # it is its argument times this function, which its derivative needs too
     public: bool = True  # models call it by this name, with one argument
 
 
@@ -73,8 +74,9 @@ def _huber(t: Array) -> Array:
     return inner * (size - 0.5 * inner)
 
 
-def _lifted(t: Array) -> Array:
-    return np.where(t == 0, _LEAST, t)
+def _lifted_log(t: Array) -> Array:
+    lifted = t + _LEAST
+    return np.log(lifted, out=lifted)
 
 
 def _hidden(*parts: Any, **traits: Any) -> Function:
@@ -102,14 +104,19 @@ FUNCTIONS: dict[str, Function] = {
     # What other spellings are rewritten to. `huber` has threshold 1.
     "huber": _hidden(_huber, lambda f, t: f.clip(t), 1, turns=(0.0,)),
     "xlogx": _hidden(
-        lambda t: t * np.log(_lifted(t)), lambda f, t: f.lifted_log(t) + 1, 1, turns=(1 / math.e,), least=0.0
+        lambda t: t * _lifted_log(t),
+        lambda f, t: f.lifted_log(t) + 1,
+        1,
+        turns=(1 / math.e,),
+        least=0.0,
+        cofactor="lifted_log",
     ),
     "log_normal_cdf": _hidden(_special("log_ndtr"), lambda f, t: f.normal_hazard(t), -1),
     "log_cosh": _hidden(lambda t: np.logaddexp(t, -t) - math.log(2), lambda f, t: f.tanh(t), 1, turns=(0.0,)),
     # What derivatives are made of.
     "sigmoid_slope": _hidden(_sigmoid_slope, lambda f, t: -f.sigmoid_slope(t) * f.tanh(t / 2), turns=(0.0,)),
     "normal_hazard": _hidden(_normal_hazard, lambda f, t: -f.normal_hazard(t) * (t + f.normal_hazard(t))),
-    "lifted_log": _hidden(lambda t: np.log(_lifted(t)), lambda f, t: 1 / t, least=0.0),
+    "lifted_log": _hidden(_lifted_log, lambda f, t: 1 / t, least=0.0),
     "clip": _hidden(lambda t: np.clip(t, -1.0, 1.0), lambda f, t: f.inside(t)),
     "inside": _hidden(lambda t: (np.abs(t) <= 1.0) * 1.0, lambda f, t: 0 * t, turns=(0.0,)),
     "sign": _hidden(np.sign, lambda f, t: 0 * t),
