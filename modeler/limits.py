@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import os
 import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 
 from modeler.errors import ModelError
 
@@ -12,29 +15,51 @@ MAX_NESTING = 100
 MAX_INDEX_COMBINATIONS = 50_000_000
 MAX_SINGLE_STEPS = 20_000  # index combinations whose body is no array operation
 MAX_ENTRIES = 500_000_000
+MAX_REPEATED_PRODUCTS = 10_000  # that one `let` stands for, where they cannot be merged into a matrix
+MAX_LET_TERMS = 2_000_000  # of all `let`s together, with those that they take over from earlier ones
 
 # A method holds about this many arrays the size of the unknowns.
 WORKING_COPIES = 12
 
 
-def memory_bytes() -> float:
-    """The machine's memory, or the cap on this process if that is lower."""
+_CONTAINER_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def _machine_bytes() -> int:
+    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for path in _CONTAINER_CAPS:
+        with suppress(OSError, ValueError):  # no container, or one without a cap
+            sizes.append(int(Path(path).read_text()))
+    return min(sizes)
+
+
+def _spare_bytes() -> float:
+    """What this process can still get. Only Linux tells what it holds already, and Windows tells nothing."""
     if sys.platform == "win32":
         return float("inf")
     import resource
 
-    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return physical if cap == resource.RLIM_INFINITY else min(physical, cap)
+    mapped = resident = 0
+    with suppress(OSError), open("/proc/self/statm", "rb") as usage:
+        mapped, resident = (int(pages) * resource.getpagesize() for pages in usage.read().split()[:2])
+    spare, cap = _machine_bytes() - resident, resource.getrlimit(resource.RLIMIT_AS)[0]
+    return max(0, spare if cap == resource.RLIM_INFINITY else min(spare, cap - mapped))
 
 
 def check_entries(count: float, what: str, copies: int = 2) -> None:
     """Refuse a dense array of `count` numbers, of which `copies` will be alive at once."""
-    if count < 100_000:
-        return
-    allowed = min(MAX_ENTRIES, memory_bytes() / (8 * copies))
-    if count > allowed:
-        raise ModelError(
-            f"{what} is too large: {count:.3g} numbers, where the limit in this memory is {allowed:.3g}",
-            fix="use smaller sizes, or sparse data",
-        )
+    if count > MAX_ENTRIES:
+        raise _too_large(what, count, f"the limit is {MAX_ENTRIES:.3g}")
+    check_memory(count, what, copies)
+
+
+def check_memory(count: float, what: str, copies: int = 1) -> None:
+    """The same for numbers spread over many arrays, which only the memory limits."""
+    if count * copies >= 1_000_000 and count > (room := _spare_bytes() / (8 * copies)):
+        raise _too_large(what, count, f"the limit in the memory left is {room:.3g}")
+
+
+def _too_large(what: str, count: float, limit: str) -> ModelError:
+    cause = f"{what} is too large: {count:.3g} numbers, where {limit}"
+    return ModelError(cause, fix="use smaller sizes, or sparse data")

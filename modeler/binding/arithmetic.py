@@ -7,7 +7,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from modeler.binding import forms
-from modeler.binding.values import Value, common_layout, number, stored_positions, with_entries
+from modeler.binding.values import (
+    Value,
+    common_layout,
+    entries_needed,
+    number,
+    stored_positions,
+    with_entries,
+)
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Node
@@ -34,9 +41,20 @@ def scaled(value: Value, factor: float) -> Value:
 def add(values: Sequence[Value]) -> Value:
     layout = common_layout(values, "add or subtract")
     arrays = [value for value in values if value.uniform != 0]
+    if any(value.is_operator for value in arrays) and layout.count is None:
+        return Value(_operator_sum(arrays), layout)
     if arrays and all(value.is_sparse and value.layout.count == layout.count for value in arrays):
         return Value(sum((value.content for value in arrays[1:]), arrays[0].content), layout)
     return Value(algebra.add([value.fitted(layout) for value in values]), layout)
+
+
+def _operator_sum(values: Sequence[Value]) -> object:
+    from scipy.sparse.linalg import aslinearoperator
+
+    if not all(value.is_data and value.shape for value in values):
+        raise entries_needed()
+    first, *others = (aslinearoperator(value.matrix(*value.shape)) for value in values)
+    return sum(others, first)
 
 
 def multiply(left: Value, right: Value, span: Span) -> Value:

@@ -60,7 +60,7 @@ def total(call: Call) -> Value:
 
 def reduced(call: Call) -> Value:
     value = call.argument()
-    if call.name == "mean" and value.is_sparse and value.layout.size:
+    if call.name == "mean" and (value.is_sparse or value.is_operator) and value.layout.size:
         return arithmetic.scaled(products.total(value, call.span), 1 / value.layout.item_size)
     return _reduced(call.name, value, call.span)
 
@@ -73,6 +73,7 @@ def extreme(call: Call) -> Value:
     if len(values) == 1:
         return _reduced(call.name, values[0], call.span)
     layout, sign = common_layout(values, f"take `{call.name}` of"), 1.0 if call.name == "max" else -1.0
+    check_entries(layout.size * len(values), "this comparison of arrays")
     nodes = [arithmetic.scaled(value, sign).fitted(layout) for value in values]
     return arithmetic.scaled(Value(forms.maximum(nodes, call.span), layout), sign)
 
@@ -132,41 +133,35 @@ def _of_matrix(kind: Literal["logdet", "nuclear", "spectral"], value: Value, spa
     return Value(folded(MatrixFunction(1, value.node, kind, (value.shape[0], value.shape[1]), span=span)))
 
 
-def _require_square(call: Call, layout: Layout) -> None:
-    if len(layout.shape) != 2 or layout.shape[0] != layout.shape[1]:
-        raise call.refusal("a square matrix", layout, "give it as many rows as columns")
-
-
 def logdet(call: Call) -> Value:
     value = call.argument()
-    _require_square(call, value.layout)
+    call.require_square(value.layout)
     return _of_matrix("logdet", value, call.span)
 
 
-def _matching_factors(call: Call) -> tuple[Value, Value, bool] | None:
-    """For a square argument `A @ B`: `A'` and `B`, or else `A` and `B'` and then true."""
+def _argument_or_factors(call: Call) -> Value | tuple[Value, Value, bool]:
+    """The argument; but for a square `A @ B`, `A'` and `B`, or else `A` and `B'` and then true."""
     expr, scope = call.expr.arguments[0], call.scope
     if not isinstance(expr, tree.Binary) or expr.operator != "@":
-        return None
+        return call.argument()
     left, right = scope.lower(expr.left), scope.lower(expr.right)
-    layout = products.product_layout(expr, left, right)
+    scope.context.shapes[expr] = products.product_layout(expr, left, right).shape
     if len(left.shape) != 2 or left.shape != right.shape[::-1] or left.is_operator or right.is_operator:
-        return None
-    scope.context.shapes[expr] = layout.shape
-    if isinstance(expr.left, tree.Transpose):
+        return products.matmul(expr, left, right)
+    if isinstance(expr.left, tree.Transpose) and not left.is_data:
         return scope.lower(expr.left.operand), right, False
-    if isinstance(expr.right, tree.Transpose):
+    if isinstance(expr.right, tree.Transpose) and not right.is_data:
         return left, scope.lower(expr.right.operand), True
-    return (
-        (left, products.transpose(right), True) if right.is_data else (products.transpose(left), right, False)
-    )
+    if right.is_data and not (left.is_data and isinstance(expr.left, tree.Transpose)):
+        return left, products.transpose(right), True
+    return products.transpose(left), right, False
 
 
 def trace(call: Call) -> Value:
-    if factors := _matching_factors(call):
-        return products.inner(factors[0], factors[1], call.span)
-    value = call.argument()
-    _require_square(call, value.layout)
+    value = _argument_or_factors(call)
+    if isinstance(value, tuple):
+        return products.inner(value[0], value[1], call.span)
+    call.require_square(value.layout)
     return products.total(diagonal_of(value), call.span)
 
 
@@ -182,9 +177,9 @@ def diagonal_of(value: Value) -> Value:
 
 
 def diag(call: Call) -> Value:
-    if factors := _matching_factors(call):
-        return _axis_sums(arithmetic.multiply(factors[0], factors[1], call.span), of_rows=factors[2])
-    value = call.argument()
+    value = _argument_or_factors(call)
+    if isinstance(value, tuple):
+        return _axis_sums(arithmetic.multiply(value[0], value[1], call.span), of_rows=value[2])
     if len(value.shape) == 2:
         return diagonal_of(value)
     if not value.shape:
@@ -203,6 +198,8 @@ def diag(call: Call) -> Value:
 def _axis_sums(value: Value, of_rows: bool) -> Value:
     own, (rows, columns), axis = value.layout, value.shape, 0 if of_rows else 1
     layout = Layout((value.shape[axis],), count=own.count, labels=own.labels[axis : axis + 1])
+    if value.is_operator:
+        return Value(value.content @ np.ones(columns) if of_rows else value.content.T @ np.ones(rows), layout)
     if value.is_sparse:
         return Value(value.content.sum(axis=1 - axis), layout)
     if of_rows:
@@ -218,6 +215,8 @@ def along_axis(call: Call) -> Value:
     value = call.argument()
     if len(value.shape) != 2:
         raise call.refusal("a matrix", value.layout, "for a vector, write `sum(...)` or `mean(...)`")
+    if call.name == "colmean" and not value.shape[0]:
+        raise call.refusal("one or more rows", value.layout, "make sure that the matrix is not empty")
     sums = _axis_sums(value, of_rows=call.name == "rowsum")
     return arithmetic.divide(sums, number(value.shape[0]), call.span) if call.name == "colmean" else sums
 

@@ -11,9 +11,10 @@ import numpy as np
 from modeler.binding import indexing
 from modeler.binding.constraints import bind_constraint
 from modeler.binding.declarations import Declarations, as_labelled
-from modeler.binding.finiteness import check_finite
-from modeler.binding.lowering import declarations, lower
-from modeler.binding.scope import RANDOM, RANDOM_FUNCTIONS, Context
+from modeler.binding.drawing import draw_ahead
+from modeler.binding.fitness import check_formula
+from modeler.binding.lowering import declarations, has_logarithm, lower
+from modeler.binding.scope import Context
 from modeler.binding.values import Layout, Value
 from modeler.errors import ModelError, Span, did_you_mean
 from modeler.expressions import algebra, composing
@@ -21,9 +22,8 @@ from modeler.expressions.bound import BoundConstraint, BoundModel, GivenStart, M
 from modeler.expressions.maps import Scale, Take
 from modeler.expressions.nodes import Node, Point
 from modeler.expressions.selection import Selection
-from modeler.limits import WORKING_COPIES, check_entries
+from modeler.limits import MAX_LET_TERMS, MAX_REPEATED_PRODUCTS, WORKING_COPIES, check_entries, check_memory
 from modeler.syntax import tree
-from modeler.syntax.walk import children
 
 _MANY_STATEMENTS = 100
 
@@ -82,18 +82,22 @@ class _Binder:
         self.declarations = Declarations(self.context, data, folder)
         self.variables: dict[str, tuple[tree.Var, Layout, int]] = {}  # with the offset of each
         self.varying: set[str] = set()  # the names that depend on the unknowns
-        self.size = 0
+        self.size = self.let_terms = 0
 
     def bind(self, program: tree.Program) -> BoundModel:
         """Data and sizes come first, since every expression in the unknowns reads one point of them all."""
         later = []
         for statement in program.statements:
+            self.context.hoisted.clear()
             with _at(statement.span):
                 if not self._declared(statement):
                     later.append(statement)
-                    self._draw_ahead(children(statement))
+                    draw_ahead(statement, self.context.top)
         point, values = Point(self.size), self.context.values
-        data = {name: as_labelled(value) for name, value in values.items()}
+        data = {}
+        for name, value in values.items():
+            with _at(self.context.places[name]):
+                data[name] = as_labelled(value)
         self.context.scalars.point, self.context.scripted = point, len(later) >= _MANY_STATEMENTS
         for var, layout, offset in self.variables.values():
             self.context.scalars.offsets[var.name.name] = offset
@@ -101,6 +105,8 @@ class _Binder:
             self.declarations.declare(var.name, Value(node, layout), var.shape)
         lets, starts, goals, constraints = self._formulas(later)
         objective = next(statement for statement in goals if isinstance(statement, tree.Objective))
+        with _at(objective.value.span):
+            check_memory(sum(node.size for node in self.context.checked), "this model, with all its terms,")
         tie_break = next((statement for statement in goals if isinstance(statement, tree.TieBreak)), None)
         symmetric = _made_symmetric(constraints)
         unknowns = {}
@@ -135,6 +141,8 @@ class _Binder:
                     self.varying.add(name.name)
                     return False
                 self.declarations.declare(name, self.context.top.lower(value))
+                if has_logarithm(value, self.context):
+                    self.context.logarithms.add(name.name)
             case _:
                 return isinstance(statement, tree.Show | tree.Option)
         return True
@@ -155,21 +163,6 @@ class _Binder:
             WORKING_COPIES,
         )
 
-    def _draw_ahead(self, exprs: tuple[tree.Expr, ...]) -> None:
-        """Random numbers are drawn in the order written, though the statement itself must wait."""
-        for expr in exprs:
-            if "rand" not in expr.span.text:  # spares a walk of long formulas
-                continue
-            names = self.context.facts(expr).names
-            if (
-                isinstance(expr, tree.Call)
-                and expr.function in RANDOM_FUNCTIONS
-                and names - {RANDOM} <= self.context.values.keys()
-            ):
-                self.context.drawn[expr] = self.context.top.lower(expr)
-            elif not isinstance(expr, tree.Reduction | tree.Comprehension):
-                self._draw_ahead(children(expr))
-
     def _formulas(
         self, statements: list[tree.Statement]
     ) -> tuple[dict[str, Named], dict[str, GivenStart], dict[tree.Statement, Node], list[BoundConstraint]]:
@@ -177,11 +170,13 @@ class _Binder:
         goals: dict[tree.Statement, Node] = {}
         starts: dict[str, GivenStart] = {}
         for statement in statements:
+            self.context.hoisted.clear()
             with _at(statement.span):
                 match statement:
                     case tree.Let(name=name):
                         value = self.context.top.lower_whole(statement.value)
                         self.context.scalars.lets[name.name] = self.context.scalars.read(statement.value)
+                        self._check_growth(name.name, value.node)
                         self.declarations.declare(name, value)
                         lets[name.name] = Named(value.node, value.shape, value.layout.axis_labels)
                     case tree.Start(name=name):
@@ -192,6 +187,23 @@ class _Binder:
                         constraints.append(bind_constraint(statement, self.context.top))
         return lets, starts, goals, constraints
 
+    def _check_growth(self, name: str, node: Node) -> None:
+        """A `let` takes over the linear parts of those that it uses, so a long chain of them can swell."""
+        maps = algebra.as_linear(node).terms.values()
+        self.let_terms += len(maps)
+        if self.let_terms > MAX_LET_TERMS:
+            raise ModelError(
+                f"the `let`s up to `{name}` hold too many terms: the limit is {MAX_LET_TERMS:,}",
+                note="a `let` that adds to an earlier one holds all the terms of that one too",
+                fix="write one long sum in place of a chain of running totals",
+            )
+        if any(of.pieces > MAX_REPEATED_PRODUCTS for of in maps if of.opaque):
+            raise ModelError(
+                f"`{name}` takes too many products to compute: the limit is {MAX_REPEATED_PRODUCTS:,}",
+                note="each use of an earlier `let` repeats its products with a `LinearOperator`",
+                fix="pass the matrix itself, or make the whole chain one `LinearOperator`",
+            )
+
     def _objective(self, expr: tree.Expr) -> Node:
         value = self.context.top.lower(expr)
         if value.shape:
@@ -199,7 +211,7 @@ class _Binder:
             fix = f"pick its entry with `(...){[1] * len(value.shape)}`" if value.layout.size == 1 else fix
             cause = f"the objective must be a scalar, but this is {value.layout}"
             raise ModelError(cause, expr.span, fix, declarations(expr, self.context.top))
-        check_finite(value.node, expr.span, "the objective", self.context.checked)
+        check_formula(value.node, expr.span, "the objective", self.context.checked)
         return value.node
 
     def _start(self, start: tree.Start, earlier: GivenStart | None) -> GivenStart:

@@ -9,7 +9,7 @@ import numpy as np
 
 from modeler.binding import array_functions as arrays
 from modeler.binding import data_functions as data
-from modeler.binding import loops
+from modeler.binding import loops, reported
 from modeler.binding.calls import Call
 from modeler.binding.values import Value
 from modeler.expressions.functions import FUNCTIONS
@@ -43,6 +43,9 @@ BUILTINS: dict[str, Builtin] = {
     "diag": Builtin(arrays.diag),
     "cumsum": Builtin(arrays.cumsum),
     "diff": Builtin(arrays.diff),
+    "sign": Builtin(reported.sign),
+    "inv": Builtin(reported.inv),
+    "ismax": Builtin(reported.ismax),
     "ones": Builtin(data.filled(1.0), 1, 2),
     "zeros": Builtin(data.filled(0.0), 1, 2),
     "eye": Builtin(data.eye),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from modeler.binding.scope import Scope
-from modeler.binding.values import Value
+from modeler.binding.values import Layout, Value
 from modeler.errors import ModelError, Span
 from modeler.syntax import tree
 
@@ -42,3 +42,7 @@ class Call:
 
     def refusal(self, wanted: str, given: object, fix: str) -> ModelError:
         return ModelError(f"`{self.name}` takes {wanted}, but is given {given}", fix=fix)
+
+    def require_square(self, layout: Layout) -> None:
+        if len(layout.shape) != 2 or layout.shape[0] != layout.shape[1]:
+            raise self.refusal("a square matrix", layout, "give it as many rows as columns")

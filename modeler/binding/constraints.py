@@ -9,7 +9,7 @@ import numpy as np
 
 from modeler.binding import arithmetic, products
 from modeler.binding.array_functions import diagonal_of
-from modeler.binding.finiteness import check_finite, is_finite
+from modeler.binding.fitness import check_formula, is_finite
 from modeler.binding.loops import expand, one_at_a_time
 from modeler.binding.lowering import declarations
 from modeler.binding.scope import Scope
@@ -85,7 +85,7 @@ def _compared(operator: str, left: Value, right: Value, span: Span, scope: Scope
     first, second = _infinities_apart(left.fitted(layout), right.fitted(layout))
     for side in (first, second):
         if not algebra.is_constant(side):
-            check_finite(side, span, "this constraint", scope.context.checked)
+            check_formula(side, span, "this constraint", scope.context.checked)
     if operator == ">=":
         return [Comparison(second, first, flipped=True)], layout
     return [Comparison(first, second, equal=operator == "==")], layout
@@ -128,7 +128,7 @@ def _square(value: Value, role: str, span: Span, scope: Scope) -> tuple[Node, in
     if len(value.shape) != 2 or value.shape[0] != value.shape[1]:
         fix = "give it as many rows as columns; `>=` and `<=` compare entry by entry"
         raise ModelError(f"{role} needs a square matrix, but this is {value.layout}", fix=fix)
-    check_finite(value.node, span, "this constraint", scope.context.checked)
+    check_formula(value.node, span, "this constraint", scope.context.checked)
     return value.node, value.shape[0]
 
 

@@ -75,10 +75,13 @@ def cov(call: Call) -> Value:
 
 
 def random(call: Call) -> Value:
-    """Inside a `for`, each combination gets numbers of its own."""
-    context = call.scope.context
-    if call.expr in context.drawn and not call.scope.indices:
-        return context.drawn.pop(call.expr)
-    layout = Layout(_layout(call).shape, count=call.scope.count)
+    """Inside a `for`, each combination gets numbers of its own. Reading a call again draws nothing."""
+    scope = call.scope
+    earlier = scope.context.drawn.get(call.expr)
+    if earlier and earlier.layout.count == scope.count and not scope.stepped:
+        return earlier
+    layout = Layout(_layout(call).shape, count=scope.count)
     check_entries(layout.size, "this array")
-    return Value(getattr(context.generator, call.name)(layout.size), layout)
+    value = Value(getattr(scope.context.generator, call.name)(layout.size), layout)
+    scope.context.drawn[call.expr] = value
+    return value

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +18,17 @@ from modeler.data.labelled import Labelled, Shape
 from modeler.data.python_values import convert
 from modeler.errors import ModelError
 from modeler.expressions.nodes import Node
+from modeler.limits import check_entries
 from modeler.syntax import tree
+
+_UNNAMED = "#"  # begins the name made up for a dimension that has none
 
 
 def as_labelled(value: Value) -> Labelled:
     content = value.content
     if isinstance(content, Node | np.ndarray):
+        if value.uniform is not None:
+            check_entries(value.layout.size, "this array")
         entries = np.zeros(value.layout.size) if value.uniform == 0 else value.numbers
         content = np.ascontiguousarray(entries).reshape(value.shape)
     return Labelled(content, value.layout.axis_labels)
@@ -30,6 +36,10 @@ def as_labelled(value: Value) -> Labelled:
 
 def _as_value(data: Labelled) -> Value:
     return Value(data.values, Layout(tuple(data.values.shape), labels=data.labels))
+
+
+def _is_number(given: object) -> bool:
+    return isinstance(given, Real) or getattr(given, "shape", None) == ()
 
 
 def _dimension_names(shape: tuple[tree.Expr, ...] | None) -> tuple[str | None, ...]:
@@ -41,6 +51,7 @@ class Declarations:
         self.context, self.given, self.folder = context, given, folder
         self.dimensions = Dimensions()
         self.shaped: dict[str, tuple[str | None, ...]] = {}  # the named dimensions of each array
+        self.label_sets: dict[frozenset[str], str] = {}  # the first dimension that had each
         self.origins: dict[str, str] = {}  # where each size was read
 
     def declare(self, name: tree.Name, value: Value, shape: tuple[tree.Expr, ...] | None = None) -> None:
@@ -71,13 +82,28 @@ class Declarations:
         value = self._supplied(param, sizes)
         if param.shape:
             self._read_sizes(param, param.shape, value)
+        if any(value.layout.labels) and (param.file or param.name.name in self.given):
+            value = self._in_known_order(param, value)
         if param.shape and any(value.layout.labels):
-            value = _as_value(
-                self.dimensions.align(as_labelled(value), _dimension_names(param.shape), param.name.name)
-            )
+            value = self._aligned(param, value, _dimension_names(param.shape))
             for name in self.shaped:
                 self._label(name)
         self.declare(param.name, value, param.shape)
+
+    def _aligned(self, param: tree.Param, value: Value, dimensions: tuple[str | None, ...]) -> Value:
+        data = self.dimensions.align(as_labelled(value), dimensions, param.name.name)
+        return Value(data.values, replace(value.layout, labels=data.labels))
+
+    def _in_known_order(self, param: tree.Param, value: Value) -> Value:
+        """An axis whose size has no name, as in `param b[3]`, shares the dimension that has its labels."""
+        names = _dimension_names(param.shape) or (None,) * len(value.shape)
+        shared: list[str | None] = []
+        for axis, (name, labels) in enumerate(zip(names, value.layout.labels, strict=True)):
+            first = None
+            if labels and len(distinct := frozenset(labels)) == len(labels):
+                first = self.label_sets.setdefault(distinct, name or f"{_UNNAMED}{param.name.name} {axis}")
+            shared.append(first if first and (not name or first.startswith(_UNNAMED)) else None)
+        return self._aligned(param, value, tuple(shared))
 
     def _supplied(self, param: tree.Param, sizes: tuple[int | None, ...]) -> Value:
         name = param.name.name
@@ -87,6 +113,8 @@ class Declarations:
                 return self._overridden(param, self.context.top.lower(param.default))
             if param.default and RANDOM in self.context.facts(param.default).names and None not in sizes:
                 self.context.top.lower(param.default)  # so that later draws stay what they were
+            if param.default and None not in sizes and _is_number(self.given[name]):
+                return self._filled(name, Layout(tuple(size or 0 for size in sizes)))
             return _as_value(convert(self.given[name], name=name, shape=shape))
         if param.file:
             key = param.key.value if param.key else None
@@ -100,9 +128,15 @@ class Declarations:
             'or give it a default with `=` or `from "FILE"`',
         )
 
+    def _filled(self, name: str, layout: Layout) -> Value:
+        """A number fills the shape when it overrides a default, as it does when it is the default."""
+        return Value(_as_value(convert(self.given[name], name=name, shape=())).fitted(layout), layout)
+
     def _overridden(self, param: tree.Param, default: Value) -> Value:
         """With no shape written, a `param` has that of its default."""
         name = param.name.name
+        if _is_number(self.given[name]):
+            return self._filled(name, default.layout)
         value = _as_value(convert(self.given[name], name=name, shape=(None,) * len(default.shape)))
         if value.shape != default.shape:
             sizes = ", ".join(("m", "n")[-len(default.shape) :])

@@ -13,7 +13,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding import patterns
-from modeler.binding.finiteness import is_finite
+from modeler.binding.fitness import is_finite
 from modeler.binding.logarithms import stable_log
 from modeler.binding.patterns import Weights
 from modeler.errors import ModelError, Span
@@ -22,6 +22,7 @@ from modeler.expressions.algebra import as_linear, is_constant
 from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.nodes import Apply, Multiply, Node, Power, Reduce
 from modeler.expressions.selection import Selection
+from modeler.limits import MAX_SINGLE_STEPS
 
 _MOST_EXPONENTS = 200  # past this many different fractional ones, a power goes through `exp` and `log`
 
@@ -105,8 +106,16 @@ def raised(base: Node, exponent: Node, span: Span) -> Node:
         where, distinct = np.flatnonzero(exponents % 1), distinct[distinct % 1 == 0]
         rates = weigh(apply("log", algebra.pick(base, where), span), exponents[where])
         parts.append(algebra.place(apply("exp", rates, span), where, base.size))
-    for value in distinct:
-        where = np.flatnonzero(exponents == value)
+    if distinct.size > MAX_SINGLE_STEPS:
+        raise ModelError(
+            f"this has {distinct.size:,} different whole exponents, where the limit is {MAX_SINGLE_STEPS:,}",
+            fix="for a positive base, write `exp(p .* log(x))`",
+        )
+    order = np.argsort(exponents, kind="stable")
+    ordered = exponents[order]
+    ends = ordered.searchsorted(distinct), ordered.searchsorted(distinct, "right")
+    for value, first, last in zip(distinct, *ends, strict=True):
+        where = order[first:last]
         parts.append(algebra.place(power(algebra.pick(base, where), float(value), span), where, base.size))
     return algebra.add(parts)
 

@@ -169,7 +169,7 @@ def _from_matrix(matrix: Any, picked: Picking) -> Any:
         stays_sparse = len(layout.shape) == 2 or layout.count is not None
         return block if not sparse else block.tocsr() if stays_sparse else block.toarray()
     check_entries(layout.size, "this selection", 4)
-    rows, columns = (axis.reshape(-1) for axis in np.broadcast_arrays(*picked.coordinates()))
+    rows, columns = (axis.flatten() for axis in np.broadcast_arrays(*picked.coordinates()))
     return np.asarray(matrix[rows, columns]).reshape(-1)
 
 

@@ -62,11 +62,13 @@ def _scalar(expr: tree.Expr, scope: Scope, role: str, fix: str) -> Value:
 
 
 def _ends(expr: tree.Range, scope: Scope) -> list[Array]:
-    role = "the end of a range"
-    return [
-        whole_numbers(_scalar(end, scope, role, "pick one entry of it"), role)
-        for end in (expr.first, expr.last)
-    ]
+    role, ends = "the end of a range", []
+    for end in (expr.first, expr.last):
+        try:
+            ends.append(whole_numbers(_scalar(end, scope, role, "pick one entry of it"), role))
+        except ModelError as error:
+            raise error.at(end.span) from None
+    return ends
 
 
 def whole_range(expr: tree.Range, scope: Scope) -> Value:
@@ -120,9 +122,22 @@ def choose(expr: tree.Call, scope: Scope) -> Value:
     return Value(algebra.add(parts), layout)
 
 
+def _check_grid(loops: tree.Loops, scope: Scope) -> None:
+    """Ranges with fixed ends are counted before any is listed."""
+    indices, count = [RANDOM, *scope.indices, *(name.name for name in loops.names)], 1.0
+    for expr in loops.ranges:
+        if not isinstance(expr, tree.Range) or not scope.context.facts(expr).names.isdisjoint(indices):
+            return
+        [first], [last] = _ends(expr, scope)
+        count *= max(0, last - first + 1)
+    _check_combinations(count * (1 if scope.count is None else scope.count))
+
+
 def expand(loops: tree.Loops, scope: Scope) -> Expansion:
     counts = np.ones(1 if scope.count is None else scope.count, dtype=np.intp)
     shape: list[int] = []
+    if len(loops.ranges) > 1:
+        _check_grid(loops, scope)
     for name, expr in zip(loops.names, loops.ranges, strict=True):
         values = scope.lower(expr)
         if len(values.shape) != 1:
@@ -207,8 +222,8 @@ def _running_sums(body: tree.Expr, name: str, over: tree.Expr, scope: Scope) -> 
         return None
     count, backward = int(lengths.max()), last.size == 1
     _check_combinations(count)
-    inner = Scope(scope.context, count, {name: algebra.constant(first.min() + np.arange(count, dtype=float))})
-    terms = _body(body, inner)
+    values = algebra.constant(first.min() + np.arange(count, dtype=float))
+    terms = _body(body, Scope(scope.context, count, {name: values}))
     if terms.shape:
         return None
     totals, filled = algebra.transform(Cumsum(count, backward), terms.node), np.flatnonzero(lengths)

@@ -10,11 +10,12 @@ import numpy as np
 from modeler.binding import arithmetic, forms, grouping, indexing, loops, products
 from modeler.binding.builtins import BUILTINS
 from modeler.binding.calls import Call
-from modeler.binding.scope import RANDOM, Scope
+from modeler.binding.scope import RANDOM, Context, Scope
 from modeler.binding.values import Layout, Value, common_count, number
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.selection import Selection
+from modeler.limits import check_entries
 from modeler.syntax import tree
 from modeler.syntax.walk import children
 
@@ -24,6 +25,7 @@ _DOMAINS = {
     "log1p": "`log1p` needs an argument of -1 or more",
     "sqrt": "`sqrt` needs an argument of 0 or more",
     "logdet": "`logdet` needs a positive definite matrix",
+    "inv": "`inv` needs a matrix that is not singular",
     "normal_quantile": "`normal_quantile` needs a probability from 0 to 1",
     "mod": "`mod` needs a finite number and a nonzero divisor",
     "/": "0 / 0 and inf / inf have no value",
@@ -67,6 +69,8 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
                 return Value(scope.indices[name], Layout(count=scope.count))
             return scope.context.values.get(name) or number(_CONSTANTS[name])
         case tree.Binary():
+            if expr.operator == "@" and (product := _with_factor_last(expr, scope)):
+                return product
             operation = products.matmul if expr.operator == "@" else arithmetic.binary
             return operation(expr, scope.lower(expr.left), scope.lower(expr.right))
         case tree.Index():
@@ -93,6 +97,29 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
     raise ModelError("a condition is not a number", fix="write `ifelse(condition, 1, 0)`")
 
 
+def _with_factor_last(expr: tree.Binary, scope: Scope) -> Value | None:
+    """`c * A @ x` as `c * (A @ x)`, and `-A @ x` likewise, so that the data `A` is not copied."""
+    left = expr.left
+    if isinstance(left, tree.Negate):
+        written, matrix = None, left.operand
+    elif isinstance(left, tree.Binary) and left.operator == "*":
+        written, matrix = left.left, left.right
+    else:
+        return None
+    name = matrix.operand if isinstance(matrix, tree.Transpose) else matrix
+    if not isinstance(name, tree.Name) or name.name in scope.indices:
+        return None
+    data = scope.context.values.get(name.name)
+    if not data or not data.is_data or len(data.shape) != 2:
+        return None
+    factor = scope.lower(written) if written else number(-1)
+    if factor.shape:
+        return None
+    data = scope.lower(matrix)
+    scope.context.record(left, data)
+    return arithmetic.multiply(factor, products.matmul(expr, data, scope.lower(expr.right)), expr.span)
+
+
 def _sum(expr: tree.Sum, scope: Scope) -> Value:
     if not grouping.is_long(expr.terms, scope):
         signed = zip(expr.terms, expr.signs, strict=True)
@@ -100,7 +127,7 @@ def _sum(expr: tree.Sum, scope: Scope) -> Value:
     signs, parts = np.array(expr.signs, dtype=float), []
     for places, value in grouping.lower_groups(expr.terms, scope.context):
         width = value.layout.item_size
-        terms = algebra.scale(value.node, np.repeat(signs[places], width))
+        terms = algebra.scale(value.node, signs[places].repeat(width if places.size > 1 else 1))
         summed = algebra.place(terms, Selection.grid(0, places.size, 0, width, 1), width)
         parts.append(Value(summed, replace(value.layout, count=None)))
     return arithmetic.add(parts)
@@ -149,6 +176,7 @@ def _bracket(expr: tree.Bracket, scope: Scope) -> Value:
             raise ModelError(cause, item.span, fix)
     layout = Layout((len(values), *first.shape), count=common_count(values))
     width = first.item_size
+    check_entries(layout.size, "this array")
     nodes = [value.for_each(layout.count).node for value in values]
     return Value(forms.interleave(nodes, layout.items, width), layout)
 
@@ -161,8 +189,14 @@ def _without_nan(expr: tree.Expr, value: Value, scope: Scope) -> Value:
     if not value.layout.size or not missing.any():
         return value
     operator = expr.operator.lstrip(".") if isinstance(expr, tree.Binary) else ""
-    if operator == "*" and _has_logarithm(expr) and not value.is_sparse:  # 0 * log(0) is 0
-        return Value(algebra.constant(np.where(missing, 0.0, entries), value.layout.size), value.layout)
+    if has_logarithm(expr, scope.context) and not value.is_sparse:  # 0 * log(0) is 0
+        if operator == "*":
+            return _nan_as_zero(value)
+        if not value.shape and (operator == "@" or getattr(expr, "function", "") == "dot"):
+            left, right = (products.as_column(scope.lower(side)) for side in children(expr))
+            total = products.total(_nan_as_zero(arithmetic.multiply(left, right, expr.span)), expr.span)
+            if not np.isnan(total.numbers).any():
+                return total
     item = np.searchsorted(np.cumsum(value.layout.item_sizes), missing.argmax(), "right")
     when = "" if value.is_sparse else scope.describe(int(item), expr)
     reason = _DOMAINS.get(expr.function if isinstance(expr, tree.Call) else operator)
@@ -173,6 +207,12 @@ def _without_nan(expr: tree.Expr, value: Value, scope: Scope) -> Value:
     )
 
 
-def _has_logarithm(expr: tree.Expr) -> bool:
+def _nan_as_zero(value: Value) -> Value:
+    return Value(np.where(np.isnan(value.numbers), 0.0, value.numbers), value.layout)
+
+
+def has_logarithm(expr: tree.Expr, context: Context) -> bool:
+    if isinstance(expr, tree.Name):
+        return expr.name in context.logarithms
     is_logarithm = isinstance(expr, tree.Call) and expr.function in ("log", "log1p")
-    return is_logarithm or any(map(_has_logarithm, children(expr)))
+    return is_logarithm or any(has_logarithm(child, context) for child in children(expr))

@@ -9,7 +9,7 @@ import numpy as np
 
 from modeler.binding import arithmetic, forms, patterns
 from modeler.binding.pieces import reduce_pieces
-from modeler.binding.values import Layout, NeedsLoop, Value, common_count, common_layout
+from modeler.binding.values import Layout, NeedsLoop, Value, common_count, common_layout, number
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra, composing
 from modeler.expressions.nodes import MatMul, Node
@@ -33,9 +33,15 @@ def transpose(value: Value) -> Value:
     return Value(algebra.pick(value.node, Selection.grid(0, columns, 1, rows, columns)), layout)
 
 
+def as_column(value: Value) -> Value:
+    return transpose(value) if value.layout.row else value
+
+
 def total(value: Value, span: Span) -> Value:
     """The sum of the entries of each item."""
     layout = Layout(count=value.layout.count)
+    if value.is_operator:
+        return number((value.content @ np.ones(value.shape[1])).sum())
     if value.is_sparse:
         return Value(np.atleast_1d(value.content.sum(axis=None if layout.count is None else 1)), layout)
     return Value(reduce_pieces("sum", value.node, value.layout.item_sizes, span), layout)
@@ -43,7 +49,7 @@ def total(value: Value, span: Span) -> Value:
 
 def inner(left: Value, right: Value, span: Span) -> Value:
     """The sum of the products of matching entries."""
-    left, right = (Value(value.content, replace(value.layout, row=False)) for value in (left, right))
+    left, right = as_column(left), as_column(right)
     if bool(left.shape) != bool(right.shape):
         raise ModelError(
             f"cannot take the inner product of {left.layout} and {right.layout}",
@@ -74,7 +80,7 @@ def product_layout(expr: tree.Binary, left: Value, right: Value) -> Layout:
     names = [f"`{side.span.excerpt}`" for side in (expr.left, expr.right)]
     if not first.shape or not second.shape:
         fix = "write `*` to multiply by a scalar"
-    elif second.row and (first.row or len(first.shape) == 2):
+    elif second.row and (first.row or first.shape[1:] not in ((), (1,))):
         fix = f"drop the `'` that makes {names[1]} a row" + (", or the first one" if first.row else "")
     elif second.row:
         return Layout((first.item_size, second.item_size), count=count, labels=labels)

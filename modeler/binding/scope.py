@@ -74,7 +74,9 @@ class Context:
         self.shapes: dict[tree.Expr, tuple[int, ...]] = {}
         self.scalars = ScalarReader(self.values, self.shapes)
         self.drawn: dict[tree.Expr, Value] = {}
-        self.checked: set[Node] = set()  # known to hold only finite numbers
+        self.hoisted: dict[tree.Expr, Value] = {}  # parts of this statement's loops that use no index
+        self.logarithms: set[str] = set()  # the names of data that was made with a `log`
+        self.checked: set[Node] = set()  # known to be fit for an objective or a constraint
         self.scripted = False  # whether the model has very many statements
         self.looped = 0  # index combinations that had to be taken one at a time
         self._facts: dict[tree.Expr, Facts] = {}
@@ -129,6 +131,7 @@ class Scope:
     context: Context
     count: int | None = None
     indices: dict[str, Node] = field(default_factory=dict)
+    stepped: bool = False  # inside a loop that is taken one combination at a time
     _lowered: dict[int, tuple[tree.Expr, Value]] = field(default_factory=dict)
 
     def lower(self, expr: tree.Expr) -> Value:
@@ -136,7 +139,9 @@ class Scope:
         context = self.context
         key, names = context.facts(expr)
         if self.indices and RANDOM not in names and names.isdisjoint(self.indices):
-            return context.top.lower(expr)
+            if expr not in context.hoisted:
+                context.hoisted[expr] = context.top.lower(expr)
+            return context.hoisted[expr]
         if key in self._lowered:
             twin, value = self._lowered[key]
             if expr not in context.shapes:
@@ -157,10 +162,10 @@ class Scope:
         """Some of the combinations, in any order and any number of times."""
         chosen = items if isinstance(items, Selection) else Selection.of(items)
         indices = {name: algebra.pick(node, chosen) for name, node in self.indices.items()}
-        return Scope(self.context, chosen.count, indices)
+        return Scope(self.context, chosen.count, indices, self.stepped)
 
     def single(self, item: int) -> Scope:
-        return Scope(self.context, None, self.narrowed(Selection.run(item, 1)).indices)
+        return Scope(self.context, None, self.narrowed(Selection.run(item, 1)).indices, stepped=True)
 
     def describe(self, item: int, expr: tree.Expr) -> str:
         """The indices that an expression uses, at one combination, as the end of a sentence."""

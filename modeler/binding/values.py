@@ -106,10 +106,7 @@ class Value:
         if isinstance(self.content, Node):
             return self.content
         if self.is_operator:
-            raise ModelError(
-                "this needs the entries of a matrix that is given as a `LinearOperator`",
-                fix="use an operator only with `@`, `'` and a scalar factor, or pass the matrix itself",
-            )
+            raise entries_needed()
         if not self.is_sparse:
             return algebra.constant(self.content)
         check_entries(self.layout.size, "this sparse matrix, with its zeros filled in,")
@@ -154,6 +151,13 @@ class Value:
             return self
         layout = replace(self.layout, count=count)
         return Value(self.fitted(layout), layout)
+
+
+def entries_needed() -> ModelError:
+    return ModelError(
+        "this needs the entries of a matrix that is given as a `LinearOperator`",
+        fix="use an operator only in products with `@`, and in sums of matrices; or pass the matrix itself",
+    )
 
 
 def number(value: float) -> Value:
@@ -243,7 +247,8 @@ def size_from(value: Value) -> int:
     """A dimension."""
     if value.shape:
         raise ModelError(
-            f"a size must be one number, but this is {value.layout}", fix="write `[m, n]` or `[n]`"
+            f"a size must be one number, but this is {value.layout}",
+            fix="give one number for each axis, as in `X[m, n]` or `ones(m, n)`",
         )
     if value.layout.count is not None:
         raise NeedsLoop

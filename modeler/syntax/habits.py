@@ -54,7 +54,7 @@ _DECLARATIONS = (
         "drop the word, and bound the unknown under `subject to`, as in `0 <= x <= 1`",
     ),
     Habit(
-        r"^var\b.*▸([<>≤≥⪰⪯∈]|in\b|(non)?neg|pos|psd|PSD|semidef)|^var ▸-?\d.*[<≤]",
+        r"^var .+▸([<>≤≥⪰⪯∈]|in\b|(non)?neg|pos|psd|PSD|semidef)|^var ▸-?\d.*[<≤]",
         "a declaration cannot hold a constraint",
         "declare the unknown alone, and add a line such as `subject to x >= 0`",
     ),

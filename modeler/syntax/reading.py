@@ -2,34 +2,24 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from pathlib import Path
 
+from modeler.decoding import decode
 from modeler.errors import ModelError, did_you_mean
 from modeler.limits import MAX_MODEL_CHARACTERS
 
 _MAX_BYTES = 4 * MAX_MODEL_CHARACTERS + 4
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKED = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
 def read_model(path: Path) -> str:
     """The text of a model file, with `\\n` line ends."""
-    data = _read_bytes(path)
-    text = _decode(data)
+    text = decode(_read_bytes(path))
     cause, fix = f"`{path}` is not a plain text file", "save the model as plain text, in UTF-8"
     if text is None or text.startswith(("{\\rtf", "%PDF")):
         raise ModelError(cause, fix=fix)
-    text = normalise_line_ends(text.removesuffix("\x1a"))  # old DOS tools end a file with Ctrl-Z
+    text = normalise_line_ends(text)
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise ModelError(cause, fix=fix, note=f"line {line} holds the control code U+{ord(control[0]):04X}")
@@ -61,28 +51,3 @@ def _read_bytes(path: Path) -> bytes:
             fix="if it holds data, read it from a model with `param ... from`",
         )
     return data
-
-
-def _decode(data: bytes) -> str | None:
-    for mark, encoding in _MARKED.items():
-        if data.startswith(mark):
-            return _attempt(data, encoding)
-    if 10 * data.count(0) > len(data):
-        # Much of a model is ASCII, which the wrong width or byte order turns into other characters.
-        readings = [text for encoding in _WIDE if (text := _attempt(data, encoding)) and "\0" not in text]
-        return max(readings, key=lambda text: len(text.encode("ascii", "ignore")), default=None)
-    text = _attempt(data, "utf-8")
-    return _decode_legacy(data) if text is None else text
-
-
-def _decode_legacy(data: bytes) -> str:
-    """Line by line, since an old editor may have added its own lines to a UTF-8 file."""
-    lines = data.splitlines(keepends=True)
-    return "".join(_attempt(line, "utf-8") or line.decode("cp1252", errors="replace") for line in lines)
-
-
-def _attempt(data: bytes, encoding: str) -> str | None:
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return None

@@ -40,7 +40,7 @@ _FUNCTIONS = _table(
         "quad_over_lin": "write `sumsq(x) / y`",
         "tr": "write `trace(X)`",
         "det log_det slogdet": "write `logdet(X)` for the logarithm of the determinant",
-        "inv pinv solve": "compute an inverse of data beforehand, and pass it as a `param`",
+        "pinv solve": "for square data, write `inv(A)`; or compute it beforehand, and pass it as a `param`",
         "inv_pos reciprocal": "write `1 ./ x`",
         "transpose ctranspose": "write `A'`",
         "length len size numel shape": "name the size in a shape, as in `param b[n]`, and then use `n`",
@@ -81,7 +81,7 @@ _FUNCTIONS = _table(
         "normcdf": "write `normal_cdf(t)`",
         "normpdf": "write `normal_pdf(t)`",
         "norminv": "write `normal_quantile(p)`",
-        "asin acos arcsin arccos asinh acosh atanh sign": "for data, pass its value as a `param`",
+        "asin acos arcsin arccos asinh acosh atanh": "for data, pass its value as a `param`",
         "hstack vstack concatenate reshape vec": "build the array by index, as in `[x[i] for i in 1..n]`",
     }
 )

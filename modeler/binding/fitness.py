@@ -1,4 +1,4 @@
-"""Infinite data may be a bound, but no part of a formula in the unknowns."""
+"""What an objective or a constraint may not hold: infinite data, and functions with no derivative."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from backends.arrays import Array
 from modeler.errors import ModelError, Span
 from modeler.expressions.maps import Added, Chain, LinearMap, Scale
-from modeler.expressions.nodes import Linear, Node
+from modeler.expressions.nodes import Linear, Node, Reported
 
 
 def is_finite(values: float | Array) -> bool:
@@ -19,7 +19,7 @@ def is_finite(values: float | Array) -> bool:
     return math.isfinite(values.sum()) or bool(np.isfinite(values).all())
 
 
-def check_finite(root: Node, span: Span, role: str, checked: set[Node]) -> None:
+def check_formula(root: Node, span: Span, role: str, checked: set[Node]) -> None:
     """Refuse at the innermost known place. Nodes in `checked` are skipped, and the others join it."""
     stack = [(root, span)]
     while stack:
@@ -27,6 +27,14 @@ def check_finite(root: Node, span: Span, role: str, checked: set[Node]) -> None:
         if node in checked:
             continue
         checked.add(node)
+        if isinstance(node, Reported):
+            place = node.span or place
+            raise ModelError(
+                f"{role} cannot use `{place.excerpt}`, which depends on the unknowns",
+                place,
+                note="this function takes unknowns only in a `let` that is reported and not optimised over",
+                fix="apply it to data; the functions for unknowns include `abs`, `max`, `tanh` and `logdet`",
+            )
         if isinstance(node, Linear) and not (
             is_finite(node.offset) and all(map(_finite, node.terms.values()))
         ):
