@@ -177,8 +177,9 @@ class Prepared:
         with np.errstate(all="ignore"):
             return self.feasible_set.region().project(x)
 
-    def violation(self, x: Array) -> float:
-        return violation(self._declared, self.model.constraints, x)
+    def violation(self, x: Array, start: Array | None = None) -> float:
+        """The run's `start` gives a size to an answer that is zero up to rounding."""
+        return violation(self._declared, self.model.constraints, x, start)
 
     def duals(self, z: Array) -> dict[str, float | Array]:
         with np.errstate(all="ignore"):

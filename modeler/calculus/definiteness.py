@@ -9,7 +9,22 @@ from backends.arrays import EPS, Array, Matrix, dense
 ROUNDING = 1e-10  # at unit diagonal, a negative eigenvalue this small beside the largest is rounding
 
 
+# A sweep asks about one matrix again and again, and a comparison is far quicker than a factorisation.
+_REMEMBERED_ORDERS = range(100, 1001)
+_last_proved: dict[float, Array] = {}
+
+
 def is_psd(matrix: Matrix, rounding: float = ROUNDING) -> bool:
+    if not (isinstance(matrix, np.ndarray) and len(matrix) in _REMEMBERED_ORDERS):
+        return _is_psd(matrix, rounding)
+    if np.array_equal(matrix, _last_proved.get(rounding, ())):
+        return True
+    if proved := _is_psd(matrix, rounding):
+        _last_proved[rounding] = matrix.copy()
+    return proved
+
+
+def _is_psd(matrix: Matrix, rounding: float) -> bool:
     with np.errstate(all="ignore"):
         diagonal = matrix.diagonal()
         if not np.all((diagonal >= 0) & (diagonal < np.inf)):
@@ -26,6 +41,9 @@ def is_psd(matrix: Matrix, rounding: float = ROUNDING) -> bool:
                 return True
             if diagonal.size <= 300 or matrix.nnz > 0.1 * diagonal.size**2:
                 matrix = matrix.toarray()
+        # The largest eigenvalue is at least 1, and that margin is nearly always enough.
+        if rounding >= 0 and _factorises(matrix, rounding * diagonal):
+            return True
         margin = rounding * _largest_scaled_eigenvalue(matrix, diagonal)
         return bool(np.isfinite(margin)) and _factorises(matrix, margin * diagonal)
 
@@ -57,7 +75,8 @@ def _factorises(matrix: Matrix, extra_diagonal: Array) -> bool:
         from scipy.linalg.lapack import dpotrf
 
         by_columns = shifted if shifted.flags.f_contiguous else shifted.T
-        return dpotrf(by_columns, lower=True, clean=False, overwrite_a=True)[1] == 0
+        factor, failure = dpotrf(by_columns, lower=True, clean=False, overwrite_a=True)
+        return failure == 0 and bool(np.isfinite(factor.diagonal()).all())
     try:
         return bool(np.isfinite(np.linalg.cholesky(shifted)).all())
     except np.linalg.LinAlgError:

@@ -35,7 +35,23 @@ class SymmetricTimes(Times):
             used = vector.nonzero()[0]
             if 6 * used.size < vector.size:
                 return vector[used] @ self.data[used]
-        return super().apply(vector)
+        return self._times(self._quickest, vector)
+
+    @cached_property
+    def _quickest(self) -> Any:
+        """A stencil's matrix is three times as quick when stored by diagonals."""
+        if isinstance(self.data, np.ndarray) or self.data.nnz < 5000 or self.copies > 1:
+            return self.data
+        from scipy.sparse import dia_array
+
+        entries, order = self.data.tocoo(), self.rows
+        offsets = entries.col - entries.row + order
+        is_used = np.bincount(offsets) > 0
+        if (count := int(is_used.sum())) * order > 2 * entries.nnz:
+            return self.data
+        places = (np.cumsum(is_used) - 1)[offsets] * order + entries.col
+        diagonals = np.bincount(places, entries.data, count * order).reshape(count, order)
+        return dia_array((diagonals, np.flatnonzero(is_used) - order), shape=self.data.shape)
 
     def _transposed(self) -> LinearMap:
         return self

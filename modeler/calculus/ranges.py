@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from backends.arrays import Array
@@ -61,10 +59,6 @@ class Ranges(dict[Node, Interval]):
             case MatrixFunction() if node.kind != "logdet":
                 return np.zeros(1), np.full(1, np.inf)
         return np.full(node.size, -np.inf), np.full(node.size, np.inf)
-
-
-def ranges(roots: Sequence[Node], lower: Array, upper: Array) -> Ranges:
-    return Ranges(lower, upper)
 
 
 def keeps_signs(of: LinearMap) -> bool:
