@@ -124,7 +124,8 @@ class Program:
 
     def minimize(self, objective: Quadratic, warm: bool = False) -> Solution:
         """The minimiser. With `warm`, the last such answer's active constraints are tried first."""
-        solution, failure, tried = None, None, []
+        solution, failure = None, None
+        tried: list[Array] = []
         for units in self._choices_of_units(objective.hessian.diagonal()):
             if any(np.array_equal(units, other) for other in tried):
                 continue
