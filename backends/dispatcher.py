@@ -151,7 +151,9 @@ def _projector(task: Task, settings: Settings) -> Projector:
 
 
 def _inexact(task: Task, settings: Settings, kind: str) -> Projector:
-    pieces = task.pieces() if task.pieces is not None and kind != "frank-wolfe" else None
+    # Pieces are costly to make, and only Dykstra's cycles use them.
+    may_cycle = kind == "dykstra" or (kind == "inexact" and not task.region.bounded)
+    pieces = task.pieces() if task.pieces is not None and may_cycle else None
 
     def fitting(kind: str) -> Projector | None:
         projector = make_projector(task.region, kind, pieces)
@@ -175,7 +177,7 @@ def _inexact(task: Task, settings: Settings, kind: str) -> Projector:
 def _scaling(task: Task, settings: Settings, projector: Projector) -> str:
     region, scaling = task.region, settings.scaling
     if scaling == "hessian" and not minimizes_models(region):
-        cause = f'`scaling = "hessian"` is for sets that a solver projects onto, and this one ({region.name}) is not'
+        cause = f'`scaling = "hessian"` is for sets that a solver projects onto, unlike this {region.name}'
         raise BadOption(
             "scaling", cause, f"use {either(['diagonal', 'none'] if projector.takes_metric else ['none'])}"
         )

@@ -84,7 +84,7 @@ def check_method(task: Task, settings: Settings) -> None:
         raise BadOption("method", cause, f'use "{other}", or bound every unknown')
     constant = settings.step == "constant" or name in ("projected-gradient", "regularized-gradient")
     if constant and task.objective.lipschitz() is None:
-        cause = "a constant step needs a Lipschitz constant of the gradient, and this objective has none on the set"
+        cause = "a constant step needs a Lipschitz constant of the gradient, and there is none on this set"
         if name == "ginexpm":
             raise BadOption("step", cause, 'use `step = "armijo"`')
         raise BadOption("method", cause, 'use a method with a line search, such as "pgmm" or "gprm"')

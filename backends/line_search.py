@@ -58,16 +58,20 @@ def backtrack(
             if math.isfinite(bend):
                 return Move(trial, length, -change, bend)
         trials += 1
-        length *= _shrinkage(length * descent, change, trials)
+        length *= _shrinkage(length * descent, change, trials, length if allowance > 0 else None)
     return None
 
 
-def _shrinkage(predicted: float, change: float, trials: int) -> float:
-    """The minimiser of the interpolating parabola, safeguarded; bolder once halving has proved too slow."""
+def _shrinkage(predicted: float, change: float, trials: int, length: float | None) -> float:
+    """The minimiser of the interpolating parabola, safeguarded; bolder once halving has proved too slow.
+
+    A nonmonotone search gives its `length`. It halves rather than go below a tenth of the first step,
+    since the exact minimiser would undo the long spectral step.
+    """
     parabola = -predicted / (2 * (change - predicted)) if change > predicted else 0.0
-    if 0.1 <= parabola <= 0.9:
+    if 0.1 / (length or 1.0) <= parabola <= 0.9:
         return parabola
-    return 0.5 if trials <= PATIENT_TRIALS else 0.1
+    return 0.5 if trials <= (PATIENT_TRIALS if length is None else 4 * PATIENT_TRIALS) else 0.1
 
 
 class Monotone:

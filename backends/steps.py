@@ -13,6 +13,7 @@ from backends.workspace import Workspace
 
 LONG = 1e3  # a long step, in sizes of the point
 LONGEST = 1e10  # the papers' upper clip, in the same measure
+CAUTIOUS = 2.0  # the clip where a longer step may leap past the nearest minimum, onto a plateau
 GROWTH = 10.0
 
 
@@ -25,10 +26,10 @@ def first_step(work: Workspace, position: Position) -> float:
     if not work.objective.linear:
         unit = position.gradient / steepest
         curvature = float(position.curvatures([work.objective.direction(unit)])[0, 0])
-        if 0 < curvature < math.inf:
-            step = float(unit @ unit) / curvature
+        if 0 < abs(curvature) < math.inf:
+            step = float(unit @ unit) / abs(curvature)
             # Without convexity, small curvature here says nothing of what lies farther on.
-            return step if work.objective.convex or size == 0 else min(step, LONG * size / steepest)
+            return step if work.objective.convex or size == 0 else min(step, size / steepest)
     return (size or 1.0) / steepest
 
 
@@ -44,7 +45,7 @@ def gradient_target(
     work: Workspace, point: Array, descent: Array, step: float, longest: float = LONGEST
 ) -> tuple[Array, float]:
     """`point - step * descent`, and the step, shortened to keep within the reach of the projection."""
-    reach = min(longest, work.region.reach)
+    reach = min(CAUTIOUS if work.cautious else longest, work.region.reach)
     # Dot products are the cheapest pass there is, and they clear nearly every step.
     if not step * math.sqrt(descent @ descent) < reach * math.sqrt(point @ point / point.size) < math.inf:
         size, steepest = work.size(point), largest(descent)
@@ -59,7 +60,9 @@ def diagonal_metric(work: Workspace, position: Position, curvature: Array) -> Ar
     """Positive weights: `curvature`, raised where it would send an entry more than a long step away."""
     size = work.size(position.point)
     metric = np.abs(position.gradient)
-    if size > 0:
+    if size > 0 and work.cautious:
+        metric /= np.maximum(np.abs(position.point), size / LONG)
+    elif size > 0:
         metric /= min(LONG, work.region.reach) * size
     else:
         metric[curvature > 0] = 0.0

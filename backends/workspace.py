@@ -51,11 +51,15 @@ class Workspace:
     meter: Meter
     origin: Array  # where the solve began
     step: float | None = None  # the latest unscaled step along the gradient; it outlives a restart
+    faintest: float = np.inf  # a curvature that some direction is expected to have, however hard to find
 
     def __post_init__(self) -> None:
         region = self.region
         # Whether projections are right to rounding, so that their inequality can be relied on.
         self.precise = region.cost <= Cost.FACTORED and region.accuracy <= 1e-10
+        # Whether long steps are a risk: the objective may have plateaus, and no bounds keep a step off them.
+        fenced = region.cost == Cost.LINEAR and region.bounded
+        self.cautious = not (self.objective.convex or self.objective.quadratic or fenced)
         # An answer of zero has no size of its own: it is measured against this share of the start.
         tol = self.settings.tol
         self.floor_share = tol**2 if self.precise else min(max(tol**2, region.accuracy / tol), 1e-2)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from backends.arrays import Array
+import numpy as np
+
+from backends.arrays import EPS, Array
 from backends.line_search import Move, backtrack
 from backends.methods.gprm import THETA, fixed_factor_search, literal_levels
 from backends.methods.levels import Levels
@@ -18,7 +20,7 @@ from backends.workspace import Step, Workspace
 def cgrm(levels: Levels, start: Position) -> Descent:
     if levels.work.settings.literal:
         return levels.follow(literal_levels(levels, start, _literal_level))
-    return levels.run(start, pairwise_steps)
+    return levels.run(start, opposite_steps if levels.work.region.name == "box" else pairwise_steps)
 
 
 def best_vertex(work: Workspace, position: Position) -> Array:
@@ -37,7 +39,7 @@ def segment_search(work: Workspace, position: Position, vector: Array) -> tuple[
 
 
 def pairwise_steps(work: Workspace, position: Position) -> Iterator[Step]:
-    """Moves weight from the worst of the points in use to the best vertex, or blends where that gains more."""
+    """Moves weight from the worst of the points in use to the best vertex, or blends if that gains more."""
     atoms = Atoms(position.point)
     while True:
         vertex, source = best_vertex(work, position), atoms.worst(position.gradient)
@@ -53,6 +55,25 @@ def pairwise_steps(work: Workspace, position: Position) -> Iterator[Step]:
             atoms.blend(vertex, share)
         else:
             return
+        position = move.position
+        yield Step(position, share * math.sqrt(vector @ vector), move.gain)
+
+
+def opposite_steps(work: Workspace, position: Position) -> Iterator[Step]:
+    """Pairwise steps on a box, where the worst vertex of the point's face is opposite to the best one."""
+    lower, upper = work.region.enclosure()
+    while True:
+        point, vertex = position.point, best_vertex(work, position)
+        rounding = 4 * EPS * (upper - lower)
+        inside = (point - lower > rounding) & (upper - point > rounding)
+        vector = vertex - np.where(inside, lower + upper - vertex, point)
+        moving = (np.abs(vertex - point) > rounding) & (position.gradient != 0)
+        if not moving.any():
+            return
+        vector *= moving * np.min((vertex - point)[moving] / vector[moving])
+        if (found := segment_search(work, position, vector)) is None:
+            return
+        move, share = found
         position = move.position
         yield Step(position, share * math.sqrt(vector @ vector), move.gain)
 

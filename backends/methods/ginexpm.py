@@ -51,7 +51,7 @@ def constant_steps(work: Workspace, position: Position, gamma: float = 0.0) -> I
         if not distance > 0:
             return
         trial = position.step(direction, 1.0, end)
-        # The descent lemma bounds the change of slope. A sampled constant may be too small, and shows it here.
+        # The descent lemma bounds the change of slope. A sampled constant that is too small shows here.
         bend = trial.slope(direction) - position.slope(direction)
         if not bend * step <= 2 * distance**2 and not trial.change <= trial.change_noise:
             step /= 2

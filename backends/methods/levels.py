@@ -1,4 +1,4 @@
-"""The outer level of the regularized methods: a falling weight on the tie-break, and the test that ends it."""
+"""The outer level of the regularized methods: a falling weight on the tie-break, and its stopping test."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ class Levels:
 
     def __init__(self, work: Workspace, tie_break: Objective, inner: Method) -> None:
         self.work, self.tie_break, self._inner = work, tie_break, inner
+        stiffness = diagonal_curvature(tie_break.at(work.origin))
+        self._stiffness = float(stiffness[stiffness > 0].min(initial=np.inf))
         tol = work.settings.tol
         # A level's answer is off by about its weight, and by the set's error divided by its weight.
         self._nearness = 10 * tol if work.precise else max(10 * tol, math.sqrt(work.region.accuracy))
@@ -36,7 +38,8 @@ class Levels:
 
     def level(self, weight: float, tol: float | None = None) -> Workspace:
         settings = replace(self.work.settings, abs_tol=None, tol=tol or self.work.settings.tol)
-        return replace(self.work, objective=self.weighted(weight), settings=settings)
+        objective = self.weighted(weight)
+        return replace(self.work, objective=objective, settings=settings, faintest=weight * self._stiffness)
 
     def run(self, start: Position, inner: Method | None = None) -> Descent:
         """Each level is solved by fast steps, to a tolerance that falls faster than the weight."""

@@ -29,6 +29,7 @@ class ConjugateGradients:
         def preconditioned(vector: Array) -> Array:
             return tangent(vector if metric is None else vector / metric)
 
+        self.softest = min(self.softest, yardstick.work.faintest / (1.0 if metric is None else metric.mean()))
         # The residual is kept within the face: its normal part would swamp the inner products.
         search = preconditioned(system.position.gradient)
         residual = np.array(weighted(search))

@@ -1,4 +1,4 @@
-"""Newton's equations on a small face, by an eigendecomposition that also shows flat and falling directions."""
+"""Newton's equations on a small face, by eigenvalues, which also show flat and falling directions."""
 
 from __future__ import annotations
 
@@ -39,14 +39,17 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
     top = max(largest(values), 0.0 if yardstick.weights is None else 1.0)
     curved = np.abs(values) > 16 * EPS * top
 
-    solution = Solution()
-    if (soft := vectors[:, np.abs(values) < 1e-8 * top]).size:
-        solution.flat_part = lambda vector: spread(soft @ (scale**2 * vector[free] @ soft))
+    def flat_part(vector: Array, earlier_curvature: Array) -> Array:
+        reference = np.maximum(top, earlier_curvature[free] @ vectors**2)
+        soft = vectors[:, np.abs(values) < 1e-8 * reference]
+        return spread(soft @ (scale**2 * vector[free] @ soft))
+
+    solution = Solution(flat_part=flat_part)
     # Flat directions get a little curvature here, so that one step serves them all if bounds stop it.
     roots = np.sqrt(np.where(curved, np.abs(values), 1e-12 * (top or 1.0)))
     whole = vectors @ (-slopes * real / roots**2)
     bent = bent_step(system, free, vectors / roots, whole) if real.any() else None
-    if bent is not None and (slope := position.gradient[free] @ bent) < 0:
+    if bent is not None and (slope := float(position.gradient[free] @ bent)) < 0:
         solution.proposals.append(Proposal(spread(bent), slope, unbent=yardstick.relative(spread(whole))))
         return solution
     if (chosen := real & curved).any():
@@ -86,7 +89,9 @@ def _tangent_basis(system: System, free: Array, scale: Array, spread: Callable[[
     basis = np.empty((free.size, free.size - normals.shape[1]))
     basis[order] = np.linalg.qr(normals[order], mode="complete").Q[:, normals.shape[1] :]
     if own is scale or basis.size == 0:
-        return basis / own[:, None]
+        basis /= own[:, None]
+        # Undoing a very uneven scale magnifies rounding, which then leads off the face.
+        return basis if own.max() < 1e6 * own.min() else basis - removed(basis.T * own) / own[:, None]
     _, lengths, turn = np.linalg.svd(basis * scale[:, None], full_matrices=False)
     return basis @ turn.T / np.maximum(lengths, 1e-14 * lengths[0])
 

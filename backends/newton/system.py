@@ -12,6 +12,9 @@ from backends.sets.base import Face
 from backends.steps import LONG
 from backends.yardstick import Yardstick
 
+# Projects a vector onto the directions whose curvature is next to none, or far below an earlier diagonal.
+FlatPart = Callable[[Array, Array], Array]
+
 
 class Proposal(NamedTuple):
     """A tangent move, with the slope along it; the slope is 0 for a way off a saddle."""
@@ -26,9 +29,7 @@ class Solution:
     proposals: list[Proposal] = field(default_factory=list)
     settled: bool = True  # false if the equations were left unsolved, so that a short step proves nothing
     cost: float = 0.0  # in multiplications, roughly
-    flat_part: Callable[[Array], Array] | None = (
-        None  # projects onto the directions with next to no curvature
-    )
+    flat_part: FlatPart | None = None
 
 
 @dataclass(frozen=True)

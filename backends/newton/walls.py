@@ -1,4 +1,4 @@
-"""Bends a Newton step along the bounds that it meets. Clipping it instead would undo an ill-conditioned step."""
+"""Bends a Newton step along the bounds that it meets; clipping would undo an ill-conditioned step."""
 
 from __future__ import annotations
 

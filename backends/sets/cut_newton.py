@@ -198,4 +198,4 @@ class CutProjection:
             found = self._state(state.multipliers + step * change, state.shifted - step * move)
             return change @ (found.values - limits), largest(found.excess) < 0.7 * best, found
 
-        return climb(trial, change @ state.excess)
+        return climb(trial, float(change @ state.excess))

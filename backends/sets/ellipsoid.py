@@ -160,7 +160,7 @@ class Ellipsoid(ConvexSet):
         held = np.abs((self._inverse * self._factor.T).sum(axis=1) - 1) <= self._noise
         if not self.bounded:  # an entry is bounded only if its unit vector is in the matrix's range
             held[held] = [
-                not self._outside_range(np.eye(1, self.size, at)[0]).any() for at in np.flatnonzero(held)
+                not self._outside_range(np.eye(1, self.size, int(at))[0]).any() for at in np.flatnonzero(held)
             ]
         spans = np.where(
             held | self.bounded, np.sqrt(2 * self._level) * np.linalg.norm(self._inverse, axis=1), np.inf

@@ -7,20 +7,23 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
+
 from backends.arrays import Array, largest
 from backends.newton.solver import NewtonSolver, iteration_cost
 from backends.objective import Position
 from backends.sets.base import Cost
 from backends.steps import first_step
 from backends.stopping.gap import proved_gap
-from backends.stopping.trials import Trial, face_trial, gradient_trial, long_trial, model_trial
+from backends.stopping.trials import Trial, face_trial, gradient_trial, long_trial, model_trial, saddle_trial
 from backends.stopping.verdict import CONVERGED, Verdict
-from backends.stopping.watch import Watch
+from backends.stopping.watch import UNATTAINED, Watch
 from backends.workspace import Workspace
 from backends.yardstick import Yardstick
 
 SLACK = 10.0  # a Newton step is taken as well as measured, so it may be this many tolerances long
 IDLE_LIMIT = 4
+SHRUNK = 1e-3  # a point this much smaller than the start may be on its way to zero
 STUCK = "no step lowers the objective, though the point fails the test of convergence"
 
 
@@ -46,9 +49,9 @@ class Judge:
         self._watch = Watch(work, start)
         self._first_value = self._last_value = start.value
         self._idle, self._least_distance = 0, math.inf
-        self._passed: tuple[Array, float] | None = (
-            None  # an earlier point and value that passed the first test
-        )
+        # An earlier point that passed the first test, and its value.
+        self._passed: tuple[Array, float] | None = None
+        self._zero_tried = False
 
     def examine(self, position: Position, polishing: bool, stuck: bool) -> Examination:
         """Yields the better points that it finds. `stuck` says that the method can go no further."""
@@ -58,10 +61,14 @@ class Judge:
             return Finding(
                 position, Verdict("stalled", position, "the objective or its gradient is not finite")
             )
+        if largest(position.point) < SHRUNK * largest(work.origin) and (zero := self._zero(position)):
+            yield (finding := Finding(position := zero)).position
         yardstick = Yardstick(work, position)
         trial = self._first_trial(position, yardstick)
         work.meter.residual = trial.move
         finding.excess = self._excess(trial, position, 1.0)
+        if finding.excess <= 1 and self._is_spreading(position, trial):
+            finding.excess = SLACK
         near = finding.excess <= 1
         hopeless = trial.position is None and stuck and not near
         accepted = False
@@ -78,15 +85,40 @@ class Judge:
         idle = self._is_idle(finding) or (hopeless and finding.position is position)
         ending = accepted or idle
         if verdict := self._watch.look(finding.position, yardstick, ending, finding.gain):
+            # An asymptote may lead down to a value that is attained elsewhere.
+            if verdict.reason == UNATTAINED and (zero := self._zero(finding.position)):
+                yield zero
+                return Finding(zero)
             finding.verdict = verdict
-        elif ending:
-            settled = (
-                accepted or (near and finding.hoped <= self._allowance(position)) or self._tight(position)
-            )
-            finding.verdict = Verdict(
-                CONVERGED if settled else "stalled", finding.position, "" if settled else STUCK
-            )
+        elif accepted:
+            finding.verdict = Verdict(CONVERGED, finding.position)
+        elif idle:
+            finding.verdict = self._idle_verdict(position, finding, near)
         return finding
+
+    def _idle_verdict(self, position: Position, finding: Finding, near: bool) -> Verdict:
+        """The value has stopped falling, though the point is still objected to."""
+        reached = finding.position
+        if not self._work.objective.quadratic and largest(reached.point) > 1.01 * largest(position.point) > 0:
+            return Verdict("stalled", reached, UNATTAINED, reached.point - position.point)
+        if (near and finding.hoped <= self._allowance(position)) or self._tight(position):
+            return Verdict(CONVERGED, reached)
+        return Verdict("stalled", reached, STUCK)
+
+    def _zero(self, position: Position) -> Position | None:
+        """The point zero, if it is feasible and no worse: no relative test is passed on the way to it."""
+        work, point = self._work, np.zeros_like(position.point)
+        if self._zero_tried or not position.point.any():
+            return None
+        self._zero_tried = True
+        if work.region.violation(point) > 0:
+            return None
+        zero = work.objective.at(point)
+        # A point that is off the set by rounding may owe a lower value to that.
+        slack = largest(position.point) * float(np.abs(position.gradient).sum())
+        negligible = largest(position.point) <= work.floor * self._tol
+        no_worse = zero.value <= position.value + negligible * slack
+        return zero if no_worse and math.isfinite(zero.value + largest(zero.gradient)) else None
 
     def _first_trial(self, position: Position, yardstick: Yardstick) -> Trial:
         work = self._work
@@ -118,9 +150,24 @@ class Judge:
                 yield from self._take(trial, finding, counted=significant)
         if near and (work.objective.barrier or not (conclusive or refuted)):
             refuted |= not (yield from self._survives_long_step(finding, yardstick))
+        if near and not (refuted or work.objective.convex):
+            trial = saddle_trial(finding.position, yardstick)
+            refuted = self._excess(trial, finding.position, SLACK) > 1
+            yield from self._take(trial, finding, counted=refuted)
         if refuted or not near:
             return False
         return conclusive or stuck or self._at_rest(finding, yardstick) or self._tight(finding.position)
+
+    def _is_spreading(self, before: Position, trial: Trial) -> bool:
+        """Whether entries are still leaving their bounds in numbers: then no one face tells what is left."""
+        work, after = self._work, trial.position
+        if after is None or work.region.cost > Cost.LINEAR or trial.gain <= 1e-4 * self._allowance(before):
+            return False
+        old, new = (work.region.face(position.point, position.gradient) for position in (before, after))
+        if old is None or new is None or old.moving is None:
+            return False
+        freed = ~old.moving if new.moving is None else new.moving & ~old.moving
+        return bool(np.count_nonzero(freed) > 0.005 * np.count_nonzero(old.moving))
 
     def _survives_long_step(self, finding: Finding, yardstick: Yardstick) -> Generator[Position, None, bool]:
         """Beside a pole the curvature is huge and every scaled step tiny, however far the answer is."""

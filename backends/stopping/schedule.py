@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from backends.newton.solver import SMALL_FACE
 from backends.sets.base import Cost
 from backends.stopping.judge import Finding
@@ -46,7 +48,17 @@ class Schedule:
         if self._length > self._ceiling:
             self._ceiling = 1e4 * self._length
             return True
+        if self._iterations == 2 and self._is_warm(step):
+            return True
         return self._since >= self._wait and (self._relative <= self._gate or self._since >= self._interval)
+
+    def _is_warm(self, step: Step) -> bool:
+        """Whether a quadratic's first steps kept to a small face, where one Newton step may end the run."""
+        work = self._work
+        if not (self.polishing and work.objective.quadratic and work.objective.convex):
+            return False
+        moved = np.abs(step.position.point - work.origin) > 1e-14 * self._length
+        return bool(np.count_nonzero(moved) <= SMALL_FACE)
 
     def learn(self, finding: Finding) -> None:
         """Sets the next examination after one that did not end the run."""

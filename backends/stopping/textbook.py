@@ -6,6 +6,7 @@ import math
 
 from backends.arrays import largest
 from backends.objective import Position
+from backends.projections.rules import ExactProjector
 from backends.sets.base import Cost
 from backends.stopping.verdict import CONVERGED, Descent, Verdict
 from backends.stopping.watch import Watch
@@ -27,6 +28,9 @@ def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_
     while not (residual := textbook_residual(work, position)) <= abs_tol:
         idle = 0 if position.value < least_value or residual < least_residual else idle + 1
         least_value, least_residual = min(least_value, position.value), min(least_residual, residual)
+        if work.step is None:  # the papers' first steps
+            exact = isinstance(work.projector, ExactProjector)
+            work.step = 1 / (residual if exact else math.sqrt(position.gradient @ position.gradient))
         if idle >= PATIENCE:
             ending = watch.look(position, Yardstick(work, position), True, 0.0)
             return ending or Verdict("stalled", position, STUCK)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backends.arrays import Array, largest
+from backends.arrays import EPS, Array, largest
 from backends.line_search import backtrack, change_along
 from backends.newton.model import model_minimizer
 from backends.newton.system import Proposal
@@ -91,7 +91,7 @@ def _segment_trial(
 
 def face_trial(position: Position, yardstick: Yardstick, proposal: Proposal) -> Trial:
     """A search along the projections of a tangent move."""
-    work, point = yardstick.work, position.point
+    point = position.point
     move, hoped = max(yardstick.relative(proposal.vector), proposal.unbent), -proposal.slope / 2
     noise = yardstick.boundary_noise(point, proposal.vector)
     if proposal.slope == 0:
@@ -104,6 +104,16 @@ def face_trial(position: Position, yardstick: Yardstick, proposal: Proposal) -> 
     return Trial(best, max(gain, 0.0), move, hoped)
 
 
+def saddle_trial(position: Position, yardstick: Yardstick) -> Trial:
+    """A search along the entries that have no slope and curve downward, be they on their bounds or not."""
+    level = np.abs(position.gradient) <= yardstick.gradient_noise
+    if not level.any() or not (falling := level & (position.hessian_diagonal() < 0)).any():
+        return Trial(position)
+    # Uneven, so as not to lie along a constraint's normal.
+    vector = falling * np.random.default_rng(0).uniform(0.5, 1.0, falling.size) * (yardstick.size or 1.0)
+    return face_trial(position, yardstick, Proposal(vector, 0.0))
+
+
 def _search_arc(
     position: Position, yardstick: Yardstick, proposal: Proposal, slack: float
 ) -> tuple[Position | None, float]:
@@ -112,6 +122,8 @@ def _search_arc(
 
     def at_length(length: float) -> tuple[Position | None, float]:
         end = work.exact(point + length * proposal.vector, yardstick.metric)
+        # A projection spreads the rounding of a sum over all entries, and would leave dust on exact zeros.
+        end[(point == 0) & (proposal.vector == 0) & (np.abs(end) <= EPS * yardstick.size)] = 0.0
         direction = work.objective.direction(end - point)
         trial = position.step(direction, 1.0, end)
         change = change_along(trial, direction, 1.0, position.slope(direction))

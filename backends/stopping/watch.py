@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from backends.arrays import Array, largest
+from backends.newton.system import FlatPart
 from backends.objective import Position
 from backends.sets.base import Cost
+from backends.steps import diagonal_curvature
 from backends.stopping.escape import Escape, find_escape
 from backends.stopping.verdict import Verdict
 from backends.workspace import Workspace
@@ -24,7 +25,7 @@ class Watch:
     def __init__(self, work: Workspace, start: Position) -> None:
         self._work = work
         self._first_value = start.value
-        # An objective with a strongly convex lower bound cannot run away, and nor can a point in a bounded set.
+        # A quadratic with a floor has a minimiser, and the solver of an exact model finds its own rays.
         known_bounded = work.region.cost < Cost.SOLVER and work.region.bounded
         exact_model = (
             work.settings.scaling == "hessian" and work.objective.quadratic and work.objective.convex
@@ -33,7 +34,7 @@ class Watch:
         self._active = not (known_bounded or exact_model or floored_quadratic)
         self._earlier = start if self._active else None
         self._rays: list[tuple[Position, Array]] = []
-        self.flat_part: Callable[[Array], Array] | None = None  # from the latest Newton step
+        self.flat_part: FlatPart | None = None  # from the latest Newton step
 
     def suggest(self, base: Position, vector: Array) -> None:
         """A descent direction to follow at the next look."""
@@ -68,11 +69,13 @@ class Watch:
         return None
 
     def _ways_in(self, position: Position, fall: float) -> list[tuple[Position, Array]]:
-        """Where the slope has faded into rounding, the ray must start farther back along the flat directions."""
+        """Where the slope has faded into rounding, a ray must start farther back along the flat part."""
         work = self._work
         if self.flat_part is None or work.objective.quadratic:
             return []
-        vector = self.flat_part(position.point - work.origin)
+        vector = self.flat_part(
+            position.point - work.origin, diagonal_curvature(work.objective.at(work.origin))
+        )
         for share in (1.0, 0.5, 0.1) if vector.any() else ():
             base = work.objective.at(work.exact(position.point - share * vector))
             if 1e-9 * (abs(position.value) + fall) < base.value - position.value < math.inf:
@@ -80,13 +83,13 @@ class Watch:
         return []
 
     def _arrived(self, position: Position, escape: Escape, fall: float, gain: float) -> bool:
-        """Without convexity an asymptote says nothing of minima elsewhere, until the run has come down to it."""
+        """Without convexity an asymptote says nothing of minima elsewhere, until the run is down to it."""
         tol = self._work.settings.tol
         slight = tol * max(abs(position.value), tol * fall)
         return gain <= slight and -1e-9 * slight <= position.value - escape.limit <= slight
 
     def _pole(self, position: Position) -> Array | None:
-        """The way to an adjacent point of the set where the value is minus infinity, as that of `log(x)` is."""
+        """The way to an adjacent point of the set where the value is minus infinity, like `log(0)`."""
         work, steepest = self._work, largest(position.gradient)
         if (
             not work.objective.barrier
