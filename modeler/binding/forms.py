@@ -14,7 +14,7 @@ import numpy as np
 from backends.arrays import Array
 from modeler.binding import patterns
 from modeler.binding.fitness import is_finite
-from modeler.binding.logarithms import stable_log
+from modeler.binding.logarithms import log_of_exponentials, stable_log
 from modeler.binding.patterns import Weights
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra
@@ -159,7 +159,7 @@ def multiply(left: Node, right: Node, span: Span) -> Node:
             return weigh(second, as_linear(first).offset)
     (left_weights, left), (right_weights, right) = patterns.factored(left), patterns.factored(right)
     found = _merged_powers(left, right, span)
-    for rule in (_entropy, _logistic):
+    for rule in (_entropy, _logistic, _exponentials):
         found = found or rule(left, right, span) or rule(right, left, span)
     return weigh(found or Multiply(left.size, left, right, span=span), left_weights * right_weights)
 
@@ -187,17 +187,45 @@ def _entropy(factor: Node, other: Node, span: Span) -> Node | None:
     whole = as_linear(other)
     for child, of in whole.terms.items():
         inner = patterns.wrapped_term(child, of)
-        if not inner or inner.function != "log":
+        if not inner or inner.function not in ("log", "log1p"):
             continue
-        inside, argument = patterns.factored(inner.argument)
+        written = algebra.shift(inner.argument, 1.0) if inner.function == "log1p" else inner.argument
+        inside, argument = patterns.factored(written)
         if not np.all(inside > 0):
-            inside, argument = 1.0, inner.argument
-        if (weights := patterns.ratio(factor, argument)) is not None:
+            inside, argument = 1.0, written
+        if entropy := _times_own_logarithm(factor, argument, span):
             others = {node: to for node, to in whole.terms.items() if node is not child}
             rest = algebra.linear(other.size, others, whole.offset + inner.weights * np.log(inside))
-            entropy = weigh(apply("xlogx", argument, span), weights * inner.weights)
-            return algebra.add([entropy, multiply(factor, rest, span)])
+            return algebra.add([weigh(entropy, inner.weights), multiply(factor, rest, span)])
     return None
+
+
+def _times_own_logarithm(factor: Node, argument: Node, span: Span) -> Node | None:
+    """`factor * log(argument)`, if the factor is the argument or its product with something else."""
+    if (weights := patterns.ratio(factor, argument)) is not None:
+        return weigh(apply("xlogx", argument, span), weights)
+    if isinstance(factor, Multiply):
+        for own, other in (factor.children, factor.children[::-1]):
+            if (weights := patterns.ratio(own, argument)) is not None:
+                entropy = apply("xlogx", argument, span)
+                return weigh(Multiply(factor.size, other, entropy, span=span), weights)
+    return None
+
+
+def _exponentials(growth: Node, other: Node, span: Span) -> Node | None:
+    """`exp(s) * exp(t)` and `exp(s) / sum(exp(t))`, each as one exponential."""
+    first, second = patterns.wrapped(growth), patterns.wrapped(other)
+    if not (first and second and first.function == "exp") or np.any(first.offset) or np.any(second.offset):
+        return None
+    if second.function == "exp":
+        exponent = second.argument
+    elif isinstance(second.inner, Power) and second.inner.exponent < 0:
+        if not (logarithm := log_of_exponentials(as_linear(second.inner.operand), span)):
+            return None
+        exponent = algebra.transform(second.picking, algebra.scale(logarithm, second.inner.exponent))
+    else:
+        return None
+    return weigh(apply("exp", algebra.add([first.argument, exponent]), span), first.weights * second.weights)
 
 
 def _logistic(growth: Node, other: Node, span: Span) -> Node | None:

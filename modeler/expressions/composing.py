@@ -174,8 +174,8 @@ def same_map(first: LinearMap, second: LinearMap) -> bool:
     match first, second:
         case Scale(), Scale():
             return np.array_equal(first.factor, second.factor)
-        case (Take(), Take()) | (Put(), Put()):
-            return first.selection.same(second.selection)
+        case (Take(selection=one), Take(selection=other)) | (Put(selection=one), Put(selection=other)):
+            return one.same(other)
         case Times(), Times():
             return first.on_rows == second.on_rows and _same_data(first.data, second.data)
         case Cumsum(), Cumsum():

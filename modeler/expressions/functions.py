@@ -80,7 +80,7 @@ def _lifted_log(t: Array) -> Array:
 
 
 def _hidden(*parts: Any, **traits: Any) -> Function:
-    return Function(*parts, public=False, **traits)
+    return Function(*parts, **traits | {"public": False})
 
 
 FUNCTIONS: dict[str, Function] = {

@@ -99,8 +99,8 @@ class Scale(LinearMap):
 
     def interval(self, lower: Array, upper: Array) -> Interval:
         if self.uniform and self.factor:
-            ends = self.apply(lower), self.apply(upper)
-            return ends if self.factor > 0 else (ends[1], ends[0])
+            first, last = self.apply(lower), self.apply(upper)
+            return (first, last) if self.factor > 0 else (last, first)
         with np.errstate(invalid="ignore"):
             ends = [np.where(self.factor == 0, 0.0, self.factor * end) for end in (lower, upper)]
         return np.minimum(*ends), np.maximum(*ends)

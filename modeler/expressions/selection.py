@@ -80,15 +80,14 @@ class Selection:
             )
         if self.listed is None and self.count:
             (row, column), down, across = (divmod(k, inner.width) for k in (self.start, self.jump, self.step))
-            if (
-                column + (self.height - 1) * down[1] + (self.width - 1) * across[1] < inner.width
-            ):  # no wrapping
+            last_column = column + (self.height - 1) * down[1] + (self.width - 1) * across[1]
+            if last_column < inner.width:  # no wrapping
                 start, jump, step = (
                     r * inner.jump + c * inner.step for r, c in ((row, column), down, across)
                 )
                 return Selection.grid(inner.start + start, self.height, jump, self.width, step)
-        row, column = np.divmod(self.indices(), max(inner.width, 1))
-        return Selection.of(inner.start + row * inner.jump + column * inner.step)
+        rows, columns = np.divmod(self.indices(), max(inner.width, 1))
+        return Selection.of(inner.start + rows * inner.jump + columns * inner.step)
 
     def same(self, other: Selection) -> bool:
         if self.listed is None and vars(self) == {**vars(other), "listed": None} and other.listed is None:

@@ -111,7 +111,8 @@ def _stays_positive(model: BoundModel, root: Node, prover: Prover) -> bool:
 
 def _separable(kinks: Sequence[Node], size: int) -> tuple[dict[Node, tuple[Array, Array]], Array] | None:
     """The entries and slopes of each kink, and where each entry's kink is, if each reads single entries."""
-    found, middle = {}, np.full(size, np.nan)
+    found: dict[Node, tuple[Array, Array]] = {}
+    middle = np.full(size, np.nan)
     for kink in kinks:
         if not (
             isinstance(kink, Apply)
