@@ -14,7 +14,7 @@ from modeler.explaining.choice import Choice
 from modeler.explaining.gradient import Gradient
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
-from modeler.expressions.nodes import Apply, Node, Point, Power
+from modeler.expressions.nodes import Point
 from modeler.preparation import Prepared
 from modeler.syntax import tree
 
@@ -47,6 +47,7 @@ _SETS = {
 
 @dataclass(frozen=True)
 class Account:
+    symbol: str  # for the objective
     program: tree.Program  # without the statements that are too many to show
     model_notes: list[str]
     gradient: Gradient
@@ -73,13 +74,18 @@ def account_of(program: tree.Program, prepared: Prepared, gradient: Gradient, ch
             "Lipschitz constant": _lipschitz(prepared),
             "Concavity" if prepared.model.maximize else "Convexity": _convexity(prepared),
             "Feasible set": _sets(prepared, choice),
-            "Method": list(choice.paragraphs),
+            "Method": _method(prepared, choice),
         }
+    model = prepared.model
+    symbols = (
+        each for each in "fFJ" if not any(each in names for names in (model.data, model.unknowns, model.lets))
+    )
     return Account(
+        next(symbols, "objective"),
         replace(program, statements=tuple(shown)),
-        notes + _sizes(program, prepared.model),
+        notes + _sizes(program, model),
         gradient,
-        list(prepared.model.unknowns)[:MOST_LISTED],
+        list(model.unknowns)[:MOST_LISTED],
         {heading: paragraphs for heading, paragraphs in sections.items() if paragraphs},
     )
 
@@ -97,7 +103,9 @@ def _sizes(program: tree.Program, model: BoundModel) -> list[str]:
             shape, sparse = data.values.shape, ", sparse" * hasattr(data.values, "nnz")
             size = f"{shape[0]} by {shape[1]}{sparse}" if shape[1:] else f"length {shape[0]}" if shape else ""
             phrases.append(f"`{name}` ({size})" if shape else f"`{name}` = {float(data.values):.6g}")
-    count = model.point.size
+    count = sum(
+        (each.size + each.shape[0]) // 2 if each.symmetric else each.size for each in model.unknowns.values()
+    )
     unknowns = f"There are {count:,} unknown numbers." if count > 1 else "There is one unknown number."
     return [f"{unknowns} The data: {_listed(phrases)}." if phrases else unknowns]
 
@@ -119,7 +127,7 @@ def _convexity(prepared: Prepared) -> list[str]:
     proof, model = prepared.proof, prepared.model
     shape, best = ("concave", "maximum") if model.maximize else ("convex", "minimum")
     if proof.convex:
-        terms = _curved_terms(prepared) if "composition" in proof.reason else []
+        terms = _curved_terms(prepared, shape) if "composition" in proof.reason else []
         return [
             f"The objective is {shape} on the feasible set: {proof.reason}.",
             *terms,
@@ -134,7 +142,7 @@ def _convexity(prepared: Prepared) -> list[str]:
     ]
 
 
-def _curved_terms(prepared: Prepared) -> list[str]:
+def _curved_terms(prepared: Prepared, whole: str) -> list[str]:
     """A sentence for each nonlinear term of the objective, if they are few and each has one curvature."""
     region, model = prepared.feasible_set, prepared.model
     terms = [node for node in algebra.as_linear(model.objective).terms if not isinstance(node, Point)]
@@ -146,16 +154,18 @@ def _curved_terms(prepared: Prepared) -> list[str]:
         convex, concave = (signs.all() for signs in prover.signs(node))
         if node.span is None or not (convex or concave):
             return []
-        sentences.append(f"`{node.span.excerpt}` is {_curvature(node, 'convex' if convex else 'concave')}.")
-    if not sentences:
-        return []
-    return [" ".join([*dict.fromkeys(sentences), "The signs of the weights keep that true of the whole."])]
+        inside = " of linear terms" * all(map(algebra.is_affine, node.children))
+        sentences.append(
+            f"- `{node.span.excerpt}` holds a {'convex' if convex else 'concave'} function{inside}."
+        )
+    ending = f"{'Each' if sentences[1:] else 'It'} enters with the sign that makes the objective {whole}."
+    return [*dict.fromkeys(sentences), ending] if sentences else []
 
 
-def _curvature(node: Node, shape: str) -> str:
-    if isinstance(node, Apply | Power) and algebra.is_affine(node.operand):
-        return f"built on a {shape} function of something linear"
-    return f"built on a {shape} function"
+def _method(prepared: Prepared, choice: Choice) -> list[str]:
+    is_bounded = prepared.lipschitz is not None and prepared.lipschitz.kind == "bound"
+    caveat = "The rate needs a Lipschitz constant, and none was proved here."
+    return [*choice.paragraphs, *[caveat] * (choice.promises_rate and not is_bounded)]
 
 
 def _sets(prepared: Prepared, choice: Choice) -> list[str]:

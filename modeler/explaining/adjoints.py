@@ -167,7 +167,7 @@ class Backward:
         self._definition = formula, name
         self.send(formula, self.weight_of(name), ())
 
-    def _named(self, term: Term, depth: int = 3) -> Term:
+    def _named(self, term: Term, depth: int = 5) -> Term:
         """So that under `let p = sigmoid(z)`, the derivative is `p .* (1 - p)`."""
         if self._definition is None or term.size < self._definition[0].size or not depth:
             return term
@@ -223,7 +223,11 @@ class Backward:
         return [(args[0], self._named(_CALLS[term.tag](term, args[0], weight)))]
 
     def _scatter(self, array: Term, subscripts: Sequence[Term], weight: Term, scope: Scope) -> None:
-        self._gather(array, [(subscripts, weight)], scope)
+        places = [_by_position(array, *pair) for pair in enumerate(subscripts)]
+        if is_entrywise(array) and not weight.shape:
+            self.send(entry(array, places), weight, scope)
+        else:
+            self._gather(array, [(places, weight)], scope)
 
     def _gather(self, array: Term, readings: Sequence[tuple[Sequence[Term], Term]], scope: Scope) -> None:
         """An array without a name gets its weight inside the loops that it depends on."""
@@ -237,7 +241,7 @@ class Backward:
             kept += len(list(itertools.takewhile(lambda each: not isinstance(each, Loop), scope[kept:])))
         tally = self._tally(array) if array.kind == "name" else Tally(array.shape)
         for subscripts, weight in readings:
-            tally.take(weight, scope[kept:], [_by_position(array, *pair) for pair in enumerate(subscripts)])
+            tally.take(weight, scope[kept:], subscripts)
         if array.kind != "name":
             self.send(array, tally.total(), scope[:kept])
 

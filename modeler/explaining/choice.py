@@ -31,6 +31,7 @@ class Choice:
     reason: str
     paragraphs: tuple[str, ...]
     is_infeasible: bool = False
+    promises_rate: bool = False
 
 
 def choose(prepared: Prepared, settings: Settings) -> Choice:
@@ -50,7 +51,7 @@ def choose(prepared: Prepared, settings: Settings) -> Choice:
         f"Why: {chosen.reason}",
         f"Guarantee: {chosen.guarantee}",
     )
-    return Choice(chosen.method, chosen.reason, paragraphs)
+    return Choice(chosen.method, chosen.reason, paragraphs, promises_rate="1/" in chosen.guarantee)
 
 
 def _details(chosen: Plan) -> str:

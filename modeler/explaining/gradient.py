@@ -40,17 +40,32 @@ class Gradient:
 
 def derive_gradient(program: tree.Program, model: BoundModel) -> Gradient:
     try:
-        found = _by_unknown(Reading(program, model), model)
+        found = _by_unknown(Reading(program, model, uses_symmetry=True), model)
+        parts = _parts(found)
+        if _symmetric_data(parts):  # `A' @ r` says more than `A @ r`, unless dropping the `'` merges terms
+            general = _by_unknown(Reading(program, model, uses_symmetry=False), model)
+            if len(general_parts := _parts(general)) <= len(parts):
+                found, parts = general, general_parts
     except (NoFormula, RecursionError) as error:
         why = error if isinstance(error, NoFormula) else TOO_LONG
         return Gradient({}, [f"No formula is shown: {why}. The solver has the exact gradient all the same."])
-    parts, waiting = set(), list(found.values())
+    declared = frozenset([*model.data, *model.unknowns, *model.lets])
+    return Gradient(found, _notes(parts, model), declared, any(map(is_guarded, parts)))
+
+
+def _parts(formulas: dict[str, Term]) -> set[Term]:
+    """Every term inside them, but for transposes."""
+    parts, waiting = set(), list(formulas.values())
     while waiting:
         if (part := waiting.pop()) not in parts:
             parts.add(part)
             waiting += part.args
-    declared = frozenset([*model.data, *model.unknowns, *model.lets])
-    return Gradient(found, _notes(parts, model), declared, any(map(is_guarded, parts)))
+    return {part for part in parts if part.kind != "transpose"}
+
+
+def _symmetric_data(parts: set[Term]) -> list[str]:
+    matrices = (part for part in parts if part.kind == "name" and len(part.shape) == 2 and not part.varies)
+    return sorted(matrix.tag.name for matrix in matrices if matrix.tag.symmetric)
 
 
 def _by_unknown(reading: Reading, model: BoundModel) -> dict[str, Term]:
@@ -69,8 +84,7 @@ def _by_unknown(reading: Reading, model: BoundModel) -> dict[str, Term]:
 
 def _notes(parts: set[Term], model: BoundModel) -> list[str]:
     called = {part.tag for part in parts if part.kind == "call"}
-    matrices = {part.tag for part in parts if part.kind == "name" and len(part.shape) == 2}
-    even = sorted(f"`{each.name}`" for each in matrices if each.data is not None and each.symmetric)
+    even = [f"`{name}`" for name in _symmetric_data(parts)]
     notes = [f"It uses the symmetry of the data in {', '.join(even)}."] if even else []
     if any(unknown.symmetric for unknown in model.unknowns.values()):
         notes.append("For a symmetric unknown, it is the symmetric part `(G + G') / 2` of the gradient `G`.")

@@ -131,8 +131,8 @@ def _solved(subscript: Term, target: Term, loop: Loop) -> tuple[Term, list[Term]
     distance = target - substituted(subscript, {loop.counter: ZERO})
     ends = [distance - product(rate, {}) * first, product(rate, {}) * last - distance]
     conditions = [Term("nonnegative", (end if rate > 0 else -end,)) for end in ends]
-    if abs(rate) > 1:
-        conditions.append(compare(call("mod", distance, product(abs(rate), {})), "==", ZERO))
+    if (stride := max(rate, -rate)) > 1:
+        conditions.append(compare(call("mod", distance, product(stride, {})), "==", ZERO))
     return distance * product(1 / rate, {}), conditions
 
 

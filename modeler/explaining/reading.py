@@ -19,8 +19,8 @@ Indices = Mapping[str, Term]
 class Reading:
     """A `let` stays a name, and `lets` holds the formula of each that depends on the unknowns."""
 
-    def __init__(self, program: tree.Program, model: BoundModel) -> None:
-        self._model = model
+    def __init__(self, program: tree.Program, model: BoundModel, uses_symmetry: bool) -> None:
+        self._model, self._data_symmetry = model, None if uses_symmetry else False
         self.names: dict[str, Term] = {}
         self.lets: dict[Term, Term] = {}
         self.objective = ZERO
@@ -56,7 +56,8 @@ class Reading:
         """Sizes keep the names that they were written with."""
         if name in self._model.data:
             data = self._model.data[name]
-            sizes, symbol = data.values.shape, Symbol(name, data.values, data.labels, row)
+            sizes = data.values.shape
+            symbol = Symbol(name, data.values, data.labels, row, self._data_symmetry)
         else:
             varying = self._model.unknowns.get(name) or self._model.lets[name]
             sizes, symbol = (

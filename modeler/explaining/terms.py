@@ -38,13 +38,13 @@ class Symbol:
     data: Any = None
     labels: tuple[Labels | None, ...] = ()
     row: bool = False
-    declared_symmetric: bool = False
+    is_symmetric: bool | None = False  # `None` leaves it to the data
 
     @cached_property
     def symmetric(self) -> bool:
         matrix = self.data
-        if matrix is None or hasattr(matrix, "matvec") or matrix.shape[0] != matrix.shape[1]:
-            return self.declared_symmetric
+        if self.is_symmetric is not None or hasattr(matrix, "matvec") or matrix.shape[0] != matrix.shape[1]:
+            return bool(self.is_symmetric)
         with np.errstate(all="ignore"):
             excess = abs(matrix - matrix.T) - 1e-14 * abs(matrix)
         return bool(matrix.shape[0] and excess.max() <= 0)

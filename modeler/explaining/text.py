@@ -16,9 +16,10 @@ _BREAKS = re.compile(r'"[^"]*"|[(\[]|[)\]]| (?:[-+]|for) |, | (?:\.?[*/]|@) ')
 
 def as_text(account: Account) -> str:
     formulas = account.gradient.written(account.unknowns)
-    gradient = [(f"df/d{name} =", to_text(formula)) for name, formula in formulas.items()]
+    width = max(map(len, account.unknowns))
+    gradient = [(f"d{account.symbol}/d{name:{width}} =", to_text(each)) for name, each in formulas.items()]
     parts = {
-        "Model": _table(_model_rows(account.program), 2) + _paragraphs(account.model_notes),
+        "Model": _table(_model_rows(account.program, account.symbol), 2) + _paragraphs(account.model_notes),
         "Gradient": _table(gradient, 1) + _paragraphs(account.gradient.notes),
         **{heading: _paragraphs(paragraphs) for heading, paragraphs in account.sections.items()},
     }
@@ -26,11 +27,15 @@ def as_text(account: Account) -> str:
 
 
 def _paragraphs(paragraphs: list[str]) -> list[str]:
-    options = {"break_long_words": False, "break_on_hyphens": False, "subsequent_indent": "  "}
-    return [line for each in paragraphs for line in textwrap.wrap(each, _WIDTH, **options)]  # type: ignore[arg-type]
+    """Quoted model text stays on one line."""
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    glued = (re.sub("`[^`]*`", lambda code: code[0].replace(" ", "\0"), each) for each in paragraphs)
+    return [line.replace("\0", " ") for each in glued for line in wrapper.wrap(each)]
 
 
-def _model_rows(program: tree.Program) -> list[tuple[str, str]]:
+def _model_rows(program: tree.Program, symbol: str) -> list[tuple[str, str]]:
     groups: dict[str, list[str]] = {
         each: [] for each in ("minimize", "maximize", "then minimize", "subject to", "where")
     }
@@ -39,7 +44,7 @@ def _model_rows(program: tree.Program) -> list[tuple[str, str]]:
         match statement:
             case tree.Objective():
                 groups["maximize" if statement.maximize else "minimize"].append(
-                    f"f = {to_text(statement.value)}"
+                    f"{symbol} = {to_text(statement.value)}"
                 )
             case tree.TieBreak():
                 groups["then minimize"].append(to_text(statement.value))
@@ -90,6 +95,6 @@ def _best_cut(text: str) -> int:
         mark = found[0].strip()
         depth += (mark in "([") - (mark in ")]")
         if " " in found[0] and mark[0] != '"':
-            looseness = -depth - 1.5 * (mark not in ("+", "-", ",", "for"))
-            cuts.append((found.start() > len(text) // 4, looseness, found.start() + (mark == ",")))
+            looseness = -depth - {"+": 0, "-": 0, "for": 0, ",": 0.5}.get(mark, 1.5)
+            cuts.append((found.start() > len(text) // 6, looseness, found.start() + (mark == ",")))
     return max(cuts)[2] if cuts else 0

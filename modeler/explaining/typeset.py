@@ -22,7 +22,8 @@ _PREAMBLE = r"""\documentclass{article}
 \newcommand{\row}[2]{{\raggedright\hangindent=8em\lineskip=0.8ex\lineskiplimit=0.8ex
   \makebox[7em][r]{$\displaystyle #1$}$\displaystyle #2$\par}\smallskip}
 \begin{document}
-\raggedright"""
+\raggedright
+\relpenalty=10000"""
 _COST = re.compile(r"(\bO\([a-z0-9^/ ]+(?:\([a-z, ]+\))?\)|\b1/k\b|\bL\b|(?<=residual of )e\b)")
 
 
@@ -57,30 +58,32 @@ def _aligned(rows: Rows) -> str:
 
 
 def _parts(account: Account) -> list[tuple[str, Rows, list[str]]]:
+    symbol = name_to_latex(account.symbol)
     formulas = account.gradient.written(account.unknowns, brackets=True)
-    gradient = [row for name, formula in formulas.items() for row in _gradient_rows(name, formula)]
+    gradient = [row for name, formula in formulas.items() for row in _gradient_rows(symbol, name, formula)]
     notes = [
         "A condition in square brackets is 1 where it holds, and 0 elsewhere."
     ] * account.gradient.has_conditions
     return [
-        ("Model", _shortened(_model_rows(account.program)), account.model_notes),
+        ("Model", _shortened(_model_rows(account.program, symbol)), account.model_notes),
         ("Gradient", _shortened(gradient), notes + account.gradient.notes),
         *((heading, [], paragraphs) for heading, paragraphs in account.sections.items()),
     ]
 
 
-def _model_rows(program: tree.Program) -> Rows:
+def _model_rows(program: tree.Program, symbol: str) -> Rows:
     """The rows of the aligned block, which cannot break a long line or a page."""
     cells = [row.removesuffix(r" \\").partition("& ") for row in program_to_latex(program).split("\n")[1:-1]]
     rows = [(label, formula[1:-1] if formula.startswith("{-") else formula) for label, _, formula in cells]
-    return [(label, formula if at else f"f = {formula}") for at, (label, formula) in enumerate(rows)]
+    return [(label, formula if at else f"{symbol} = {formula}") for at, (label, formula) in enumerate(rows)]
 
 
-def _gradient_rows(name: str, formula: tree.Expr) -> Rows:
+def _gradient_rows(symbol: str, name: str, formula: tree.Expr) -> Rows:
     """An array that is given entry by entry is shown as partial derivatives."""
 
     def partial(*indices: tree.Expr) -> str:
-        return rf"\partial f / \partial {to_latex(tree.Index(NOWHERE, tree.Name(NOWHERE, name), indices))}"
+        entry = tree.Index(NOWHERE, tree.Name(NOWHERE, name), indices)
+        return rf"\partial {symbol} / \partial {to_latex(entry)}"
 
     if (
         isinstance(formula, tree.Comprehension)
@@ -92,7 +95,7 @@ def _gradient_rows(name: str, formula: tree.Expr) -> Rows:
     if isinstance(formula, tree.Bracket) and is_list and len(formula.items) <= MOST_LISTED:
         entries = enumerate(formula.items, 1)
         return [(partial(tree.Number(NOWHERE, at)), f"{{}} = {to_latex(item)}") for at, item in entries]
-    return [(rf"\nabla_{{{name_to_latex(name)}}} f", f"{{}} = {to_latex(formula)}")]
+    return [(rf"\nabla_{{{name_to_latex(name)}}} {symbol}", f"{{}} = {to_latex(formula)}")]
 
 
 def _counts_from_one(formula: tree.Comprehension) -> bool:

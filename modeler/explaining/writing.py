@@ -82,7 +82,7 @@ class Writer:
         coefficient, factors = monomial(term)
         if term.kind == "product":
             factors = dict(zip(term.args, term.tag[1], strict=True))
-        size = abs(coefficient)
+        size = max(coefficient, -coefficient)
         top, bottom = (size.numerator, size.denominator) if isinstance(size, Fraction) else (size, 1)
         scalars = [_number(top)] * (top != 1) + self._factors(factors, array=False, sign=1)
         divisors = [_number(bottom)] * (bottom != 1) + self._factors(factors, array=False, sign=-1)
@@ -98,7 +98,7 @@ class Writer:
         """Data comes before the unknowns, and names before formulas."""
         chosen = [base for base in factors if bool(base.shape) == array and factors[base] * sign > 0]
         chosen.sort(key=lambda base: (base.kind == "matmul", base.varies, base.kind not in ("name", "pick")))
-        return [self._power(base, abs(factors[base])) for base in chosen]
+        return [self._power(base, factors[base] * sign) for base in chosen]
 
     def _power(self, base: Term, exponent: Number) -> tree.Expr:
         written = self.write(base)
