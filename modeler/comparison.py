@@ -99,7 +99,7 @@ class Comparison(Table):
         # Only a picture of the plane needs the problem, which may hold much data.
         self._planar = (problem, paths) if len(paths) == len(results) else None
         self._unknowns = list(model.unknowns)
-        self._best = reference
+        self._best = self._reference = reference
         if model.tie_break is None:  # with one, a lower objective is not a better answer
             sign = -1 if model.maximize else 1
             rivals = [result for result in results if result.success]
@@ -113,7 +113,7 @@ class Comparison(Table):
             names = ("method", "status", "iterations", "evaluations", "projections", "time", "objective")
             row = {name: getattr(result, name) for name in names}
             row["error"] = row["distance"] = math.nan
-            if best.status not in ("infeasible", "unbounded"):
+            if best.status not in ("infeasible", "unbounded", "interrupted"):
                 row["error"] = abs(result.objective - best.objective)
                 row["distance"] = max(
                     float(np.abs(result[n] - best[n]).max(initial=0)) for n in self._unknowns
@@ -121,7 +121,8 @@ class Comparison(Table):
             yield row
 
     def __repr__(self) -> str:
-        return super().__repr__() if self.results[0].history else repr(self.results[0])
+        """If no method was run, the report of the first solve says why."""
+        return repr(self._best) if self.results[0] is self._reference else super().__repr__()
 
     def _figure(self) -> Any:
         plane = self._planar and (plane_of(self._planar[0], self._best), self._planar[1])

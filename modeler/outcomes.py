@@ -56,9 +56,10 @@ def values_at(model: BoundModel, point: Array) -> dict[str, Any]:
     }
 
 
-def result_of(prepared: Prepared, layout: Layout, raw: Outcome, tol: float) -> Result:
+def result_of(prepared: Prepared, layout: Layout, raw: Outcome, start: Array, tol: float) -> Result:
     outcome = prepared.finish(raw)
-    objective, violation = float(prepared.value(outcome.point)), float(prepared.violation(outcome.point))
+    objective = float(prepared.value(outcome.point))
+    violation = float(prepared.violation(outcome.point, prepared.restore(start)))
     status, message, gap = outcome.status, outcome.message, outcome.gap
     converged = status in ("optimal", "stationary")
     if converged and not math.isfinite(objective):

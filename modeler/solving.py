@@ -97,8 +97,8 @@ def _solve_from(attempt: int, prepared: Prepared, layout: Layout, options: Optio
     starts = starts_from(prepared.model, options.start)
     with options.blamed(), np.errstate(all="ignore"):
         try:
-            outcome = run(prepared.task(starts, seed, scatter=attempt > 0), settings)
-            result = result_of(prepared, layout, outcome, settings.tol)
+            task = prepared.task(starts, seed, scatter=attempt > 0)
+            result = result_of(prepared, layout, run(task, settings), task.start, settings.tol)
         except EmptySet:
             result = result_without_point(prepared, layout, "infeasible", prepared.infeasibility())
         except ProjectionFailed as error:

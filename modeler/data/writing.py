@@ -28,6 +28,7 @@ from modeler.errors import ModelError
 from modeler.limits import check_entries
 
 _MATLAB_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,54}")  # of at most 63 characters with a label suffix
+LONG_HEADER = ("name", "row", "column", "value")
 _NEEDS_QUOTES = re.compile(r'[",;|\s]|^(?:[#%/]|sep=)')
 
 
@@ -91,7 +92,7 @@ def _dense(name: str, values: Any) -> np.ndarray:
 
 def _write_csv(path: Path, arrays: Mapping[str, Labelled]) -> None:
     if len(arrays) != 1:
-        write_table(path, ["name", "row", "column", "value"], _long_rows(arrays))
+        write_table(path, LONG_HEADER, _long_rows(arrays))
         return
     ((name, data),) = arrays.items()
     values = _dense(name, data.values)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import os
 import sys
 import time
 
@@ -29,12 +31,16 @@ class StatusLine:
 
     def __init__(self) -> None:
         self._due = time.monotonic() + _QUIET_SECONDS
-        self._width = 0
+        self._width = self._runs = 0
 
     def __call__(self, step: Step) -> None:
+        self._runs += step.iteration == 0
         if time.monotonic() >= self._due:
             self._due = time.monotonic() + _REFRESH_SECONDS
-            self._write(describe_step(step))
+            text = (f"solve {self._runs:<4} " if self._runs > 1 else "") + describe_step(step)
+            with contextlib.suppress(OSError):  # a line that wraps cannot be rewritten
+                text = text[: (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1]
+            self._write(text)
 
     def clear(self) -> None:
         if self._width:

@@ -15,6 +15,7 @@ from modeler.data.arrays import from_nested, is_sparse, quoted
 from modeler.data.decoding import read_text
 from modeler.data.files import array_names
 from modeler.data.labelled import Labelled
+from modeler.data.long_tables import read_long_table
 from modeler.data.writing import write_arrays, write_atomically
 from modeler.errors import ModelError
 from modeler.limits import check_entries
@@ -102,7 +103,12 @@ def _plain(value: Any) -> Any:
 def read_point(path: Path, unknowns: Collection[str]) -> dict[str, Labelled | Path]:
     """The values that a file holds for the unknowns. Those still to be read from it are given as its path."""
     suffix = path.suffix.lower()
-    if suffix not in (".json", ".npz", ".mat") and len(unknowns) == 1:
+    if suffix == ".csv" and os.path.isfile(path) and (arrays := read_long_table(path, unknowns)) is not None:
+        return {**arrays}
+    if suffix not in (".json", ".npz", ".mat"):
+        if len(unknowns) > 1 and os.path.isfile(path):
+            cause = f"{quoted(path.name)} holds one table, but the model has several unknowns"
+            raise ModelError(cause, fix="start from a result saved with `--output FILE.json`")
         return dict.fromkeys(unknowns, path)
     names = array_names(path)
     if suffix == ".json" and "format_version" in names:

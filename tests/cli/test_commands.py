@@ -145,3 +145,27 @@ def test_examples_overwrite_nothing(run):
     assert status == 0 and mine.read_text() == "my work" and removed.exists()
     assert "copied 1 file " in out and mine.name in err
     assert run("examples p.opt")[0] == 2
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "npz", "mat"])
+def test_every_format_of_result_is_a_start(run, suffix):
+    Path("m.opt").write_text(
+        "param c[n]; var t, x[n], X[2, 3]\n"
+        "minimize (t - 7)^2 + sumsq(x - c) + sumsq(X - [[1, 2, 3], [4, 5, 6]])"
+    )
+    Path("c.json").write_text('{"=a": 1, "b, c": 2}')
+    Path("turned.json").write_text('{"b, c": 0, "=a": 0}')
+    assert run(f"solve m.opt --data c=c.json --output r.{suffix}")[0] == 0
+    values = json.loads(run(f"solve m.opt --data c=turned.json --start r.{suffix} --max-iter 0 --json")[1])[
+        "values"
+    ]
+    assert [values["t"], *values["x"], *np.ravel(values["X"])] == pytest.approx(
+        [7, 2, 1, 1, 2, 3, 4, 5, 6], abs=1e-5
+    )
+
+
+def test_a_start_with_a_missing_entry_is_refused(run):
+    Path("m.opt").write_text("var t, X[2, 2]; minimize t^2 + sumsq(X)")
+    Path("r.csv").write_text("name,row,column,value\nX,1,1,0\nX,2,2,0\n")
+    status, _, err = run("solve m.opt --start r.csv")
+    assert status == 2 and "one number for each entry" in err

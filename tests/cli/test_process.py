@@ -11,6 +11,7 @@ import pytest
 
 from modeler.cli import main
 from modeler.report import progress
+from modeler.report.record import Step
 
 ENDLESS = "var x[2000]; minimize sumsq(diff(diff(x))) + sum(cosh(x / 1e4) - x .* sin(1..2000) + x / 1e6)"
 
@@ -49,6 +50,20 @@ def test_ctrl_c_during_a_solve_reports_the_point_so_far(start):
     out, err = process.communicate(timeout=60)
     assert process.returncode == 1 and b"Traceback" not in err
     assert json.loads(out)["status"] == "interrupted"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_progress_fits_a_narrow_terminal(monkeypatch):
+    import termios
+
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 30))
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    with open(terminal, "w") as stream, open(screen, "rb", buffering=0) as shown:
+        monkeypatch.setattr(sys, "stderr", stream)
+        progress.StatusLine()(Step(0, 1.5, 0.1, 2.0, 1, 1))
+        line = shown.read(200).strip(b"\r")
+    assert line.startswith(b"iteration 0") and len(line) == 29
 
 
 def test_ctrl_c_elsewhere(monkeypatch, capsys):
