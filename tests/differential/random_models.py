@@ -1,243 +1,83 @@
 """Seeded random convex models, each as text in a random spelling and as a CVXPY problem.
 
-Every model is feasible: its constraints are built around a known point. Every model has a minimiser.
+The constraints are built around a known point. A twist may then change the units, add a labelled row, or
+make the model infeasible or unbounded. The CVXPY problem stays in the first units.
 """
 
 import cvxpy as cp
 import numpy as np
 
+from tests.differential.matrix_models import RectangularModel, SymmetricModel
+from tests.differential.vector_models import VectorModel
+
+KINDS = (*[VectorModel] * 5, SymmetricModel, RectangularModel)
+
 
 class RandomModel:
     def __init__(self, seed):
-        self.random = np.random.RandomState(seed)
-        self.data, self.lines, self.constraints = {}, [], []
-        self.n = n = self.random.randint(2, 9)
-        self.bounded = False
-        if seed % 5 == 4:
-            self.n = n = min(n, 5)
-            self.x, declared = cp.Variable((n, n), symmetric=True), "var X[n, n] symmetric"
-            terms = self._matrix_model()
-        else:
-            self.x, declared = cp.Variable(n), "var x[n]"
-            terms = self._vector_model()
-        objective = " + ".join(text for text, _ in terms)
-        self.problem = cp.Problem(cp.Minimize(sum(term for _, term in terms)), self.constraints)
-        self.sign = self.pick(1, 1, -1)
-        shapes = {name: str(list(value.shape)) for name, value in self.data.items()}
+        self._draft = draft = KINDS[seed % len(KINDS)](np.random.RandomState(seed))
+        self.data, self.status = draft.data, "optimal"
+        self.shift = None  # of the right-hand side of the constraint labelled `cut`, if there is one
+        self._declared = [f"var x{list(draft.x.shape)}{draft.suffix}"]
+        self.factor = draft.pick(1, 1, -1)  # the objective as written, over CVXPY's
+        if draft.random.rand() < 0.3:
+            self._change_units()
+        if twist := draft.pick(*[None] * 5, *[self._label] * 3, self._contradict, self._open_up):
+            twist()
+        self.problem = cp.Problem(cp.Minimize(sum(term for _, term in draft.terms)), draft.constraints)
+        objective = " + ".join(text for text, _ in draft.terms)
+        objective = objective if self.factor == 1 else f"{self.factor} * ({objective})"
         self.text = "\n".join(
             [
-                f"param n = {n}",
-                *(f"param {name}{shape}" for name, shape in shapes.items()),
-                declared,
-                f"minimize {objective}" if self.sign > 0 else f"maximize -({objective})",
-                *(["subject to", *self.lines] if self.lines else []),
+                f"param n = {draft.n}",
+                *(f"param {name}{list(value.shape)}" for name, value in self.data.items()),
+                *self._declared,
+                f"{'minimize' if self.factor > 0 else 'maximize'} {objective}",
+                *(["subject to", *draft.lines] if draft.lines else []),
             ]
         )
 
-    def pick(self, *choices):
-        return choices[self.random.randint(len(choices))]
+    def _change_units(self):
+        draft = self._draft
+        self.factor *= draft.pick(1, 1e-8, 1e8)
+        unit = draft.pick(1e-6, 1e-3, 1e3, 1e6)
+        if draft.x.ndim == 1 and draft.pick(True, False):
+            unit = draft.param(10 ** draft.random.uniform(-2, 2, draft.n))
+        self._declared = [self._declared[0].replace("x", "y"), f"let x = y ./ {unit}"]
 
-    def param(self, value):
-        name = f"d{len(self.data)}"
-        self.data[name] = np.asarray(value)
-        return name
+    def _row(self):
+        draft = self._draft
+        row = draft.random.randn(*draft.x.shape)
+        return f"sum({draft.param(row)} .* x)", cp.sum(cp.multiply(row, draft.x))
 
-    def require(self, constraints, *spellings):
-        self.constraints += constraints
-        self.lines.append(self.pick(*spellings))
+    def _label(self):
+        draft, self.shift = self._draft, cp.Parameter(value=0.0)
+        text, expression = self._row()
+        relation, room = draft.pick(("<=", 0.05), (">=", -0.05), ("==", 0.0), ("curved", 0.05))
+        if relation == "curved":
+            relation, text, expression = "<=", "sumsq(x)", cp.sum_squares(draft.x)
+        draft.x.value = draft.inside
+        limit = float(expression.value + room)
+        excess = expression - limit - self.shift
+        rule = {"<=": excess <= 0, ">=": excess >= 0, "==": excess == 0}[relation]
+        draft.require([rule], f"cut: {text} {relation} {limit}")
 
-    def _vector_model(self):
-        inside = self.random.dirichlet(np.full(self.n, 3.0))
-        self.positive = False
-        for _ in range(self.pick(0, 1, 1, 1, 2, 2, 3)):
-            self.pick(*(getattr(self, name) for name in dir(self) if name.startswith("_set_")))(inside)
-        kinds = [getattr(self, name) for name in dir(self) if name.startswith("_term_")]
-        kinds += [self._entropy, self._logarithms] if self.positive else []
-        terms = [self.pick(*kinds)() for _ in range(self.pick(1, 1, 2, 2, 3))]
-        if not self.bounded:
-            terms.append(self.pick(self._term_distance, self._term_sizes)())
-        weights = [self.pick(1, 1, 0.1, 3, 20) for _ in terms]
-        return [(f"{w} * ({text})", w * term) for w, (text, term) in zip(weights, terms, strict=True)]
-
-    def _residual(self):
-        rows = self.random.randint(2, 14)
-        matrix, offset = self.random.randn(rows, self.n), self.random.randn(rows)
-        A, b = self.param(matrix), self.param(offset)
-        entry = self.pick(f"({A}[i, :]' @ x - {b}[i])", f"(sum({A}[i, j] * x[j] for j in 1..n) - {b}[i])")
-        return f"({A} @ x - {b})", entry, f"for i in 1..{rows}", matrix @ self.x - offset
-
-    def _term_squares(self):
-        r, entry, loop, value = self._residual()
-        text = self.pick(
-            f"sumsq{r}", f"norm{r}^2", f"{r}' @ {r}", f"sum({entry}^2 {loop})", f"sum({r} .* {r})"
-        )
-        return text, cp.sum_squares(value)
-
-    def _term_distance(self):
-        middle = self.random.randn(self.n)
-        c = self.param(middle)
-        text = self.pick(f"sumsq(x - {c})", f"x' @ x - 2 * dot({c}, x) + sumsq({c})", f"sum((x - {c})^2)")
-        return text, cp.sum_squares(self.x - middle)
-
-    def _term_form(self):
-        root = self.random.randn(self.random.randint(1, self.n + 3), self.n)
-        Q = self.param(root.T @ root)
-        indexed = f"sum({Q}[i, j] * x[i] * x[j] for i in 1..n, j in 1..n)"
-        text = self.pick(f"x' @ {Q} @ x", f"dot(x, {Q} @ x)", indexed)
-        return self.pick((text, cp.sum_squares(root @ self.x)), (f"sqrt(1 + {text})", self._soft_norm(root)))
-
-    def _soft_norm(self, root):
-        return cp.norm(cp.hstack([root @ self.x, np.ones(1)]))
-
-    def _term_linear(self):
-        slope = self.random.uniform(-1, 1, self.n) * (1 if self.bounded else 1e-3)
-        c = self.param(slope)
-        return self.pick(f"{c}' @ x", f"sum({c} .* x)", f"sum({c}[i] * x[i] for i in 1..n)"), slope @ self.x
-
-    def _term_sizes(self):
-        return self.pick("norm(x, 1)", "sum(abs(x))", "sum(abs(x[i]) for i in 1..n)"), cp.norm1(self.x)
-
-    def _term_smooth_loss(self):
-        r, entry, loop, value = self._residual()
-        return self.pick(
-            (
-                self.pick(f"sum(log(1 + exp{r}))", f"sum(softplus({entry}) {loop})"),
-                cp.sum(cp.logistic(value)),
-            ),
-            (f"sum(exp({r} / 3))", cp.sum(cp.exp(value / 3))),
-            (f"2 * sum(huber({r}, 0.5))", cp.sum(cp.huber(value, 0.5))),
-            (f"sumsq(pos{r})", cp.sum_squares(cp.pos(value))),
-            (f"sum({r}^4)", cp.sum(value**4)),
-            (f"log(1 + sum(exp{r}))", cp.log_sum_exp(cp.hstack([value, np.zeros(1)]))),
-        )
-
-    def _term_kink(self):
-        r, entry, loop, value = self._residual()
-        return self.pick(
-            (self.pick(f"norm({r}, 1)", f"sum(abs({entry}) {loop})"), cp.norm1(value)),
-            (self.pick(f"norm({r}, inf)", f"max(abs{r})", f"max(abs({entry}) {loop})"), cp.norm_inf(value)),
-            (self.pick(f"norm{r}", f"sqrt(sumsq{r})"), cp.norm(value)),
-            (self.pick(f"sum(pos{r})", f"sum(max({r}, 0))", f"-sum(min(-{r}, 0))"), cp.sum(cp.pos(value))),
-            ("norm(diff(x), 1)", cp.norm1(cp.diff(self.x))),
-            ("norm(x)", cp.norm(self.x)),
-        )
-
-    def _entropy(self):
-        return self.pick("sum(x .* log(x))", "sum(x[i] * log(x[i]) for i in 1..n)"), -cp.sum(cp.entr(self.x))
-
-    def _logarithms(self):
-        return self.pick(
-            ("sum(x - 0.1 * log(x))", cp.sum(self.x - 0.1 * cp.log(self.x))),
-            ("sum(x - sqrt(x))", cp.sum(self.x - cp.sqrt(self.x))),
-        )
-
-    def _set_box(self, inside):
-        lower, upper = inside - self.random.rand(self.n), inside + self.random.rand(self.n)
-        low, high = self.param(lower), self.param(upper)
-        self.bounded = True
-        self.require(
-            [lower <= self.x, self.x <= upper],
-            f"{low} <= x <= {high}",
-            f"{high}[i] >= x[i] >= {low}[i] for i in 1..n",
-            f"abs(2 * x - {low} - {high}) <= {high} - {low}",
-        )
-
-    def _set_orthant(self, inside):
-        self.positive = True
-        self.require([self.x >= 0], "x >= 0", "-2 * x <= 0", "min(x) >= 0", "0 <= x[i] for i in 1..n")
-
-    def _set_simplex(self, inside):
-        self.positive = self.bounded = True
-        spellings = "x in simplex", "ones(n)' @ x == 1; x >= 0", "mean(x) == 1 / n; 0 <= x <= 1"
-        self.require([self.x >= 0, cp.sum(self.x) == 1], *spellings)
-
-    def _set_equations(self, inside):
-        rows = self.random.randn(self.random.randint(1, max(2, self.n // 2)), self.n)
-        A, b = self.param(rows), self.param(rows @ inside)
-        self.require([rows @ self.x == rows @ inside], f"{A} @ x == {b}", f"{b} <= {A} @ x <= {b}")
-
-    def _set_rows(self, inside):
-        rows = self.random.randn(self.pick(1, 1, 2, 5, 12), self.n)
-        limits = rows @ inside + 0.3 * self.random.rand(len(rows)) + 0.01
-        A, b = self.param(rows), self.param(limits)
-        family = f"{b}[i] >= dot({A}[i, :], x) for i in 1..{len(rows)}"
-        self.require([rows @ self.x <= limits], f"{A} @ x <= {b}", f"max({A} @ x - {b}) <= 0", family)
-
-    def _set_ball(self, inside):
-        middle = self.pick(0, 1) * self.random.randn(self.n) / 3
-        c, order = self.param(middle), self.pick(1, 2, 2, np.inf)
-        radius = float(np.linalg.norm(inside - middle, order) * self.random.uniform(1.05, 2))
-        others = {1: f"sum(abs(x - {c})) <= {radius}", 2: f"sumsq(x - {c}) <= {radius}^2"}
-        self.bounded = True
-        self.require(
-            [cp.norm(self.x - middle, order) <= radius],
-            f"norm(x - {c}, {order}) <= {radius}",
-            others.get(order, f"abs(x - {c}) <= {radius}"),
-        )
-
-    def _set_ellipsoid(self, inside):
-        root = self.random.randn(self.random.randint(1, self.n + 3), self.n)
-        limit = float(np.linalg.norm(root @ inside) * 1.2 + 0.02)
-        F, Q = self.param(root), self.param(root.T @ root)
-        spellings = (
-            f"norm({F} @ x) <= {limit}",
-            f"x' @ {Q} @ x <= {limit}^2",
-            f"sqrt(x' @ {Q} @ x) <= {limit}",
-        )
-        self.require([cp.norm(root @ self.x) <= limit], *spellings)
-
-    def _set_cone(self, inside):
-        slack = float(np.linalg.norm(inside[1:]) - inside[0] + 0.1)
-        self.require([cp.norm(self.x[1:]) <= self.x[0] + slack], f"norm(x[2..n]) <= x[1] + {slack}")
-
-    def _set_chain(self, inside):
-        order = np.argsort(inside)
-        k = self.param(order + 1)
-        spellings = f"diff(x[{k}]) >= 0", f"x[{k}[i]] <= x[{k}[i+1]] for i in 1..n-1"
-        self.require([cp.diff(self.x[order]) >= 0], *spellings)
-
-    def _set_smooth(self, inside):
-        text, expression = self.pick(
-            ("sum(exp(x))", cp.sum(cp.exp(self.x))),
-            ("logsumexp(2 * x)", cp.log_sum_exp(2 * self.x)),
-            ("sum(x^4)", cp.sum(self.x**4)),
-            ("sum(cosh(x))", cp.sum(cp.exp(self.x) + cp.exp(-self.x)) / 2),
-        )
-        self.x.value = inside
-        limit = float(1.1 * expression.value)
-        self.require([expression <= limit], f"{text} <= {limit}")
-
-    def _matrix_model(self):
-        X, n = self.x, self.n
-        dominant = [2 * X[i, i] >= cp.norm1(X[i, :]) for i in range(n)]
-        sets = [
-            ([X >> 0], "X >> 0", "X in psd", "0 << X"),
-            ([X >> 0, cp.trace(X) == 1], "X in spectrahedron", "X >> 0; sum(diag(X)) == 1"),
-            ([X >> 0, cp.diag(X) == 1], "X in correlation", "X >> 0; X[i, i] == 1 for i in 1..n"),
-            ([X >> 0, cp.diag(X) == 1, X >= -0.1], "X in correlation; X >= -0.1"),
-            ([X >> 0.1 * np.eye(n), np.eye(n) >> X], "X >> 0.1 * eye(n); X << eye(n)"),
-            ([cp.normNuc(X) <= 2], 'norm(X, "nuclear") <= 2'),
-            ([cp.sigma_max(X) <= 1], 'norm(X, "spectral") <= 1'),
-            ([X >> 0, cp.norm(X, "fro") <= 1], 'X >> 0; norm(X, "fro") <= 1'),
-            ([X >= 0, cp.sum(X, axis=1) == 1], "X >= 0; rowsum(X) == 1"),
-            (dominant, "X in sdd"),
-            ([*dominant, X >= 0, X <= 1], "X in sdd; 0 <= X <= 1"),
+    def _contradict(self):
+        """A ball, and a halfspace or a ball that misses it."""
+        draft, self.status = self._draft, "infeasible"
+        far = 2 + draft.pick(1e-3, 0.1, 10)
+        first = "x[1]" if draft.x.ndim == 1 else "x[1, 1]"
+        draft.lines += [
+            draft.pick("sumsq(x) <= 4", "-2 <= x <= 2", "sum(abs(x)) <= 2", "sum(x .^ 4) <= 16"),
+            draft.pick(f"{first} >= {far}", f"({first} - {far + 1})^2 <= 1"),
         ]
-        self.require(*self.pick(*sets))
-        left, target = self.random.randn(n + 2, n), self.random.randn(n + 2, n)
-        weights = self.random.uniform(0.3, 3, (n, n))
-        A, B, W, M = map(self.param, (left, target, weights, target[:n]))
-        fit = self.pick(
-            (f"sumsq({A} @ X - {B})", cp.sum_squares(left @ X - target)),
-            (f'norm({A} @ X - {B}, "fro")', cp.norm(left @ X - target, "fro")),
-            (f"sumsq({W} .* (X - {M}))", cp.sum_squares(cp.multiply(weights, X - target[:n]))),
-            (f"trace({M} @ X) + trace(X @ X) / 100", cp.trace(target[:n] @ X) + cp.sum_squares(X) / 100),
-        )
-        extra = self.pick(
-            None,
-            None,
-            ("sum(abs(X)) / 4", cp.sum(cp.abs(X)) / 4),
-            ('norm(X, "nuclear") / 2', cp.normNuc(X) / 2),
-            ("sum(exp(X))", cp.sum(cp.exp(X))),
-        )
-        return [fit, extra] if extra else [fit]
+
+    def _open_up(self):
+        """One more unknown, which lowers the objective without limit."""
+        draft, self.status = self._draft, "unbounded"
+        self._declared.append("var t")
+        draft.terms.append((draft.pick("-t", "-t / 1000", "-log(1 + t)", "-sqrt(1 + t)"), 0))
+        draft.lines += [
+            "t >= 0",
+            draft.pick("", f"t >= {self._row()[0]}", "t >= sum(abs(x))", "t >= sumsq(x)"),
+        ]
