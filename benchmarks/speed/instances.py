@@ -110,8 +110,9 @@ def _matrix_fit(model: str, A: Any, B: Any, violation: Callable[[Array], float])
     )
 
 
-def _uniform_pair(order: int) -> Array:
-    return np.random.default_rng(0).uniform(-1, 1, (2, 2 * order, order))
+def _uniform_pair(order: int) -> tuple[Array, Array]:
+    A, B = np.random.default_rng(0).uniform(-1, 1, (2, 2 * order, order))
+    return A, B
 
 
 def dominant(order: int) -> Instance:

@@ -35,7 +35,7 @@ def _evaluation(spelling: str, size: int = 100_000) -> tuple[float, float]:
         return problem.value(point), problem.gradient(point)["x"]
 
     for mine, theirs in zip(ours(), _chain(point["x"]), strict=True):
-        np.testing.assert_allclose(mine, theirs, rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(mine, np.asarray(theirs), rtol=1e-9, atol=1e-9)
     return fastest(ours, most=300), fastest(partial(_chain, point["x"]), most=300)
 
 

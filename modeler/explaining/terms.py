@@ -216,8 +216,8 @@ def raised(base: Term, exponent: Number | int) -> Term:
     exponent = exact(exponent)
     coefficient, factors = monomial(base)
     # A fractional power is not taken factor by factor: the root of `x^2` is not `x`.
-    if exponent % 1 == 0 and coefficient and abs(exponent * math.log10(abs(coefficient))) < 300:
-        scale = coefficient ** int(exponent) if abs(exponent) < 64 else float(coefficient) ** exponent
+    if exponent % 1 == 0 and coefficient and abs(exponent * math.log10(math.fabs(coefficient))) < 300:
+        scale = coefficient ** int(exponent) if -64 < exponent < 64 else float(coefficient) ** exponent
         return product(exact(scale), {b: exact(e * exponent) for b, e in factors.items()}, base.shape)
     return product(ONE.tag, {base: exponent}, base.shape)
 

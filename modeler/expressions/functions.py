@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -80,7 +80,7 @@ def _lifted_log(t: Array) -> Array:
 
 
 def _hidden(*parts: Any, **traits: Any) -> Function:
-    return Function(*parts, **traits | {"public": False})
+    return replace(Function(*parts, **traits), public=False)
 
 
 FUNCTIONS: dict[str, Function] = {

@@ -57,7 +57,7 @@ def _difference(comparison: Comparison) -> Terms:
 
 
 def _is_magnitude(node: Node) -> bool:
-    return isinstance(node, Apply) and node.function == "abs" and algebra.is_affine(node.operand)
+    return isinstance(node, Apply) and node.function in ("abs", "pos") and algebra.is_affine(node.operand)
 
 
 class _Normaliser:
@@ -188,15 +188,23 @@ class _Normaliser:
 
     def _magnitudes(self, terms: Terms, origin: Origin) -> Array:
         taken = terms.made_of(_is_magnitude)
-        if taken.any():
-            terms, origin = terms.pick(taken), origin.pick(taken)
-            inners = [
-                Terms.of(child.children[0]).affine.pick(weights.column).scaled(weights.value)
-                for child, weights in terms.weights.items()
-            ]
-            held = Squares.gather(inners, [weights.row for weights in terms.weights.values()], terms.affine)
-            euclidean = np.zeros(terms.count, dtype=bool)
-            self._add_norms(Norms(held.inner, held.group, terms.affine.scaled(-1.0), euclidean, origin))
+        if not taken.any():
+            return taken
+        terms, origin = terms.pick(taken), origin.pick(taken)
+        inners, rest, fits = [], terms.affine, np.ones(terms.count, dtype=bool)
+        for child, weights in terms.weights.items():
+            inner = Terms.of(child.children[0]).affine.pick(weights.column).scaled(weights.value)
+            if isinstance(child, Apply) and child.function == "pos":
+                # `pos(t)` is `(t + abs(t)) / 2`, which is a norm only if the linear halves cancel.
+                inner = inner.scaled(0.5)
+                rest = rest + inner.summed(weights.row, terms.count)
+                fits &= weights.lengths == 0
+            inners.append(inner)
+        fits |= rest.lengths == 0
+        held = Squares.gather(inners, [weights.row for weights in terms.weights.values()], rest)
+        euclidean = np.zeros(terms.count, dtype=bool)
+        self._add_norms(Norms(held.inner, held.group, rest.scaled(-1.0), euclidean, origin).pick(fits))
+        taken[taken] = fits
         return taken
 
     def _quadratics(self, terms: Terms, origin: Origin) -> Array:
@@ -275,7 +283,9 @@ class _Normaliser:
             some = norms.pick(single)
             for side in (1.0, -1.0):
                 self.linear.add(some.inner.scaled(side) - some.right, some.origin)
-        pinned = constant & (norms.right.offset == 0) & anywhere(norms.group, inner.lengths > 1, count)
+        # An l1 ball of radius zero stays a ball, since it has a multiplier.
+        pinnable = norms.euclidean | anywhere(norms.group, inner.lengths > 1, count)
+        pinned = constant & (norms.right.offset == 0) & pinnable
         if pinned.any():
             zeros = inner.pick(pinned[norms.group])
             self.linear.add(zeros, Origin.unasked(zeros.count), equal=True)

@@ -85,23 +85,9 @@ def test_it_can_be_pasted_back(objective):
 
 
 def test_every_function_of_unknowns_is_covered():
-    data_only = [
-        "ones",
-        "zeros",
-        "eye",
-        "mod",
-        "floor",
-        "ceil",
-        "normal_quantile",
-        "cov",
-        "rand",
-        "randn",
-        "sign",
-        "inv",
-        "ismax",
-    ]
+    data_only = "ones zeros eye mod floor ceil normal_quantile cov rand randn sign inv ismax"
     written = " ".join(OBJECTIVES)
-    assert [name for name in BUILTINS if name not in data_only and f"{name}(" not in written] == []
+    assert [name for name in BUILTINS if name not in data_only.split() and f"{name}(" not in written] == []
 
 
 def test_lets_that_read_each_other():
