@@ -12,6 +12,7 @@ from backends.objective import Position
 from backends.steps import diagonal_curvature, diagonal_metric, first_step
 from backends.workspace import Workspace
 
+ON_POLE = 1e200  # a curvature that only an argument exactly on a pole has, as `log(1 - x)` at 1
 ALWAYS_SCALED = 5000  # up to this size the Hessian's diagonal is read even where the set takes no metric
 
 
@@ -28,6 +29,9 @@ class Yardstick:
         if takes_metric or point.size <= ALWAYS_SCALED:
             curvature = diagonal_curvature(position)
             self.weights = diagonal_metric(work, position, curvature)
+            if work.objective.barrier and (on_pole := curvature * point**2 > ON_POLE).any():
+                # Rounding such an entry changes its slope by about the slope itself, and no more.
+                curvature[on_pole] = np.abs(self._gradient[on_pole] / point[on_pole]) / EPS
             self._roots = np.sqrt(curvature, out=curvature)
             scaled = self._roots * point
             self._scaled_size = max(largest(scaled), work.floor_share * largest(self._roots * work.origin))

@@ -152,6 +152,9 @@ class Program:
         if np.ptp(np.log2(neutral / self.frame.units)) > 6:
             yield curvature_units(neutral, diagonal, self._groups, 0.5)
         yield curvature_units(self.frame.units, diagonal, self._groups, 0.0)
+        if np.ptp(np.log2(self.frame.units)) > 12:
+            # A start far from the set's own scale may suit none of those.
+            yield curvature_units(np.ones(len(diagonal)), diagonal, self._groups, 0.5)
 
     def _search(self, units: Array, objective: Quadratic, last: Solution | None) -> Solution:
         with np.errstate(all="ignore"):

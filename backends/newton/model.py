@@ -21,7 +21,7 @@ def minimizes_models(region: ConvexSet) -> bool:
 
 def model_minimizer(work: Workspace, position: Position) -> Array:
     """Raises `Unbounded` only where the model is the objective itself."""
-    end = _regularized_minimizer(work, position)
+    end = regularized_minimizer(work, position)
     return _short_of_poles(work, position, end) if work.objective.barrier else end
 
 
@@ -29,12 +29,15 @@ def _short_of_poles(work: Workspace, position: Position, end: Array) -> Array:
     """Rounding can leave a logarithm finite on the edge of its domain, and no model leads away from there."""
     direction = work.objective.direction(end - position.point)
     slope, landed = position.slope(direction), position.step(direction, 1.0, end)
-    if slope < 0 and np.isfinite(landed.change) and landed.slope(direction) > -STEEP * slope:
-        return position.point + 0.9 * direction.vector
-    return end
+    if not (slope < 0 and np.isfinite(landed.change)):
+        return end
+    # The slope of `t log t` grows too slowly to give its pole away.
+    sharper = diagonal_curvature(landed).max() > STEEP**4 * diagonal_curvature(position).max() > 0
+    on_pole = sharper or landed.slope(direction) > -STEEP * slope
+    return position.point + 0.9 * direction.vector if on_pole else end
 
 
-def _regularized_minimizer(work: Workspace, position: Position) -> Array:
+def regularized_minimizer(work: Workspace, position: Position) -> Array:
     from scipy import sparse
 
     objective, size = work.objective, work.objective.size

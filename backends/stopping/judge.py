@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +16,7 @@ from backends.objective import Position
 from backends.sets.base import Cost
 from backends.steps import first_step
 from backends.stopping.gap import proved_gap
+from backends.stopping.poles import inward_trials
 from backends.stopping.trials import Trial, face_trial, gradient_trial, long_trial, model_trial, saddle_trial
 from backends.stopping.verdict import CONVERGED, Verdict
 from backends.stopping.watch import UNATTAINED, Watch
@@ -175,11 +177,12 @@ class Judge:
         steepest = largest(position.gradient)
         if steepest == 0 or (work.region.cost > Cost.LINEAR and not work.objective.barrier):
             return True
-        trial = long_trial(position, yardstick)
-        if self._excess(trial, position, SLACK) <= 1:
-            return True
-        yield from self._take(trial, finding, counted=True)
-        return False
+        inward = inward_trials(position, yardstick) if work.objective.barrier else ()
+        for trial in chain(inward, [long_trial(position, yardstick)]):
+            if self._excess(trial, position, SLACK) > 1:
+                yield from self._take(trial, finding, counted=True)
+                return False
+        return True
 
     def _at_rest(self, finding: Finding, yardstick: Yardstick) -> bool:
         """Without Newton's word, the method must run on for a while and get nowhere."""

@@ -46,13 +46,14 @@ def long_trial(position: Position, yardstick: Yardstick) -> Trial:
     end = work.exact(point - step * position.gradient)
     direction = work.objective.direction(end - point)
     found = backtrack(position, direction, position.slope(direction), end=end)
-    if found is None:
-        return Trial(None)
-    taken = found.position.point - point
-    noise = found.position.change_noise + yardstick.boundary_noise(point, taken) + yardstick.value_noise
-    if not found.gain > 10 * noise:
-        return Trial(None)
-    return Trial(found.position, found.gain, yardstick.relative(taken), found.gain)
+    return Trial(None) if found is None else if_better(position, yardstick, found.position, found.gain)
+
+
+def if_better(position: Position, yardstick: Yardstick, found: Position, gain: float) -> Trial:
+    """The trial of a point that was found, if its gain is well above rounding."""
+    taken = found.point - position.point
+    noise = found.change_noise + yardstick.boundary_noise(position.point, taken) + yardstick.value_noise
+    return Trial(found, gain, yardstick.relative(taken), gain) if gain > 10 * noise else Trial(None)
 
 
 def model_trial(position: Position, yardstick: Yardstick) -> Trial:
