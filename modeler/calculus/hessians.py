@@ -39,7 +39,7 @@ class SymmetricTimes(Times):
 
     @cached_property
     def _quickest(self) -> Any:
-        """A stencil's matrix is three times as quick when stored by diagonals."""
+        """A stencil's matrix is about twice as quick when stored by diagonals."""
         if isinstance(self.data, np.ndarray) or self.data.nnz < 5000 or self.copies > 1:
             return self.data
         from scipy.sparse import dia_array
