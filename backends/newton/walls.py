@@ -17,6 +17,9 @@ def bent_step(system: System, free: Array, factor: Array, step: Array) -> Array 
     region, point = system.yardstick.work.region, system.position.point
     size = system.yardstick.size
     lower, upper = (bound[free] - point[free] for bound in region.enclosure())
+    # The face itself holds a fixed entry, and the rounding of its step must not count as meeting a bound.
+    fixed = lower == upper
+    lower[fixed], upper[fixed] = -np.inf, np.inf
     longest = LONG * (size or np.inf)
 
     def escapes(move: Array) -> bool:

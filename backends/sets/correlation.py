@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from backends.arrays import EPS, Array, Matrix, largest
-from backends.sets.base import ConvexSet, Cost, EmptySet, ProjectionFailed
+from backends.sets.base import ConvexSet, Cost, EmptySet, Face, ProjectionFailed
 from backends.sets.eigen import asymmetry, diagonal, eigenvalues, require_finite, symmetrised
 from backends.sets.psd_dual import DualNewton
 from backends.sets.psd_rows import PsdRows
+from backends.sets.psd_tangent import cut_face
 
 _NEAR = 30.0  # Newton's method starts well within this many times the size of the matrix
 _FARTHEST = 1e7  # beyond this, rounding in the target outweighs what a longer step would change
@@ -139,6 +140,9 @@ class PsdCut(ConvexSet):
             return np.inf
         matrix = self._lowered(point)
         return max(skew, self.rows.excess(matrix), -float(eigenvalues(matrix)[0]))
+
+    def face(self, point: Array, slope: Array, metric: Array | None = None) -> Face | None:
+        return cut_face(self.rows, self._lowered(point), slope, 100 * self.accuracy)
 
     def center(self) -> Array:
         if self._center is None:

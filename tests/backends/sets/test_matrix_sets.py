@@ -90,7 +90,7 @@ def test_face_gives_the_derivative_of_the_projection(case):
     metric = np.exp(random.normal(size=region.size)) if region.takes_metric else None
     point = region.project(target, metric)
     face = region.face(point, (point - target) * (1 if metric is None else metric), metric)
-    if case.startswith("cut") or case.endswith("ball"):
+    if case.endswith("ball"):
         assert face is None
         return
     step = (
