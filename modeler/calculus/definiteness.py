@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from backends.arrays import EPS, Array, Matrix, dense
+from backends.arrays import EPS, Array, Matrix, dense, largest
 
 ROUNDING = 1e-10  # at unit diagonal, a negative eigenvalue this small beside the largest is rounding
 
+_CLEAR = 1e-6  # at unit diagonal, a least eigenvalue far above the rounding of `_clearly_definite`
+_PANEL = 64  # rows of a factor that are found together
 
 # A sweep asks about one matrix again and again, and a comparison is far quicker than a factorisation.
 _REMEMBERED_ORDERS = range(100, 1001)
@@ -41,11 +43,35 @@ def _is_psd(matrix: Matrix, rounding: float) -> bool:
                 return True
             if diagonal.size <= 300 or matrix.nnz > 0.1 * diagonal.size**2:
                 matrix = matrix.toarray()
+        if isinstance(matrix, np.ndarray) and len(matrix) >= 400 and _clearly_definite(matrix):
+            return True
         # The largest eigenvalue is at least 1, and that margin is nearly always enough.
         if rounding >= 0 and _factorises(matrix, rounding * diagonal):
             return True
         margin = rounding * _largest_scaled_eigenvalue(matrix, diagonal)
         return bool(np.isfinite(margin)) and _factorises(matrix, margin * diagonal)
+
+
+def _clearly_definite(matrix: Array) -> bool:
+    """Cholesky's method by NumPy's products, since SciPy's BLAS threads would contend with the solver's.
+
+    Inverting the diagonal blocks is quick but magnifies rounding, so a close call is left to LAPACK.
+    """
+    matrix = matrix.T if matrix.flags.f_contiguous else matrix
+    factor, diagonal = np.empty(matrix.shape), matrix.diagonal()
+    for top in range(0, len(matrix), _PANEL):
+        rows = slice(top, top + _PANEL)
+        panel = factor[:top, rows].T @ factor[:top, top:]
+        np.subtract(matrix[rows, top:], panel, out=panel)
+        try:
+            corner = np.linalg.cholesky(panel[:, :_PANEL] - np.diag(_CLEAR * diagonal[rows]))
+            inverse = np.linalg.inv(corner / np.sqrt(diagonal[rows, None]))
+        except np.linalg.LinAlgError:
+            return False
+        if not largest(inverse) <= _CLEAR**-0.5:
+            return False
+        np.matmul(inverse / np.sqrt(diagonal[rows]), panel[:, _PANEL:], out=factor[rows, rows.stop :])
+    return True
 
 
 def _largest_scaled_eigenvalue(matrix: Matrix, diagonal: Array) -> float:

@@ -278,7 +278,10 @@ class Chain(LinearMap):
     def matrix(self) -> Matrix:
         if self.opaque and self.rows == 1:
             return self.T.apply(np.ones(1))[None, :]
-        outer, inner = self.outer.matrix(), self.inner.matrix()
+        inner = self.inner.matrix()
+        if isinstance(self.outer, Scale) and self.outer.uniform and isinstance(inner, np.ndarray):
+            return self.outer.factor * inner
+        outer = self.outer.matrix()
         if isinstance(outer, np.ndarray) != isinstance(inner, np.ndarray):
             held = outer if isinstance(outer, np.ndarray) else inner
             if self.rows * self.columns > 4 * held.size:  # a dense product would be mostly zeros

@@ -91,6 +91,17 @@ def test_definiteness_does_not_depend_on_units(order):
     np.testing.assert_allclose(root.T @ root / units, singular, atol=1e-9 * order)
 
 
+@pytest.mark.parametrize("layout", ["C", "F"])
+@pytest.mark.parametrize("least", [1e-2, 1e-5, 1e-8, -1e-8, -1e-5, -1e-2])
+def test_definiteness_of_a_large_matrix_follows_its_least_eigenvalue(least, layout):
+    random, order = np.random.RandomState(0), 450
+    vectors = np.linalg.qr(random.randn(order, order)).Q
+    values = np.r_[least, random.uniform(0.1, 2, order - 1)]
+    units = np.outer(*2 * [10.0 ** random.uniform(-9, 9, order)])
+    matrix = np.array((vectors * values) @ vectors.T * units, order=layout)
+    assert is_psd(matrix) == (least > 0)
+
+
 def test_definiteness_of_sparse_matrices():
     second = diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(998, 1000)).tocsr()
     assert is_psd(second.T @ second)
