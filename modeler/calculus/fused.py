@@ -16,7 +16,7 @@ from backends.arrays import Array
 from modeler.calculus.compiled import Compiled
 from modeler.calculus.quadratic import Product
 from modeler.calculus.regions import Region, inner_nodes, is_entrywise
-from modeler.calculus.straight_line import Listing, Scaled
+from modeler.calculus.straight_line import Listing, Scaled, Spares
 from modeler.expressions import algebra, composing
 from modeler.expressions.evaluation import power
 from modeler.expressions.functions import FUNCTIONS
@@ -53,21 +53,21 @@ class Fused:
         flat = all(algebra.is_affine(node) for region, _ in formulas for node in region.inputs)
         return cls(compiled, formulas) if flat else None
 
-    def value(self, point: Array) -> tuple[float, list[Any]]:
+    def value(self, point: Array, spares: Spares) -> tuple[float, list[Any]]:
         split, registers = self._compiled.split, self._listing.initial.copy()
         registers[self._point] = point
-        self._stages[0].run(registers)
+        self._stages[0].run(registers, spares)
         value = sum(total.factor * registers[total.register] for total in self._sums)
         return float(
             value + (0.0 if split.slope is None else split.slope @ point) + split.constant
         ), registers
 
-    def gradient(self, registers: list[Any]) -> Array:
+    def gradient(self, registers: list[Any], spares: Spares) -> Array:
         slope = self._compiled.split.slope
         registers[self._gradient] = gradient = (
             np.zeros(self._compiled.size) if slope is None else slope.copy()
         )
-        self._stages[1].run(registers)
+        self._stages[1].run(registers, spares)
         return gradient
 
     def _add_product(self, product: Product) -> None:

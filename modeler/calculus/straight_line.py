@@ -8,6 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from backends.arrays import Array
+
+_MOST_SPARES = 6
+
+
+class Spares:
+    """Arrays that are done with. Writing over one is far quicker than touching new pages of memory."""
+
+    def __init__(self) -> None:
+        self._arrays: list[Array] = []
+
+    def keep(self, array: Any) -> None:
+        if np.ndim(array) == 1:
+            self._arrays = [array, *self._arrays[: _MOST_SPARES - 1]]
+
+    def take(self, size: int) -> Array:
+        for place, array in enumerate(self._arrays):
+            if array.size == size:
+                return self._arrays.pop(place)
+        return np.empty(size)
+
 
 class Operation(NamedTuple):
     function: Callable[..., Any]
@@ -104,33 +125,44 @@ class Listing:
         for register, (function, sources, _) in running.items():
             done = [source for source in sources if last_use[source] == register and source in running]
             spare = [source for source in done if running[source].fresh and source not in viewed]
-            target = spare[0] if spare and isinstance(function, np.ufunc) else None
-            found[order[register]].steps.append((register, function, sources, target, done))
+            target = spare.pop(0) if spare and isinstance(function, np.ufunc) else None
+            freed = {source for source in spare if source != target}
+            found[order[register]].steps.append(_Step(register, function, sources, target, freed, done))
         return found
+
+
+class _Step(NamedTuple):
+    register: int
+    function: Callable[..., Any]
+    sources: tuple[int, ...]
+    target: int | None  # the source that the result overwrites
+    freed: set[int]  # other sources that a later step may overwrite
+    done: list[int]  # sources that no later step reads
 
 
 @dataclass(frozen=True)
 class Stage:
-    steps: list[tuple[int, Callable[..., Any], tuple[int, ...], int | None, list[int]]]
+    steps: list[_Step]
 
-    def run(self, registers: list[Any]) -> None:
-        for register, function, sources, target, done in self.steps:
+    def run(self, registers: list[Any], spares: Spares) -> None:
+        for register, function, sources, target, freed, done in self.steps:
             arguments = [registers[source] for source in sources]
             if isinstance(function, np.ufunc):
-                registers[register] = _entrywise(
-                    function, arguments, None if target is None else registers[target]
-                )
+                out = spares.take(max(map(np.size, arguments))) if target is None else registers[target]
+                registers[register] = _entrywise(function, arguments, out)
             else:
                 registers[register] = function(*arguments)
+            for source in freed:
+                spares.keep(registers[source])
             for source in done:
                 registers[source] = None
 
 
-def _entrywise(function: np.ufunc, arguments: list[Any], out: Any) -> Any:
+def _entrywise(function: np.ufunc, arguments: list[Any], out: Array) -> Array:
     """An argument may be a block of a matrix, which has two axes and is read in place."""
     shapes = {argument.shape for argument in arguments if getattr(argument, "ndim", 0) == 2}
     if not shapes:
         return function(*arguments, out=out)
     shape = shapes.pop()
     shaped = [argument.reshape(shape) if np.ndim(argument) else argument for argument in arguments]
-    return function(*shaped, out=None if out is None else out.reshape(shape), order="C").reshape(-1)
+    return function(*shaped, out=out.reshape(shape), order="C").reshape(-1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from backends.arrays import Array
 from modeler.calculus.fused import Fused
 from modeler.calculus.objective import ModelObjective
+from modeler.calculus.straight_line import Spares
 
 _LARGEST_KEPT = 1_000_000
 
@@ -23,33 +23,47 @@ class _Evaluation(NamedTuple):
 
 
 class Written:
-    """A gradient that follows a value at the same point shares its work."""
+    """A gradient that follows a value at the same point shares its work, and calls share their memory."""
 
     def __init__(self, objective: ModelObjective) -> None:
         self._objective, self._fused = objective, Fused.of(objective.compiled)
-        self._kept: dict[str, _Evaluation] = {}  # `pop` hands it to one thread only
+        self._kept: dict[str, tuple[_Evaluation | None, Spares]] = {}  # `pop` hands it to one thread only
 
-    def _evaluate(self, point: Array) -> _Evaluation:
-        if self._fused is None:
-            position = self._objective.at(point)
-            return _Evaluation(point, position.value + self._objective.constant, lambda: position.gradient)
-        value, registers = self._fused.value(point)
-        gradient = partial(self._fused.gradient, registers)
-        return _Evaluation(point, value, lambda: self._objective.cleaned(gradient()))
+    def _evaluate(self, point: Array, spares: Spares) -> _Evaluation:
+        objective, fused = self._objective, self._fused
+        if fused is None:
+            position = objective.at(point)
+            return _Evaluation(point, position.value + objective.constant, lambda: position.gradient)
+        value, registers = fused.value(point, spares)
+        return _Evaluation(point, value, lambda: objective.cleaned(fused.gradient(registers, spares)))
+
+    def _taken(self) -> tuple[_Evaluation | None, Spares]:
+        return self._kept.pop("last", None) or (None, Spares())
+
+    def _recycle(self, last: _Evaluation | None, spares: Spares) -> None:
+        if last and self._fused:  # a position may hand out views of its point
+            spares.keep(last.point)
 
     def value(self, point: Array) -> float:
-        self._kept.clear()
-        keeps = point.size <= _LARGEST_KEPT
         with np.errstate(all="ignore"):
-            evaluation = self._evaluate(point.copy() if keeps else point)
-        if keeps:
-            self._kept["last"] = evaluation
-        return evaluation.value
+            if point.size > _LARGEST_KEPT:
+                return self._evaluate(point, Spares()).value
+            last, spares = self._taken()
+            self._recycle(last, spares)
+            copy = spares.take(point.size)
+            copy[:] = point
+            last = self._evaluate(copy, spares)
+        self._kept["last"] = last, spares
+        return last.value
 
     def gradient(self, point: Array) -> Array:
         """A new array; NaN where the objective is undefined."""
-        last = self._kept.pop("last", None)
+        last, spares = self._taken()
         with np.errstate(all="ignore"):
-            if last is None or not (last.point[-1] == point[-1] and (last.point == point).all()):
-                last = self._evaluate(point)
-            return np.full(point.size, np.nan) if math.isnan(last.value) else last.gradient()
+            repeats = last and last.point[-1] == point[-1] and (last.point == point).all()
+            found = last if last and repeats else self._evaluate(point, spares)
+            gradient = np.full(point.size, np.nan) if math.isnan(found.value) else found.gradient()
+        if point.size <= _LARGEST_KEPT:
+            self._recycle(last, spares)
+            self._kept["last"] = None, spares
+        return gradient

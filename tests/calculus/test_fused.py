@@ -6,6 +6,7 @@ from scipy.sparse import random_array
 
 import modeler
 from modeler.calculus.fused import Fused
+from modeler.calculus.straight_line import Spares
 from modeler.expressions.evaluation import evaluate
 
 RANDOM = np.random.RandomState(0)
@@ -41,7 +42,7 @@ DATA = {
 def test_value_and_gradient(objective):
     prepared = modeler.parse(f"{HEAD}minimize {objective}").bind(DATA)._prepared
     compiled, node = prepared._compiled, prepared.model.objective
-    fused = Fused.of(compiled)
+    fused, spares = Fused.of(compiled), Spares()
     point, direction = (compiled.symmetry.impose(RANDOM.uniform(0.5, 1.5, compiled.size)) for _ in range(2))
     point.flags.writeable = False
 
@@ -49,8 +50,8 @@ def test_value_and_gradient(objective):
         return evaluate([node], at)[node][0]
 
     for _ in range(2):  # a second run shows that the first wrote over no data
-        value, registers = fused.value(point)
-        gradient = compiled.symmetry.impose(fused.gradient(registers))
+        value, registers = fused.value(point, spares)
+        gradient = compiled.symmetry.impose(fused.gradient(registers, spares))
         assert value == pytest.approx(written(point), rel=1e-12)
         slope = (written(point + 1e-6 * direction) - written(point - 1e-6 * direction)) / 2e-6
         assert gradient @ direction == pytest.approx(slope, rel=1e-6)
@@ -64,3 +65,15 @@ def test_a_gradient_is_that_of_its_own_point(size):
     x[0] = 2
     assert problem.gradient({"x": x})["x"] == pytest.approx(1 / x)
     assert np.isnan(problem.gradient({"x": -x})["x"]).all()
+
+
+def test_later_calls_change_no_earlier_gradient_and_no_point():
+    problem = modeler.parse("var x[6000]\nminimize sum(exp(x) + x^4) + sumsq(x)").bind()
+    points = np.random.RandomState(1).randn(30, 6000)
+    given, gradients = points.copy(), []
+    for turn, x in enumerate(given):
+        for at in [x, given[0]][: turn % 3]:
+            assert problem.value(at) == pytest.approx(np.sum(np.exp(at) + at**4 + at**2))
+        gradients.append(problem.gradient(x)["x"])
+    np.testing.assert_array_equal(given, points)
+    np.testing.assert_allclose(gradients, np.exp(points) + 4 * points**3 + 2 * points, atol=1e-12)
