@@ -26,5 +26,5 @@ def draw(rows: list[list[Panel]], path: Path) -> None:
                 axes.set(xscale="log", yscale="log")
             axes.set(title=panel.title, xlabel=panel.x_label)
             axes.grid(alpha=0.3)
-            axes.legend(loc="lower right")
+            axes.legend(loc="lower right" if panel.is_profile else "best", fontsize="small")
     figure.savefig(path, dpi=100)
