@@ -184,9 +184,8 @@ class Prepared:
     def duals(self, z: Array) -> dict[str, float | Array]:
         with np.errstate(all="ignore"):
             if self.form.keeps_constraints:
-                rates = self._solved_set.multipliers(
-                    z, ModelObjective(self._compiled, self._ranges).at(z).gradient
-                )
+                objective = ModelObjective(self._compiled, self._ranges)
+                rates = self._solved_set.multipliers(z, objective.at(z).gradient, objective)
             else:
                 x = self.form.restore(z)
                 slope = self._sign * np.nan_to_num(self.gradient(x), posinf=0.0, neginf=0.0)

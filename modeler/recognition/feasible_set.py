@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from backends.arrays import Array
+from backends.objective import Objective
 from backends.sets.base import ConvexSet, EmptySet, ProjectionFailed
 from backends.sets.box import Box
 from backends.sets.conic import ConicSet
@@ -25,6 +26,7 @@ from modeler.recognition.matching import SMALL, match
 from modeler.recognition.normal import NormalForm
 from modeler.recognition.normalising import Normalised, normalise
 from modeler.recognition.parts import Part, Recipe, listed, places_in, product
+from modeler.recognition.stationarity import unsure_slopes
 from modeler.recognition.symmetry import is_spelt_symmetric
 
 _OF_SYMMETRIC = {"psd", "spectrahedron", "correlation", "sdd", "intersection"}
@@ -172,10 +174,14 @@ class FeasibleSet:
             return None
         return [layer.region() for layer in each]
 
-    def multipliers(self, point: Array, slope: Array) -> dict[str, float | Array]:
+    def multipliers(
+        self, point: Array, slope: Array, objective: Objective | None = None
+    ) -> dict[str, float | Array]:
         """For each labelled constraint with one comparison, how the least value grows with its right side.
 
-        `slope` is the gradient of what is minimised, at the optimal `point`.
+        `slope` is the gradient of what is minimised, at the optimal `point`. A smooth `objective` shows
+        where that gradient cannot be trusted.
         """
         with np.errstate(all="ignore"):
-            return rates(self._normalised, self._parts, point, slope)
+            unsure = None if objective is None else unsure_slopes(self._form, objective, point)
+            return rates(self._normalised, self._parts, point, slope, unsure)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from backends.arrays import Array, largest
+from backends.objective import Objective
 from modeler.recognition.bounds import has_finite
 from modeler.recognition.forms import Forms, anywhere, greatest, sums
 from modeler.recognition.normal import NormalForm, Origin, Whole
@@ -24,6 +25,22 @@ class Found:
     bounds: Array
     rows: Array
     others: list[tuple[Origin, Array]]
+
+
+def unsure_slopes(form: NormalForm, objective: Objective, point: Array) -> Array:
+    """The entries beside a bound where the slope is infinite, as that of `x log x` is at 0.
+
+    Their values are right to within the tolerance, but their slopes may be anything.
+    """
+    reach = _ACTIVE * largest(point)
+    inward = (point <= form.lower + reach) * 1.0 - (point >= form.upper - reach)
+    if objective.quadratic or not inward.any():
+        return np.zeros(form.size, dtype=bool)
+    here, inside = objective.at(point), objective.at(point + reach * inward)
+    moves = np.abs(here.gradient - inside.gradient) > _FITS * largest(inside.gradient)
+    # Curvature that falls so fast is not a matter of the entry's units.
+    singular = ~(np.abs(here.hessian_diagonal()) <= 2 * np.abs(inside.hessian_diagonal()))
+    return (inward != 0) & moves & singular
 
 
 def by_active_set(part: Part, point: Array, slope: Array) -> Found | None:
