@@ -125,7 +125,7 @@ class Listing:
         for register, (function, sources, _) in running.items():
             done = [source for source in sources if last_use[source] == register and source in running]
             spare = [source for source in done if running[source].fresh and source not in viewed]
-            target = spare.pop(0) if spare and isinstance(function, np.ufunc) else None
+            target = spare[0] if spare and isinstance(function, np.ufunc) else None
             freed = {source for source in spare if source != target}
             found[order[register]].steps.append(_Step(register, function, sources, target, freed, done))
         return found

@@ -18,7 +18,7 @@ from modeler.recognition.stationarity import Found, by_active_set
 
 
 def rates(
-    normalised: Normalised, parts: Sequence[Part], point: Array, slope: Array, unsure: Array | None
+    normalised: Normalised, parts: Sequence[Part], point: Array, slope: Array, unsure: Array
 ) -> dict[str, float | Array]:
     """The `unsure` entries are held where they are, so that their slopes count for nothing."""
     if not normalised.asked:
@@ -29,9 +29,9 @@ def rates(
     claimed = [int(claim.keys.max()) for claim in normalised.row_claims]
     of_rows, lower, upper = np.zeros((3, max([int(form.rows.keys.max(initial=0)), *claimed]) + 1))
     lower[form.rows.keys], upper[form.rows.keys] = form.rows.lower, form.rows.upper
-    if unsure is not None and unsure.any():
-        held = {"lower": np.where(unsure, point, form.lower), "upper": np.where(unsure, point, form.upper)}
-        parts = [replace(part, content=replace(part.content, **held)) for part in parts]  # type: ignore[arg-type]
+    if unsure.any():
+        low, high = np.where(unsure, point, form.lower), np.where(unsure, point, form.upper)
+        parts = [replace(part, content=replace(part.content, lower=low, upper=high)) for part in parts]
         slope = np.where(unsure, 0.0, slope)
     for part in parts:
         found = by_active_set(part, point, slope) or _by_solver(part, point, slope)
@@ -41,8 +41,7 @@ def rates(
         for origin, values in found.others:
             _credit(total, origin, values)
     if of_bounds.size:
-        if unsure is not None:
-            of_bounds[unsure] = 0.0
+        of_bounds[unsure] = 0.0
         entries = np.arange(form.size)
         of_bounds = sums(np.minimum(entries, form.symmetry.mirror(entries)), of_bounds, form.size)
     _share(total, normalised.bound_claims, of_bounds, form.lower, form.upper)

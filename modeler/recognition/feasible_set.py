@@ -183,5 +183,5 @@ class FeasibleSet:
         where that gradient cannot be trusted.
         """
         with np.errstate(all="ignore"):
-            unsure = None if objective is None else unsure_slopes(self._form, objective, point)
+            unsure = unsure_slopes(self._form, objective, point)
             return rates(self._normalised, self._parts, point, slope, unsure)
