@@ -183,13 +183,15 @@ class Prepared:
 
     def duals(self, z: Array) -> dict[str, float | Array]:
         with np.errstate(all="ignore"):
-            if self.form.keeps_constraints:
+            if self.form.original is None:
                 objective = ModelObjective(self._compiled, self._ranges)
                 rates = self._solved_set.multipliers(z, objective.at(z).gradient, objective)
             else:
                 x = self.form.restore(z)
-                slope = self._sign * np.nan_to_num(self.gradient(x), posinf=0.0, neginf=0.0)
-                rates = self.feasible_set.multipliers(x, slope)
+                compiled = Compiled(self.form.original, x.size, self._symmetry)
+                objective = ModelObjective(compiled, self._model_ranges)
+                slope = np.nan_to_num(objective.at(x).gradient, posinf=0.0, neginf=0.0)
+                rates = self.feasible_set.multipliers(x, slope, objective)
         return {label: self._sign * rate + 0.0 for label, rate in rates.items()}
 
     def infeasibility(self) -> str:

@@ -21,7 +21,8 @@ class SmoothForm:
     """What the methods minimise; as it stands, the model. `x` is the model's point, and `z` this form's."""
 
     note = ""  # a sentence on the rewriting, for `explain`
-    keeps_constraints = True  # the model's constraints are among this form's, with the same multipliers
+    # Where this form's multipliers are not the model's: the objective in `x` to which they are fitted.
+    original: Node | None = None
 
     def __init__(self, point: Point, objective: Node, tie_break: Node | None) -> None:
         self.point, self.objective, self.tie_break = point, objective, tie_break
@@ -49,10 +50,9 @@ class SmoothForm:
 class Squared(SmoothForm):
     """A norm that is the whole objective has the minimisers of its square."""
 
-    keeps_constraints = False
-
     def __init__(self, inner: SmoothForm, weight: float, root: Power) -> None:
         super().__init__(inner.point, root.operand, inner.tie_break)
+        self.original = inner.objective
         self._weight, self._constant = weight, float(algebra.offset_of(inner.objective)[0])
         self.note = (
             f"{_quoted([root])} is minimised through its square, which is smooth and has the same minimisers."
@@ -64,8 +64,6 @@ class Squared(SmoothForm):
 
 class SplitSigns(SmoothForm):
     """`x = middle + p - q` with `p, q >= 0` at some entries, so that `|x - middle|` is `p + q` over a box."""
-
-    keeps_constraints = False
 
     def __init__(
         self, inner: SmoothForm, kinks: dict[Node, tuple[Array, Array]], middle: Array, box: Interval
@@ -88,7 +86,7 @@ class SplitSigns(SmoothForm):
 
         objective, *tie_break = algebra.rewrite([inner.objective, *filter(None, [inner.tie_break])], rule)
         super().__init__(point, objective, tie_break[0] if tie_break else None)
-        self.model_size = size
+        self.model_size, self.original = size, inner.objective
         self.note = (
             f"{_quoted(list(kinks))} is made linear by splitting each entry into its two signs, over a box."
         )

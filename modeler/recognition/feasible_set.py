@@ -174,12 +174,10 @@ class FeasibleSet:
             return None
         return [layer.region() for layer in each]
 
-    def multipliers(
-        self, point: Array, slope: Array, objective: Objective | None = None
-    ) -> dict[str, float | Array]:
+    def multipliers(self, point: Array, slope: Array, objective: Objective) -> dict[str, float | Array]:
         """For each labelled constraint with one comparison, how the least value grows with its right side.
 
-        `slope` is the gradient of what is minimised, at the optimal `point`. A smooth `objective` shows
+        `slope` is the gradient of `objective` at the optimal `point`. The objective's curvature shows
         where that gradient cannot be trusted.
         """
         with np.errstate(all="ignore"):

@@ -27,14 +27,14 @@ class Found:
     others: list[tuple[Origin, Array]]
 
 
-def unsure_slopes(form: NormalForm, objective: Objective | None, point: Array) -> Array:
+def unsure_slopes(form: NormalForm, objective: Objective, point: Array) -> Array:
     """The entries beside a bound where the slope is infinite, as that of `x log x` is at 0.
 
     Their values are right to within the tolerance, but their slopes may be anything.
     """
     reach = _ACTIVE * largest(point)
     inward = (point <= form.lower + reach) * 1.0 - (point >= form.upper - reach)
-    if objective is None or not objective.barrier or not inward.any():
+    if not objective.barrier or not inward.any():
         return np.zeros(form.size, dtype=bool)
     here, inside = objective.at(point), objective.at(point + reach * inward)
     moves = np.abs(here.gradient - inside.gradient) > _FITS * largest(inside.gradient)

@@ -40,3 +40,25 @@ def test_square_root_utility_with_a_nearly_worthless_good():
 def test_a_bound_keeps_its_multiplier_where_only_the_curvature_is_infinite():
     result = modeler.solve("var x[2]\nminimize sum(x^1.5) + 2 * x[1] - x[2]\nsubject to sign: x >= 0")
     assert result.duals["sign"] == pytest.approx([2, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("spread", [50, 1000])
+def test_an_entropy_beside_a_lasso_term_leaves_its_bounds_slack(spread):
+    c = spread * np.append(0, np.random.default_rng(0).random(7))
+    model = """
+        param c[n]
+        var x[n], y[2]
+        minimize c' @ x + sum(x .* log(x)) + sumsq(y - 1) + norm(y, 1)
+        subject to
+          sign: x >= 0
+          cap: y <= 0.25
+    """
+    result = modeler.solve(model, {"c": c})
+    assert result.duals["sign"] == pytest.approx(np.zeros(8), abs=1e-3)
+    assert result.duals["cap"] == pytest.approx([-0.5, -0.5], rel=1e-6)
+
+
+@pytest.mark.parametrize("other", ["y^2", "y^2 + abs(y - 1)"])
+def test_a_kink_on_a_bound_counts_with_its_feasible_side(other):
+    result = modeler.solve(f"var x, y; minimize (x + 1)^2 + abs(x) + {other}; subject to sign: x >= 0")
+    assert result.duals["sign"] == pytest.approx(3, rel=1e-6)
