@@ -6,14 +6,14 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
-    from modeler.comparison import compare
+    from modeler.api.comparison import compare
+    from modeler.api.explanation import Explanation
+    from modeler.api.model import Model, explain, load, parse, solve
+    from modeler.api.notebook import load_ipython_extension
+    from modeler.api.problem import Problem
+    from modeler.api.sweeping import sweep
     from modeler.errors import ModelError
-    from modeler.explanation import Explanation
-    from modeler.model import Model, explain, load, parse, solve
-    from modeler.notebook import load_ipython_extension
-    from modeler.problem import Problem
-    from modeler.result import Result
-    from modeler.sweeping import sweep
+    from modeler.report.result import Result
 
 del annotations
 
@@ -35,13 +35,13 @@ __all__ = [
 
 # Names are imported on first use, so that the command line starts fast and can catch an early Ctrl-C.
 _HOMES = {
-    "Explanation": "explanation",
+    "Explanation": "api.explanation",
     "ModelError": "errors",
-    "Problem": "problem",
-    "Result": "result",
-    "compare": "comparison",
-    "load_ipython_extension": "notebook",
-    "sweep": "sweeping",
+    "Problem": "api.problem",
+    "Result": "report.result",
+    "compare": "api.comparison",
+    "load_ipython_extension": "api.notebook",
+    "sweep": "api.sweeping",
 }
 
 
@@ -54,5 +54,5 @@ if not _typing.TYPE_CHECKING:  # a type checker would take this to allow any nam
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'modeler' has no attribute {name!r}")
-        globals()[name] = getattr(_importlib.import_module(f"modeler.{_HOMES.get(name, 'model')}"), name)
+        globals()[name] = getattr(_importlib.import_module(f"modeler.{_HOMES.get(name, 'api.model')}"), name)
         return globals()[name]

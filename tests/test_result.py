@@ -80,7 +80,7 @@ def test_success_at_an_infeasible_point_is_not_believed(monkeypatch):
     def careless(task, settings):
         return dataclasses.replace(run(task, settings), point=np.array([0.7, 0.4]))
 
-    monkeypatch.setattr("modeler.solving.run", careless)
+    monkeypatch.setattr("modeler.pipeline.solving.run", careless)
     result = modeler.solve(TEXT, DATA)
     assert (result.status, result.gap) == ("stalled", None)
 

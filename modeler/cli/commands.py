@@ -6,20 +6,20 @@ import os
 from argparse import Namespace
 from collections.abc import Callable, Collection
 
+from modeler.api.comparison import compare
+from modeler.api.model import Model, load
+from modeler.api.sweeping import sweep
+from modeler.api.table import TABLE_FORMATS, Table
+from modeler.api.tracing import Trace
 from modeler.cli.examples import copy_examples
 from modeler.cli.streams import complain, show, status_line
 from modeler.cli.values import data_files, lacking_params, read_data, read_sweeps
-from modeler.comparison import compare
 from modeler.data.arrays import listed
 from modeler.errors import ModelError
-from modeler.model import Model, load
-from modeler.options import Options
+from modeler.pipeline.options import Options
 from modeler.report.cells import counted, printable
 from modeler.report.figures import check_figure_destination, save_figure
 from modeler.report.saved import RESULT_FORMATS, check_destination, json_text, result_document
-from modeler.sweeping import sweep
-from modeler.table import TABLE_FORMATS, Table
-from modeler.tracing import Trace
 
 _NO_PICTURE = "{} is not written: there are no iterates to draw"
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from modeler.api.model import Model
+from modeler.api.sweeping import MAX_POINTS
 from modeler.data.arrays import listed, quoted
 from modeler.data.files import array_names, load_file
 from modeler.errors import ModelError
-from modeler.model import Model
-from modeler.sweeping import MAX_POINTS
 from modeler.syntax import tree
 
 _PICK = re.compile(r"""(?P<file>.+\.\w+)\[["']?(?P<key>.+?)["']?\]""")

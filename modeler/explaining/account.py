@@ -15,7 +15,7 @@ from modeler.explaining.gradient import Gradient
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Point
-from modeler.preparation import Prepared
+from modeler.pipeline.compiling import Prepared
 from modeler.syntax import tree
 
 MOST_LISTED = 12  # constraints, definitions, unknowns, data or terms

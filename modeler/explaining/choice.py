@@ -9,7 +9,7 @@ from backends.methods.catalogue import CATALOGUE
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import Settings
 from modeler.errors import ModelError
-from modeler.preparation import Prepared
+from modeler.pipeline.compiling import Prepared
 
 _SUMMARIES = {
     "sgp": "scaled gradient projection: project one scaled gradient step, then search along the way to it",

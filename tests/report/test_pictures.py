@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import modeler
-from modeler.tracing import Trace
+from modeler.api.tracing import Trace
 
 
 def figure_of(text, data=None, **options):

@@ -7,17 +7,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from modeler.api.problem import Problem
 from modeler.binding.binder import bind
 from modeler.binding.builtins import ARITIES, SET_NAMES
 from modeler.errors import ModelError
-from modeler.problem import Problem
 from modeler.syntax.names import check_names
 from modeler.syntax.parser import parse_text
 from modeler.syntax.reading import read_model
 
 if TYPE_CHECKING:
-    from modeler.explanation import Explanation
-    from modeler.result import Result
+    from modeler.api.explanation import Explanation
+    from modeler.report.result import Result
 
 Data = Mapping[str, Any]
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from backends.arrays import Array
-from modeler.points import by_name, flat_point
-from modeler.problem import Problem
+from modeler.api.problem import Problem
+from modeler.pipeline.points import by_name, flat_point
+from modeler.pipeline.solving import Iterate
 from modeler.report.cells import counted, entry_text
 from modeler.report.curves import run_figure
 from modeler.report.plane import Plane, plane_figure
-from modeler.result import Result
-from modeler.solving import Iterate
+from modeler.report.result import Result
 
 
 class Trace:

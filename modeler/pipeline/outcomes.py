@@ -13,11 +13,11 @@ from backends.task import Outcome
 from modeler.data.arrays import is_sparse
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.evaluation import evaluate
-from modeler.points import by_name, shaped
-from modeler.preparation import Prepared
+from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.points import by_name, shaped
 from modeler.report.cells import entry_text
 from modeler.report.record import COUNTS, Step
-from modeler.result import Result, Values
+from modeler.report.result import Result, Values
 from modeler.syntax import tree
 
 _FEASIBLE = 1e-6

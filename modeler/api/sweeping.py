@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from modeler.api.model import Data, Model, ModelSource, as_data, as_model
+from modeler.api.problem import Problem
+from modeler.api.table import Table
 from modeler.errors import ModelError
-from modeler.model import Data, Model, ModelSource, as_data, as_model
-from modeler.options import Options
-from modeler.parallel import in_order
-from modeler.problem import Problem
+from modeler.pipeline.options import Options
+from modeler.pipeline.parallel import in_order
 from modeler.report.cells import entry_text, number
-from modeler.result import Result
+from modeler.report.result import Result
 from modeler.syntax import tree
-from modeler.table import Table
 
 MAX_POINTS = 100_000
 _MOST_COLUMNS_OF_A_VALUE = 10_000

@@ -11,15 +11,15 @@ import numpy as np
 from backends.arrays import Array
 from backends.dispatcher import applicable, plan
 from backends.task import BadOption, Task
+from modeler.api.model import Data, ModelSource, as_model
+from modeler.api.problem import Problem
+from modeler.api.table import Table
+from modeler.api.tracing import Trace, is_planar, plane_of, title_of
 from modeler.errors import ModelError
-from modeler.model import Data, ModelSource, as_model
-from modeler.options import Options
-from modeler.points import starts_from
-from modeler.problem import Problem
+from modeler.pipeline.options import Options
+from modeler.pipeline.points import starts_from
 from modeler.report.curves import comparison_figure
-from modeler.result import Result
-from modeler.table import Table
-from modeler.tracing import Trace, is_planar, plane_of, title_of
+from modeler.report.result import Result
 
 # A slow method is shown to be slow well before it finishes.
 _LIMITS = {"max_iter": 10_000, "time_limit": 10.0}

@@ -28,10 +28,10 @@ from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel, GivenStart
 from modeler.expressions.evaluation import evaluate
 from modeler.kinks.rewriting import smooth_form
+from modeler.pipeline.starting import Starter
 from modeler.recognition.conflict import describe_conflict, smallest_conflict
 from modeler.recognition.feasible_set import recognise
 from modeler.recognition.violation import violation
-from modeler.starting import Starter
 
 _SAMPLES = 6  # feasible points tried for a Lipschitz estimate, or for a disproof of convexity
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from backends.settings import Settings
 from modeler.explaining.choice import choose
-from modeler.preparation import Prepared
+from modeler.pipeline.compiling import Prepared
 from modeler.syntax.parser import parse_text
 from modeler.syntax.printing import to_text
 from modeler.syntax.tree import Program

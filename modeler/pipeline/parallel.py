@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from typing import Any
 
 from modeler.errors import ModelError
-from modeler.result import Result
+from modeler.report.result import Result
 
 Work = Callable[..., Iterable[Result]]
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+from modeler.api.model import Model
 from modeler.errors import ModelError
-from modeler.model import Model
 from modeler.syntax import tree
 
 _USAGE = "write `%%opt [NAME] [--explain] [OPTION=VALUE ...]`, as in `%%opt result tol=1e-8`"

@@ -13,9 +13,9 @@ from modeler.data.writing import write_table
 from modeler.extras import import_extra
 from modeler.report.cells import table_grid
 from modeler.report.html import table_html
+from modeler.report.result import Result, Values
 from modeler.report.saved import FORMAT_VERSION, check_destination, result_document, write_json
 from modeler.report.text import aligned
-from modeler.result import Result, Values
 
 TABLE_FORMATS = (".json", ".csv")
 

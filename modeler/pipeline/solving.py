@@ -14,14 +14,14 @@ from backends.arrays import Array
 from backends.driver import run
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.task import Progress
-from modeler.options import Options
-from modeler.outcomes import Layout, result_of, result_without_point, values_at
-from modeler.parallel import in_order
-from modeler.points import starts_from
-from modeler.preparation import Prepared
+from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.options import Options
+from modeler.pipeline.outcomes import Layout, result_of, result_without_point, values_at
+from modeler.pipeline.parallel import in_order
+from modeler.pipeline.points import starts_from
 from modeler.report.progress import log_step
 from modeler.report.record import Step
-from modeler.result import Result, Values
+from modeler.report.result import Result, Values
 from modeler.syntax.tree import Program
 
 

@@ -18,8 +18,8 @@ from modeler.data.labelled import Labelled
 from modeler.data.python_values import convert
 from modeler.errors import ModelError, did_you_mean
 from modeler.expressions.bound import BoundModel, GivenStart, Unknown
+from modeler.report.result import Result
 from modeler.report.saved import read_point
-from modeler.result import Result
 from modeler.syntax.suggestions import listed
 
 Value = float | Array

@@ -11,16 +11,16 @@ import numpy as np
 from backends.sets.base import EmptySet, ProjectionFailed
 from modeler.errors import ModelError
 from modeler.expressions.bound import BoundModel
-from modeler.options import Options
-from modeler.points import Value, by_name, flat_point
-from modeler.preparation import Prepared
-from modeler.result import Result
-from modeler.solving import solve_prepared
+from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.options import Options
+from modeler.pipeline.points import Value, by_name, flat_point
+from modeler.pipeline.solving import solve_prepared
+from modeler.report.result import Result
 from modeler.syntax.parser import parse_text
 from modeler.syntax.tree import Program
 
 if TYPE_CHECKING:
-    from modeler.explanation import Explanation
+    from modeler.api.explanation import Explanation
 
 Point = Mapping[str, Any] | Result
 
@@ -59,7 +59,7 @@ class Problem:
 
     def explain(self, **options: Any) -> Explanation:
         """What was derived and recognised, and how a solve with these options would go."""
-        from modeler.explanation import explain_problem
+        from modeler.api.explanation import explain_problem
 
         chosen = Options(self._program, options)
         with chosen.blamed(), self._refusing_empty_sets():

@@ -1,0 +1,1 @@
+"""What users call and are given: the names in `modeler.__all__`."""

@@ -1,0 +1,1 @@
+"""From a model with its data to a result: compile, reduce, solve, undo the reductions, certify."""
