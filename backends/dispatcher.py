@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from backends.fitting import candidates, check_method, either, implied, owners, spelt
 from backends.methods.catalogue import CATALOGUE
 from backends.newton.model import minimizes_models
+from backends.option_checks import candidates, check_method, either, implied, owners, spelt
 from backends.projections.choice import make_projector
 from backends.projections.rules import ExactProjector, GammaRule, Projector, ZetaRule
 from backends.sets.base import Cost

@@ -61,7 +61,7 @@ def pairwise_steps(work: Workspace, position: Position) -> Iterator[Step]:
 
 def opposite_steps(work: Workspace, position: Position) -> Iterator[Step]:
     """Pairwise steps on a box, where the worst vertex of the point's face is opposite to the best one."""
-    lower, upper = work.region.enclosure()
+    lower, upper = work.region.bounding_box()
     while True:
         point, vertex = position.point, best_vertex(work, position)
         rounding = 4 * EPS * (upper - lower)

@@ -20,8 +20,8 @@ class ConjugateGradients:
 
     def solve(self, system: System, budget: int, accuracy: float | None) -> Solution:
         """With an `accuracy`, go on until the step's likely error, relative to the point, is below it."""
-        yardstick, tangent = system.yardstick, system.face.tangent
-        metric = yardstick.metric
+        scaled_norm, tangent = system.scaled_norm, system.face.tangent
+        metric = scaled_norm.metric
 
         def weighted(vector: Array) -> Array:
             return vector if metric is None else metric * vector
@@ -29,7 +29,9 @@ class ConjugateGradients:
         def preconditioned(vector: Array) -> Array:
             return tangent(vector if metric is None else vector / metric)
 
-        self.softest = min(self.softest, yardstick.work.faintest / (1.0 if metric is None else metric.mean()))
+        self.softest = min(
+            self.softest, scaled_norm.work.faintest / (1.0 if metric is None else metric.mean())
+        )
         # The residual is kept within the face: its normal part would swamp the inner products.
         search = preconditioned(system.position.gradient)
         residual = np.array(weighted(search))
@@ -38,16 +40,16 @@ class ConjugateGradients:
         step, slope = np.zeros_like(search), 0.0
         solution = Solution(settled=False)
         self.products = 0
-        if not energy > yardstick.slope_noise(search):
+        if not energy > scaled_norm.slope_noise(search):
             return Solution()
-        noise = energy * (yardstick.slope_noise(search) / energy) ** 2
+        noise = energy * (scaled_norm.slope_noise(search) / energy) ** 2
         # The residual's energy at which an error along the softest direction would just be accurate.
-        per_error = math.inf if accuracy is None else energy * (accuracy / yardstick.relative(search)) ** 2
+        per_error = math.inf if accuracy is None else energy * (accuracy / scaled_norm.relative(search)) ** 2
         if self.explored and accuracy is not None and energy < per_error * (ROUGH * self.softest) ** 2:
             return Solution()
         stiffest = 0.0 if metric is None else 1.0
         while self.products < budget:
-            yardstick.work.meter.check_clock()
+            scaled_norm.work.meter.check_clock()
             product = system.times(search)
             self.products += 1
             curvature = float(search @ product)
@@ -56,7 +58,7 @@ class ConjugateGradients:
             quotient = curvature / float(search @ weighted(search))
             stiffest = max(stiffest, quotient)
             if quotient <= 64 * EPS * stiffest:
-                if energy > yardstick.slope_noise(search):
+                if energy > scaled_norm.slope_noise(search):
                     solution.proposals.append(system.along_flat(search, -energy, curvature))
                 solution.settled = True
                 break

@@ -7,15 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from backends.arrays import EPS, Array, dense, largest
+from backends.newton.active_bounds import bent_step
 from backends.newton.system import Proposal, Solution, System
-from backends.newton.walls import bent_step
 
 PROBES = 4
 
 
 def solve_by_eigenvalues(system: System, free: Array) -> Solution:
     """`free` lists the entries that can move."""
-    position, yardstick = system.position, system.yardstick
+    position, scaled_norm = system.position, system.scaled_norm
     size = position.point.size
 
     def spread(part: Array) -> Array:
@@ -24,7 +24,7 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
         return whole
 
     # With a unit diagonal, small eigenvalues mean dependence and not merely units.
-    scale = np.ones(free.size) if yardstick.weights is None else np.sqrt(yardstick.weights[free])
+    scale = np.ones(free.size) if scaled_norm.weights is None else np.sqrt(scaled_norm.weights[free])
     basis = _tangent_basis(system, free, scale, spread)
     if basis.shape[1] == 0:
         return Solution()
@@ -34,9 +34,9 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
     values, vectors = np.linalg.eigh((reduced + reduced.T) / 2)
     vectors = basis @ vectors
     slopes = position.gradient[free] @ vectors
-    noise = yardstick.gradient_noise[free]
+    noise = scaled_norm.gradient_noise[free]
     real = np.abs(slopes) > np.linalg.norm(vectors * noise[:, None], axis=0)
-    top = max(largest(values), 0.0 if yardstick.weights is None else 1.0)
+    top = max(largest(values), 0.0 if scaled_norm.weights is None else 1.0)
     curved = np.abs(values) > 16 * EPS * top
 
     def flat_part(vector: Array, earlier_curvature: Array) -> Array:
@@ -50,7 +50,7 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
     whole = vectors @ (-slopes * real / roots**2)
     bent = bent_step(system, free, vectors / roots, whole) if real.any() else None
     if bent is not None and (slope := float(position.gradient[free] @ bent)) < 0:
-        solution.proposals.append(Proposal(spread(bent), slope, unbent=yardstick.relative(spread(whole))))
+        solution.proposals.append(Proposal(spread(bent), slope, unbent=scaled_norm.relative(spread(whole))))
         return solution
     if (chosen := real & curved).any():
         amounts = -slopes[chosen] / np.abs(values[chosen])
@@ -60,16 +60,16 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
         flat = spread(vectors[:, chosen] @ amounts)
         curvature = float(flat @ system.times(flat))
         solution.proposals.append(system.along_flat(flat, slopes[chosen] @ amounts, curvature))
-    if values[0] < -1e-9 * top and not yardstick.work.objective.convex:
+    if values[0] < -1e-9 * top and not scaled_norm.work.objective.convex:
         falling = spread(vectors[:, 0]) * (-1.0 if slopes[0] > 0 else 1.0)
-        solution.proposals.append(Proposal(falling * ((yardstick.size or 1.0) / largest(falling)), 0.0))
+        solution.proposals.append(Proposal(falling * ((scaled_norm.size or 1.0) / largest(falling)), 0.0))
     return solution
 
 
 def _tangent_basis(system: System, free: Array, scale: Array, spread: Callable[[Array], Array]) -> Array:
     """Tangent directions as columns, orthonormal once their rows are multiplied by `scale`."""
     # The face's projection is orthogonal in these coordinates, so its singular values are 0 and 1.
-    own = np.ones(free.size) if system.yardstick.metric is None else scale
+    own = np.ones(free.size) if system.scaled_norm.metric is None else scale
 
     def removed(vectors: Array) -> Array:
         kept = [system.face.tangent(spread(vector / own))[free] * own for vector in vectors]
@@ -103,7 +103,7 @@ def _products(system: System, free: Array, basis: Array, spread: Callable[[Array
     def each(apply: Callable[[Array], Array]) -> Array:
         return np.array([apply(spread(column))[free] for column in basis.T]).T
 
-    if system.yardstick.work.objective.linear:
+    if system.scaled_norm.work.objective.linear:
         return np.zeros_like(basis) if bending is None else each(bending)
     # The whole Hessian is a waste when few of its rows are wanted.
     hessian = position.hessian() if basis.shape[1] > max(4, position.point.size / 30) else None

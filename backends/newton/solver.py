@@ -9,9 +9,9 @@ from backends.newton.conjugate import ConjugateGradients
 from backends.newton.eigen import solve_by_eigenvalues
 from backends.newton.system import Solution, System
 from backends.objective import Position
+from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost, Face
 from backends.workspace import Workspace
-from backends.yardstick import Yardstick
 
 SMALL_FACE = 150  # always decomposed
 LARGEST_DECOMPOSED = 1500
@@ -35,7 +35,7 @@ def _widened(work: Workspace, face: Face, position: Position) -> Face:
     """Frees the entries that no slope holds on their bounds. Gradient steps would free them one at a time."""
     if face.moving is None:
         return face
-    (lower, upper), point, gradient = work.region.enclosure(), position.point, position.gradient
+    (lower, upper), point, gradient = work.region.bounding_box(), position.point, position.gradient
     moving = face.moving | ((gradient <= 0) & (point < upper)) | ((gradient >= 0) & (point > lower))
     return Face(lambda direction: direction * moving, moving=moving)
 
@@ -48,17 +48,19 @@ class NewtonSolver:
         self._budget = 50
         self.available = work.region.cost == Cost.LINEAR or work.region.size <= LARGEST_COSTLY_FACE
 
-    def solve(self, position: Position, yardstick: Yardstick, accuracy: float | None) -> Solution | None:
+    def solve(self, position: Position, scaled_norm: ScaledNorm, accuracy: float | None) -> Solution | None:
         """`None` if the set cannot tell its face. Without an `accuracy`, a rough step will do."""
         work = self._work
         face = (
-            work.region.face(position.point, position.gradient, yardstick.metric) if self.available else None
+            work.region.face(position.point, position.gradient, scaled_norm.metric)
+            if self.available
+            else None
         )
         if face is None:
             return None
         if accuracy is None and set(work.region.name.split(" x ")) <= {"box", "free"}:
             face = _widened(work, face, position)
-        system = System(position, face, yardstick)
+        system = System(position, face, scaled_norm)
         free = np.arange(position.point.size) if face.moving is None else np.flatnonzero(face.moving)
         if (count := free.size) == 0:
             return Solution()
@@ -70,7 +72,7 @@ class NewtonSolver:
         struggling = count > SMALL_FACE and self._iterative.products >= STRUGGLE
         if struggling and (factored := self._banded.solve(system, free, affordable)):
             return factored
-        decomposable = count <= LARGEST_DECOMPOSED and yardstick.weights is not None
+        decomposable = count <= LARGEST_DECOMPOSED and scaled_norm.weights is not None
         if decomposable and (count <= SMALL_FACE or direct < affordable):
             solution = solve_by_eigenvalues(system, free)
             solution.cost = direct

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from backends.arrays import Array, largest
 from backends.objective import Position
+from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Face
 from backends.steps import LONG
-from backends.yardstick import Yardstick
 
 # Projects a vector onto the directions whose curvature is next to none, or far below an earlier diagonal.
 FlatPart = Callable[[Array, Array], Array]
@@ -36,7 +36,7 @@ class Solution:
 class System:
     position: Position
     face: Face
-    yardstick: Yardstick
+    scaled_norm: ScaledNorm
 
     def times(self, tangent: Array) -> Array:
         product = self.position.hessian_times(tangent)
@@ -44,7 +44,7 @@ class System:
 
     def along_flat(self, vector: Array, slope: float, curvature: float) -> Proposal:
         """A descent direction with next to no curvature, at the length of its minimum or of a long step."""
-        length = LONG * (self.yardstick.size or 1.0) / largest(vector)
+        length = LONG * (self.scaled_norm.size or 1.0) / largest(vector)
         if curvature > 0:
             length = min(length, -slope / curvature)
         return Proposal(length * vector, length * slope)

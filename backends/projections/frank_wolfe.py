@@ -30,7 +30,7 @@ class FrankWolfe(InexactProjector):
         self.takes_metric = region.takes_metric  # the exact projection is the last resort
         self._is_pairwise = not _CURVED.issuperset(region.name.split(" x "))
         self._atoms: Atoms | None = None
-        self._enclosure = region.enclosure()
+        self._bounding_box = region.bounding_box()
         self._patience = Patience(_MOST_STEPS[region.cost])
 
     def project(self, target: Array, anchor: Array, rule: Rule, metric: Array | None = None) -> Array:
@@ -65,7 +65,7 @@ class FrankWolfe(InexactProjector):
             if gap + noise <= allowance:
                 self._patience.record(certified=True)
                 # Rounding must not take an entry past a bound, where the objective may not be defined.
-                return np.clip(point, *self._enclosure, out=point)
+                return np.clip(point, *self._bounding_box, out=point)
             if gap <= noise:
                 return None  # the anchor is so near the answer that rounding hides the rule
             source = 0 if atoms is None else atoms.worst(slope)

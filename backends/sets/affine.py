@@ -133,8 +133,8 @@ class Affine(ConvexSet):
     def center(self) -> Array:
         return self._nearest_origin.copy()
 
-    def enclosure(self) -> tuple[Array, Array]:
-        return (self.center(), self.center()) if self.bounded else super().enclosure()
+    def bounding_box(self) -> tuple[Array, Array]:
+        return (self.center(), self.center()) if self.bounded else super().bounding_box()
 
     def minimize_linear(self, slope: Array) -> Array:
         return self.center() if self.bounded else super().minimize_linear(slope)

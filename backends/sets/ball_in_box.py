@@ -73,11 +73,11 @@ class BallInBox(ConvexSet):
         )
 
     def center(self) -> Array:
-        step = inside_bounds(*self.enclosure()) - self._closest
+        step = inside_bounds(*self.bounding_box()) - self._closest
         length = float(np.linalg.norm(step))
         return self._closest + step * (min(max(self._room, 0.0) / (2 * length), 1.0) if length else 0.0)
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         spans = self.middle - self.radius, self.middle + self.radius
         return np.clip(spans[0], self.lower, self.upper), np.clip(spans[1], self.lower, self.upper)
 

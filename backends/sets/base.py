@@ -69,7 +69,7 @@ class ConvexSet(ABC):
     def center(self) -> Array:
         """A natural point well inside the set (its relative interior), to start from."""
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         """Lower and upper bounds on each entry that hold on the whole set; cheap rather than tight."""
         return np.full(self.size, -np.inf), np.full(self.size, np.inf)
 

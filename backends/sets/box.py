@@ -75,7 +75,7 @@ class Box(ConvexSet):
     def center(self) -> Array:
         return np.full(self.size, inside_bounds(np.asarray(self._lower), np.asarray(self._upper)))
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return np.full(self.size, self._lower), np.full(self.size, self._upper)
 
     def minimize_linear(self, slope: Array) -> Array:

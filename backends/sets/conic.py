@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from backends.arrays import Array, Matrix, largest
-from backends.conic.enclosure import implied_bounds
+from backends.conic.bounding_box import implied_bounds
 from backends.conic.errors import Unbounded
 from backends.conic.faces import active_face
 from backends.conic.local import POLISHED
@@ -84,17 +84,17 @@ class ConicSet(ConvexSet):
         return self._prepared.program.anchor[: self.size].copy()
 
     @cached_property
-    def _enclosure(self) -> tuple[Array, Array]:
+    def _bounding_box(self) -> tuple[Array, Array]:
         lower, upper = implied_bounds(self._prepared.standard)
         return lower[: self.size], upper[: self.size]
 
-    def enclosure(self) -> tuple[Array, Array]:
-        return self._enclosure[0].copy(), self._enclosure[1].copy()
+    def bounding_box(self) -> tuple[Array, Array]:
+        return self._bounding_box[0].copy(), self._bounding_box[1].copy()
 
     @cached_property
     def bounded(self) -> bool:  # type: ignore[override]
         """Any ray of the set would lead downhill for a random slope or for its opposite."""
-        lower, upper = self._enclosure
+        lower, upper = self._bounding_box
         open_ended = np.isinf(lower) | np.isinf(upper)
         if not open_ended.any():
             return True

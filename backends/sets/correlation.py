@@ -165,7 +165,7 @@ class PsdCut(ConvexSet):
                 continue
         return point
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         roots = np.sqrt(self.rows.diagonal_upper)
         both = np.outer(roots > 0, roots > 0)
         radius = np.multiply(roots[:, None], roots, out=np.zeros(both.shape), where=both).ravel()

@@ -111,8 +111,8 @@ class CutSet(ConvexSet):
                 return self._general.center()
         return self._point
 
-    def enclosure(self) -> tuple[Array, Array]:
-        return self.base.enclosure()
+    def bounding_box(self) -> tuple[Array, Array]:
+        return self.base.bounding_box()
 
     def _step(self, slope: Array, point: Array, length: float) -> tuple[Array, Array]:
         """The projection of a long step against the slope, and the rows' multipliers for the slope itself."""

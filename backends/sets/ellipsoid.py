@@ -154,9 +154,9 @@ class Ellipsoid(ConvexSet):
         room = self._level - self._drift @ self._middle
         return self._middle + drift * min(room - depth, 0.0) / rate
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         if self._paraboloid:
-            return super().enclosure()
+            return super().bounding_box()
         held = np.abs((self._inverse * self._factor.T).sum(axis=1) - 1) <= self._noise
         if not self.bounded:  # an entry is bounded only if its unit vector is in the matrix's range
             held[held] = [

@@ -123,7 +123,7 @@ class Knapsack(ConvexSet):
         share = np.where(self.row > 0, share, np.where(self.row < 0, 1 - share, 0.5))
         return self.project((lower + share * (upper - lower)).ravel())
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return self._floor.flatten(), self._ceiling.flatten()
 
     def _prices(self, slopes: Array) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ class L1Ball(ConvexSet):
     def center(self) -> Array:
         return self.middle.flatten()
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         spans = self.radius[:, None] / self.weights
         return (self.middle - spans).ravel(), (self.middle + spans).ravel()
 

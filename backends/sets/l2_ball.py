@@ -94,7 +94,7 @@ class L2Ball(ConvexSet):
     def center(self) -> Array:
         return self.middle.flatten()
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return (self.middle - self.radius[:, None]).ravel(), (self.middle + self.radius[:, None]).ravel()
 
     def minimize_linear(self, slope: Array) -> Array:

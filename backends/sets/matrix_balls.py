@@ -63,7 +63,7 @@ class _MatrixBall(ConvexSet):
     def center(self) -> Array:
         return self.middle.copy()
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return self.middle - self.radius, self.middle + self.radius
 
 

@@ -65,7 +65,7 @@ class Monotone(ConvexSet):
             high = 1.0 if np.isinf(self.lower) else low + (abs(low) or 1.0)
         return np.tile(np.linspace(low, high, width + 2)[1:-1], count)
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return np.full(self.size, self.lower), np.full(self.size, self.upper)
 
     def _step_costs(self, slope: Array) -> Array:

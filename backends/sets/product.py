@@ -59,8 +59,8 @@ class Product(ConvexSet):
     def center(self) -> Array:
         return self._joined(part.center() for _, part in self._parts)
 
-    def enclosure(self) -> tuple[Array, Array]:
-        boxes = [part.enclosure() for _, part in self._parts]
+    def bounding_box(self) -> tuple[Array, Array]:
+        boxes = [part.bounding_box() for _, part in self._parts]
         return self._joined(box[0] for box in boxes), self._joined(box[1] for box in boxes)
 
     def minimize_linear(self, slope: Array) -> Array:

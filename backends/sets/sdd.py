@@ -145,7 +145,7 @@ class Sdd(ConvexSet):
         diagonal(matrix)[:] = np.minimum(low + unit, (low + self._tops) / 2)
         return self.repair(matrix)
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         radius = np.minimum.outer(self._tops, self._tops)
         lower, upper = np.maximum(self.lower, -radius), np.minimum(self.upper, radius)
         diagonal(lower)[:] = np.clip(self._least_sums, self.lower.diagonal(), self._tops)

@@ -73,8 +73,8 @@ class SecondOrderCone(ConvexSet):
         inside[:, 0] += np.where(sizes > 0, sizes, 1.0)
         return inside.ravel()
 
-    def enclosure(self) -> tuple[Array, Array]:
-        lower, upper = super().enclosure()
+    def bounding_box(self) -> tuple[Array, Array]:
+        lower, upper = super().bounding_box()
         lower[:: self.shape[1]] = self.apex[:, 0]
         return lower, upper
 

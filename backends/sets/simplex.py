@@ -53,7 +53,7 @@ class Simplex(ConvexSet):
         width = self.shape[1]
         return np.repeat(self.totals / (width + self.at_most), width)
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return np.zeros(self.size), np.repeat(self.totals, self.shape[1])
 
     def minimize_linear(self, slope: Array) -> Array:

@@ -112,8 +112,8 @@ class Spectral(ConvexSet):
         diagonal(matrix)[:] = self.spectrum.center().mean()
         return self._shifted(matrix)
 
-    def enclosure(self) -> tuple[Array, Array]:
-        low, high = (ends[0] for ends in self.spectrum.enclosure())
+    def bounding_box(self) -> tuple[Array, Array]:
+        low, high = (ends[0] for ends in self.spectrum.bounding_box())
         shape = self.order, self.order
         lower, upper = np.full(shape, (low - high) / 2), np.full(shape, (high - low) / 2)
         diagonal(lower)[:], diagonal(upper)[:] = low, high

@@ -54,8 +54,8 @@ class Symmetric(ConvexSet):
     def center(self) -> Array:
         return self.box.center()
 
-    def enclosure(self) -> tuple[Array, Array]:
-        return self.box.enclosure()
+    def bounding_box(self) -> tuple[Array, Array]:
+        return self.box.bounding_box()
 
     def minimize_linear(self, slope: Array) -> Array:
         return self.box.minimize_linear(symmetrised(slope, self.order).ravel())

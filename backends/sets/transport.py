@@ -125,7 +125,7 @@ class Transport(ConvexSet):
     def center(self) -> Array:
         return np.outer(self.rows, self.columns / (self.total or 1.0)).ravel()
 
-    def enclosure(self) -> tuple[Array, Array]:
+    def bounding_box(self) -> tuple[Array, Array]:
         return np.zeros(self.size), np.minimum.outer(self.rows, self.columns).ravel()
 
     def minimize_linear(self, slope: Array) -> Array:

@@ -33,7 +33,7 @@ def find_escape(work: Workspace, base: Position, vector: Array) -> Escape | None
     unit = vector / longest
     unit[np.abs(unit) < 1e-7] = 0.0  # unknowns that are settling, not running
     size = work.size(base.point) or longest
-    lower, upper = work.region.enclosure()
+    lower, upper = work.region.bounding_box()
     unit[np.where(unit > 0, upper < np.inf, lower > -np.inf)] = 0.0
     del lower, upper
     if not unit.any():

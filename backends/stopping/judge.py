@@ -13,6 +13,7 @@ import numpy as np
 from backends.arrays import Array, largest
 from backends.newton.solver import NewtonSolver, iteration_cost
 from backends.objective import Position
+from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
 from backends.steps import first_step
 from backends.stopping.gap import proved_gap
@@ -21,7 +22,6 @@ from backends.stopping.trials import Trial, face_trial, gradient_trial, long_tri
 from backends.stopping.verdict import CONVERGED, Verdict
 from backends.stopping.watch import UNATTAINED, Watch
 from backends.workspace import Workspace
-from backends.yardstick import Yardstick
 
 SLACK = 10.0  # a Newton step is taken as well as measured, so it may be this many tolerances long
 IDLE_LIMIT = 4
@@ -65,8 +65,8 @@ class Judge:
             )
         if largest(position.point) < SHRUNK * largest(work.origin) and (zero := self._zero(position)):
             yield (finding := Finding(position := zero)).position
-        yardstick = Yardstick(work, position)
-        trial = self._first_trial(position, yardstick)
+        scaled_norm = ScaledNorm(work, position)
+        trial = self._first_trial(position, scaled_norm)
         work.meter.residual = trial.move
         finding.excess = self._excess(trial, position, 1.0)
         if finding.excess <= 1 and self._is_spreading(position, trial):
@@ -77,16 +77,16 @@ class Judge:
         if near or polishing or stuck or self._idle:
             yield from self._take(trial, finding, counted=not near)
             del trial
-            accepted = near and self._proved(finding.position, yardstick)
+            accepted = near and self._proved(finding.position, scaled_norm)
             if not accepted and work.settings.scaling != "hessian":
-                accepted = yield from self._refute(finding, yardstick, near, stuck)
+                accepted = yield from self._refute(finding, scaled_norm, near, stuck)
             elif not accepted:
-                accepted = near and (yield from self._survives_long_step(finding, yardstick))
+                accepted = near and (yield from self._survives_long_step(finding, scaled_norm))
         else:
-            finding.hoped, finding.distance = trial.hoped, trial.move * yardstick.size
+            finding.hoped, finding.distance = trial.hoped, trial.move * scaled_norm.size
         idle = self._is_idle(finding) or (hopeless and finding.position is position)
         ending = accepted or idle
-        if verdict := self._watch.look(finding.position, yardstick, ending, finding.gain):
+        if verdict := self._watch.look(finding.position, scaled_norm, ending, finding.gain):
             # An asymptote may lead down to a value that is attained elsewhere.
             if verdict.reason == UNATTAINED and (zero := self._zero(finding.position)):
                 yield zero
@@ -122,26 +122,26 @@ class Judge:
         no_worse = zero.value <= position.value + negligible * slack
         return zero if no_worse and math.isfinite(zero.value + largest(zero.gradient)) else None
 
-    def _first_trial(self, position: Position, yardstick: Yardstick) -> Trial:
+    def _first_trial(self, position: Position, scaled_norm: ScaledNorm) -> Trial:
         work = self._work
         if work.settings.scaling == "hessian":
-            return model_trial(position, yardstick)
-        step = 1.0 if yardstick.metric is not None else work.step or first_step(work, position)
-        return gradient_trial(position, yardstick, step, yardstick.metric)
+            return model_trial(position, scaled_norm)
+        step = 1.0 if scaled_norm.metric is not None else work.step or first_step(work, position)
+        return gradient_trial(position, scaled_norm, step, scaled_norm.metric)
 
     def _refute(
-        self, finding: Finding, yardstick: Yardstick, near: bool, stuck: bool
+        self, finding: Finding, scaled_norm: ScaledNorm, near: bool, stuck: bool
     ) -> Generator[Position, None, bool]:
         """Newton's steps on the face, then a long step. True if the point stands."""
         work = self._work
-        solution = self._newton.solve(finding.position, yardstick, self._tol if near else None)
+        solution = self._newton.solve(finding.position, scaled_norm, self._tol if near else None)
         refuted, conclusive = False, solution is not None and solution.settled
         if solution is not None:
             finding.cost += 3 + solution.cost / iteration_cost(work)
             self._watch.flat_part = solution.flat_part
             for proposal in solution.proposals:
                 base = finding.position
-                trial = face_trial(base, yardstick, proposal)
+                trial = face_trial(base, scaled_norm, proposal)
                 significant = self._excess(trial, base, SLACK) > 1
                 if significant and trial.position is None:
                     conclusive = False
@@ -151,14 +151,14 @@ class Judge:
                 refuted |= significant
                 yield from self._take(trial, finding, counted=significant)
         if near and (work.objective.barrier or not (conclusive or refuted)):
-            refuted |= not (yield from self._survives_long_step(finding, yardstick))
+            refuted |= not (yield from self._survives_long_step(finding, scaled_norm))
         if near and not (refuted or work.objective.convex):
-            trial = saddle_trial(finding.position, yardstick)
+            trial = saddle_trial(finding.position, scaled_norm)
             refuted = self._excess(trial, finding.position, SLACK) > 1
             yield from self._take(trial, finding, counted=refuted)
         if refuted or not near:
             return False
-        return conclusive or stuck or self._at_rest(finding, yardstick) or self._tight(finding.position)
+        return conclusive or stuck or self._at_rest(finding, scaled_norm) or self._tight(finding.position)
 
     def _is_spreading(self, before: Position, trial: Trial) -> bool:
         """Whether entries are still leaving their bounds in numbers: then no one face tells what is left."""
@@ -171,20 +171,22 @@ class Judge:
         freed = ~old.moving if new.moving is None else new.moving & ~old.moving
         return bool(np.count_nonzero(freed) > 0.005 * np.count_nonzero(old.moving))
 
-    def _survives_long_step(self, finding: Finding, yardstick: Yardstick) -> Generator[Position, None, bool]:
+    def _survives_long_step(
+        self, finding: Finding, scaled_norm: ScaledNorm
+    ) -> Generator[Position, None, bool]:
         """Beside a pole the curvature is huge and every scaled step tiny, however far the answer is."""
         work, position = self._work, finding.position
         steepest = largest(position.gradient)
         if steepest == 0 or (work.region.cost > Cost.LINEAR and not work.objective.barrier):
             return True
-        inward = inward_trials(position, yardstick) if work.objective.barrier else ()
-        for trial in chain(inward, [long_trial(position, yardstick)]):
+        inward = inward_trials(position, scaled_norm) if work.objective.barrier else ()
+        for trial in chain(inward, [long_trial(position, scaled_norm)]):
             if self._excess(trial, position, SLACK) > 1:
                 yield from self._take(trial, finding, counted=True)
                 return False
         return True
 
-    def _at_rest(self, finding: Finding, yardstick: Yardstick) -> bool:
+    def _at_rest(self, finding: Finding, scaled_norm: ScaledNorm) -> bool:
         """Without Newton's word, the method must run on for a while and get nowhere."""
         position, earlier = finding.position, self._passed
         self._passed = position.point, position.value
@@ -192,7 +194,7 @@ class Judge:
         if earlier is None:
             return False
         since = Trial(
-            position, 0.0, yardstick.relative(position.point - earlier[0]), earlier[1] - position.value
+            position, 0.0, scaled_norm.relative(position.point - earlier[0]), earlier[1] - position.value
         )
         return self._excess(since, position, SLACK) <= 1
 
@@ -220,12 +222,14 @@ class Judge:
             by_value = min(by_value, trial.move / self._tol**1.5)
         return max(trial.move / (slack * self._tol), by_value)
 
-    def _proved(self, position: Position, yardstick: Yardstick) -> bool:
+    def _proved(self, position: Position, scaled_norm: ScaledNorm) -> bool:
         """Strong convexity bounds the distance to the answer by a multiple of the gradient step."""
         work = self._work
         if work.region.cost == Cost.LINEAR or not (work.objective.convex and work.objective.quadratic):
             return False
-        stiffest = 1 / (work.step or math.inf) if yardstick.metric is None else float(yardstick.metric.max())
+        stiffest = (
+            1 / (work.step or math.inf) if scaled_norm.metric is None else float(scaled_norm.metric.max())
+        )
         return 0 < stiffest <= 2 * work.objective.strong_convexity()
 
     def _tight(self, position: Position) -> bool:

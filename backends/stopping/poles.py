@@ -13,25 +13,25 @@ from backends.arrays import Array, largest
 from backends.newton.model import regularized_minimizer
 from backends.newton.solver import NewtonSolver
 from backends.objective import Position
+from backends.scaled_norm import ScaledNorm
 from backends.steps import LONG, diagonal_curvature, gradient_target
 from backends.stopping.trials import Trial, face_trial, if_better
 from backends.workspace import Workspace
-from backends.yardstick import Yardstick
 
 DEPTHS = (1e-3, 1e-5, 1e-7)  # relative to the point
 
 
-def inward_trials(position: Position, yardstick: Yardstick) -> Iterator[Trial]:
-    work, curvature = yardstick.work, diagonal_curvature(position)
+def inward_trials(position: Position, scaled_norm: ScaledNorm) -> Iterator[Trial]:
+    work, curvature = scaled_norm.work, diagonal_curvature(position)
     for depth in DEPTHS:
-        inside = _inside(work, position.point, depth * yardstick.size)
+        inside = _inside(work, position.point, depth * scaled_norm.size)
         if inside is None or not (curvature > 2 * diagonal_curvature(inside)).any():
             return
         end = _scaled_step(work, inside)
         end = end + 1e-6 * (inside.point - end)  # short of the poles
         landed = position.step(work.objective.direction(end - position.point), 1.0, end)
         if -math.inf < landed.change < 0 and math.isfinite(largest(landed.gradient)):
-            yield if_better(position, yardstick, landed, -landed.change)
+            yield if_better(position, scaled_norm, landed, -landed.change)
 
 
 def _inside(work: Workspace, point: Array, distance: float) -> Position | None:
@@ -47,11 +47,11 @@ def _inside(work: Workspace, point: Array, distance: float) -> Position | None:
 def _scaled_step(work: Workspace, position: Position) -> Array:
     if work.settings.scaling == "hessian":
         return regularized_minimizer(work, position)
-    yardstick = Yardstick(work, position)
-    if (metric := yardstick.metric) is not None:
+    scaled_norm = ScaledNorm(work, position)
+    if (metric := scaled_norm.metric) is not None:
         target, _ = gradient_target(work, position.point, position.gradient / metric, 1.0, LONG)
         return work.exact(target, metric)
-    solution = NewtonSolver(work).solve(position, yardstick, work.settings.tol)
+    solution = NewtonSolver(work).solve(position, scaled_norm, work.settings.tol)
     if solution is not None and solution.proposals:
-        position = face_trial(position, yardstick, solution.proposals[0]).position or position
+        position = face_trial(position, scaled_norm, solution.proposals[0]).position or position
     return position.point

@@ -7,11 +7,11 @@ import math
 from backends.arrays import largest
 from backends.objective import Position
 from backends.projections.rules import ExactProjector
+from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
 from backends.stopping.verdict import CONVERGED, Descent, Verdict
 from backends.stopping.watch import Watch
 from backends.workspace import Method, Step, Workspace
-from backends.yardstick import Yardstick
 
 PATIENCE = 20  # restarts in a row that lower neither the value nor the residual
 STUCK = "no step lowers the objective, though the residual is above `abs_tol`, which may be too small"
@@ -32,7 +32,7 @@ def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_
             exact = isinstance(work.projector, ExactProjector)
             work.step = 1 / (residual if exact else math.sqrt(position.gradient @ position.gradient))
         if idle >= PATIENCE:
-            ending = watch.look(position, Yardstick(work, position), True, 0.0)
+            ending = watch.look(position, ScaledNorm(work, position), True, 0.0)
             return ending or Verdict("stalled", position, STUCK)
         for step in method(work, position):
             position = step.position
@@ -43,11 +43,11 @@ def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_
                 break
             if work.meter.iterations >= next_look:
                 next_look *= 2
-                if escaped := watch.look(position, Yardstick(work, position), False, step.gain):
+                if escaped := watch.look(position, ScaledNorm(work, position), False, step.gain):
                     return escaped
         position = work.objective.at(position.point)
         if largest(position.point) > 1e9 * largest(work.origin) and (
-            escaped := watch.look(position, Yardstick(work, position), False, 0.0)
+            escaped := watch.look(position, ScaledNorm(work, position), False, 0.0)
         ):
             return escaped
     return Verdict(CONVERGED, position)

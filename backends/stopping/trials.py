@@ -12,9 +12,9 @@ from backends.line_search import backtrack, change_along
 from backends.newton.model import model_minimizer
 from backends.newton.system import Proposal
 from backends.objective import Position
+from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
 from backends.steps import LONG, gradient_target
-from backends.yardstick import Yardstick
 
 
 class Trial(NamedTuple):
@@ -24,59 +24,59 @@ class Trial(NamedTuple):
     hoped: float = 0.0  # the gain that the step was expected to bring
 
 
-def gradient_trial(position: Position, yardstick: Yardstick, step: float, metric: Array | None) -> Trial:
+def gradient_trial(position: Position, scaled_norm: ScaledNorm, step: float, metric: Array | None) -> Trial:
     """An exact projection of a gradient step. A shortened step is projected anew, so as to end on a face."""
-    work, point = yardstick.work, position.point
+    work, point = scaled_norm.work, position.point
     descent = position.gradient if metric is None else position.gradient / metric
     attempts = 3 if work.region.cost == Cost.LINEAR else 2 if work.region.cost == Cost.FACTORED else 1
     while True:
         end, step = gradient_target(work, point, descent, step, LONG)
         end = work.exact(end, metric)
-        trial, length = _segment_trial(position, yardstick, end, step, metric)
+        trial, length = _segment_trial(position, scaled_norm, end, step, metric)
         attempts -= 1
         if length == 1 or attempts == 0:
             return trial
         step *= length
 
 
-def long_trial(position: Position, yardstick: Yardstick) -> Trial:
+def long_trial(position: Position, scaled_norm: ScaledNorm) -> Trial:
     """A plain gradient step as long as the point, judged by the change of value alone."""
-    work, point = yardstick.work, position.point
-    step = (yardstick.size or 1.0) / largest(position.gradient)
+    work, point = scaled_norm.work, position.point
+    step = (scaled_norm.size or 1.0) / largest(position.gradient)
     end = work.exact(point - step * position.gradient)
     direction = work.objective.direction(end - point)
     found = backtrack(position, direction, position.slope(direction), end=end)
-    return Trial(None) if found is None else if_better(position, yardstick, found.position, found.gain)
+    return Trial(None) if found is None else if_better(position, scaled_norm, found.position, found.gain)
 
 
-def if_better(position: Position, yardstick: Yardstick, found: Position, gain: float) -> Trial:
+def if_better(position: Position, scaled_norm: ScaledNorm, found: Position, gain: float) -> Trial:
     """The trial of a point that was found, if its gain is well above rounding."""
     taken = found.point - position.point
-    noise = found.change_noise + yardstick.boundary_noise(position.point, taken) + yardstick.value_noise
-    return Trial(found, gain, yardstick.relative(taken), gain) if gain > 10 * noise else Trial(None)
+    noise = found.change_noise + scaled_norm.boundary_noise(position.point, taken) + scaled_norm.value_noise
+    return Trial(found, gain, scaled_norm.relative(taken), gain) if gain > 10 * noise else Trial(None)
 
 
-def model_trial(position: Position, yardstick: Yardstick) -> Trial:
+def model_trial(position: Position, scaled_norm: ScaledNorm) -> Trial:
     """A Newton step over the whole set."""
-    return _segment_trial(position, yardstick, model_minimizer(yardstick.work, position), None, None)[0]
+    return _segment_trial(position, scaled_norm, model_minimizer(scaled_norm.work, position), None, None)[0]
 
 
 def _segment_trial(
-    position: Position, yardstick: Yardstick, end: Array, step: float | None, metric: Array | None
+    position: Position, scaled_norm: ScaledNorm, end: Array, step: float | None, metric: Array | None
 ) -> tuple[Trial, float]:
     """The trial along the way to `end`, and the share of that way which it took."""
-    work = yardstick.work
+    work = scaled_norm.work
     vector = end - position.point
-    move = yardstick.relative(vector)
+    move = scaled_norm.relative(vector)
     if move == 0:
         return Trial(position), 1.0
     direction = work.objective.direction(vector)
     slope = position.slope(direction)
-    noise, promised = yardstick.slope_noise(vector), math.inf
+    noise, promised = scaled_norm.slope_noise(vector), math.inf
     if work.precise and step is not None:
         promised = -float(vector @ (vector if metric is None else metric * vector)) / step
     else:
-        noise += yardstick.boundary_noise(position.point, vector)
+        noise += scaled_norm.boundary_noise(position.point, vector)
     hoped = -min(slope, promised)
     if abs(hoped) <= noise or -1e3 * noise <= hoped <= 0 or (work.precise and move <= work.region.accuracy):
         # Rounding alone made this move. A tiny one still serves to put the point on its face.
@@ -90,41 +90,41 @@ def _segment_trial(
     return Trial(found.position, found.gain, move * max(found.length, 1e-3), found.gain), found.length
 
 
-def face_trial(position: Position, yardstick: Yardstick, proposal: Proposal) -> Trial:
+def face_trial(position: Position, scaled_norm: ScaledNorm, proposal: Proposal) -> Trial:
     """A search along the projections of a tangent move."""
     point = position.point
-    move, hoped = max(yardstick.relative(proposal.vector), proposal.unbent), -proposal.slope / 2
-    noise = yardstick.boundary_noise(point, proposal.vector)
+    move, hoped = max(scaled_norm.relative(proposal.vector), proposal.unbent), -proposal.slope / 2
+    noise = scaled_norm.boundary_noise(point, proposal.vector)
     if proposal.slope == 0:
         for sign in (1.0, -1.0):
-            best, gain = _search_arc(position, yardstick, Proposal(sign * proposal.vector, 0.0), 0.0)
+            best, gain = _search_arc(position, scaled_norm, Proposal(sign * proposal.vector, 0.0), 0.0)
             if best is not None and gain > 10 * (noise + best.change_noise):
-                return Trial(best, gain, yardstick.relative(best.point - point), gain)
+                return Trial(best, gain, scaled_norm.relative(best.point - point), gain)
         return Trial(position)
-    best, gain = _search_arc(position, yardstick, proposal, noise if hoped <= noise else 0.0)
+    best, gain = _search_arc(position, scaled_norm, proposal, noise if hoped <= noise else 0.0)
     return Trial(best, max(gain, 0.0), move, hoped)
 
 
-def saddle_trial(position: Position, yardstick: Yardstick) -> Trial:
+def saddle_trial(position: Position, scaled_norm: ScaledNorm) -> Trial:
     """A search along the entries that have no slope and curve downward, be they on their bounds or not."""
-    level = np.abs(position.gradient) <= yardstick.gradient_noise
+    level = np.abs(position.gradient) <= scaled_norm.gradient_noise
     if not level.any() or not (falling := level & (position.hessian_diagonal() < 0)).any():
         return Trial(position)
     # Uneven, so as not to lie along a constraint's normal.
-    vector = falling * np.random.default_rng(0).uniform(0.5, 1.0, falling.size) * (yardstick.size or 1.0)
-    return face_trial(position, yardstick, Proposal(vector, 0.0))
+    vector = falling * np.random.default_rng(0).uniform(0.5, 1.0, falling.size) * (scaled_norm.size or 1.0)
+    return face_trial(position, scaled_norm, Proposal(vector, 0.0))
 
 
 def _search_arc(
-    position: Position, yardstick: Yardstick, proposal: Proposal, slack: float
+    position: Position, scaled_norm: ScaledNorm, proposal: Proposal, slack: float
 ) -> tuple[Position | None, float]:
     """The best of a few lengths. A loss of up to `slack` is rounding, and counts as the gain hoped for."""
-    work, point = yardstick.work, position.point
+    work, point = scaled_norm.work, position.point
 
     def at_length(length: float) -> tuple[Position | None, float]:
-        end = work.exact(point + length * proposal.vector, yardstick.metric)
+        end = work.exact(point + length * proposal.vector, scaled_norm.metric)
         # A projection spreads the rounding of a sum over all entries, and would leave dust on exact zeros.
-        end[(point == 0) & (proposal.vector == 0) & (np.abs(end) <= EPS * yardstick.size)] = 0.0
+        end[(point == 0) & (proposal.vector == 0) & (np.abs(end) <= EPS * scaled_norm.size)] = 0.0
         direction = work.objective.direction(end - point)
         trial = position.step(direction, 1.0, end)
         change = change_along(trial, direction, 1.0, position.slope(direction))
@@ -132,8 +132,8 @@ def _search_arc(
         return (trial, -change) if usable and np.any(direction.vector) else (None, -math.inf)
 
     length = 1.0
-    if yardstick.size > 0:
-        length = min(length, min(LONG, work.region.reach) * yardstick.size / largest(proposal.vector))
+    if scaled_norm.size > 0:
+        length = min(length, min(LONG, work.region.reach) * scaled_norm.size / largest(proposal.vector))
     best, gain = at_length(length)
     hoped = -length * proposal.slope / 2
     if best is not None and slack > 0:

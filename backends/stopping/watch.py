@@ -7,12 +7,12 @@ import math
 from backends.arrays import Array, largest
 from backends.newton.system import FlatPart
 from backends.objective import Position
+from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
 from backends.steps import diagonal_curvature
 from backends.stopping.escape import Escape, find_escape
 from backends.stopping.verdict import Verdict
 from backends.workspace import Workspace
-from backends.yardstick import Yardstick
 
 UNATTAINED = (
     "the best value is not attained: the objective keeps improving, by less and less, "
@@ -41,7 +41,7 @@ class Watch:
         if self._active:
             self._rays.append((base, vector))
 
-    def look(self, position: Position, yardstick: Yardstick, ending: bool, gain: float) -> Verdict | None:
+    def look(self, position: Position, scaled_norm: ScaledNorm, ending: bool, gain: float) -> Verdict | None:
         """`ending` says that the run would otherwise stop here; `gain` is that of its latest test."""
         if (ending or self._work.meter.residual <= self._work.settings.tol) and (
             pole := self._pole(position)
@@ -52,7 +52,7 @@ class Watch:
         work = self._work
         rays, self._rays = self._rays, []
         travelled = position.point - self._earlier.point
-        if -float(self._earlier.gradient @ travelled) > 100 * yardstick.slope_noise(travelled):
+        if -float(self._earlier.gradient @ travelled) > 100 * scaled_norm.slope_noise(travelled):
             rays.append((self._earlier, travelled))
         self._earlier = position
         fall = self._first_value - position.value
@@ -64,7 +64,11 @@ class Watch:
                 return Verdict("unbounded", position, runaway=escape.direction)
             if escape and (work.objective.convex or self._arrived(position, escape, fall, gain)):
                 return Verdict("stalled", position, UNATTAINED, escape.direction)
-        if ending and yardstick.point_noise > 1e-6 * fall > 0 and yardstick.size > 1e9 * largest(work.origin):
+        if (
+            ending
+            and scaled_norm.point_noise > 1e-6 * fall > 0
+            and scaled_norm.size > 1e9 * largest(work.origin)
+        ):
             return Verdict("stalled", position, OUT_OF_DIGITS, position.point - work.origin)
         return None
 

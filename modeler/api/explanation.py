@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from backends.settings import Settings
 from modeler.explaining.choice import choose
-from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.compiling import CompiledProblem
 from modeler.syntax.parser import parse_text
 from modeler.syntax.printing import to_text
 from modeler.syntax.tree import Program
@@ -27,7 +27,7 @@ class Explanation:
 
     __module__ = "modeler"
 
-    def __init__(self, _program: Program, _prepared: Prepared, _settings: Settings) -> None:
+    def __init__(self, _program: Program, _prepared: CompiledProblem, _settings: Settings) -> None:
         self._program, self._prepared, self._choice = _program, _prepared, choose(_prepared, _settings)
         self.convex: bool | None = _prepared.proof.convex
         self.sets: list[str] = list(_prepared.feasible_set.names)
@@ -98,5 +98,5 @@ class Explanation:
         vars(self).update(state, _program=parse_text(source.text, source.name))
 
 
-def explain_problem(program: Program, prepared: Prepared, settings: Settings) -> Explanation:
+def explain_problem(program: Program, prepared: CompiledProblem, settings: Settings) -> Explanation:
     return Explanation(program, prepared, settings)

@@ -11,7 +11,7 @@ import numpy as np
 from backends.sets.base import EmptySet, ProjectionFailed
 from modeler.errors import ModelError
 from modeler.expressions.bound import BoundModel
-from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.options import Options
 from modeler.pipeline.points import Value, by_name, flat_point
 from modeler.pipeline.solving import solve_prepared
@@ -33,7 +33,7 @@ class Problem:
     def __init__(self, _program: Program, _bound: BoundModel) -> None:
         self._program = _program
         with np.errstate(all="ignore"):
-            self._prepared = Prepared(_bound)
+            self._prepared = CompiledProblem(_bound)
 
     def solve(self, **options: Any) -> Result:
         """Solve with these options, which win over the model's own."""

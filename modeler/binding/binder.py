@@ -12,9 +12,9 @@ from modeler.binding import indexing
 from modeler.binding.constraints import bind_constraint
 from modeler.binding.declarations import Declarations, as_labelled
 from modeler.binding.drawing import draw_ahead
-from modeler.binding.fitness import check_formula
 from modeler.binding.lowering import declarations, has_logarithm, lower
 from modeler.binding.scope import Context
+from modeler.binding.validation import check_formula
 from modeler.binding.values import Layout, Value
 from modeler.errors import ModelError, Span, did_you_mean
 from modeler.expressions import algebra, composing

@@ -9,10 +9,10 @@ import numpy as np
 
 from modeler.binding import arithmetic, products
 from modeler.binding.array_functions import diagonal_of
-from modeler.binding.fitness import check_formula, is_finite
 from modeler.binding.loops import expand, one_at_a_time
 from modeler.binding.lowering import declarations
 from modeler.binding.scope import Scope
+from modeler.binding.validation import check_formula, is_finite
 from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, number
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra

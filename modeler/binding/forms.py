@@ -13,9 +13,9 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding import patterns
-from modeler.binding.fitness import is_finite
 from modeler.binding.logarithms import log_of_exponentials, stable_log
 from modeler.binding.patterns import Weights
+from modeler.binding.validation import is_finite
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra
 from modeler.expressions.algebra import as_linear, is_constant

@@ -15,7 +15,7 @@ from modeler.explaining.gradient import Gradient
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Point
-from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.compiling import CompiledProblem
 from modeler.syntax import tree
 
 MOST_LISTED = 12  # constraints, definitions, unknowns, data or terms
@@ -55,7 +55,9 @@ class Account:
     sections: dict[str, list[str]]  # paragraphs, by heading
 
 
-def account_of(program: tree.Program, prepared: Prepared, gradient: Gradient, choice: Choice) -> Account:
+def account_of(
+    program: tree.Program, prepared: CompiledProblem, gradient: Gradient, choice: Choice
+) -> Account:
     counts = Counter[type]()
     shown = []
     for statement in program.statements:
@@ -110,7 +112,7 @@ def _sizes(program: tree.Program, model: BoundModel) -> list[str]:
     return [f"{unknowns} The data: {_listed(phrases)}." if phrases else unknowns]
 
 
-def _lipschitz(prepared: Prepared) -> list[str]:
+def _lipschitz(prepared: CompiledProblem) -> list[str]:
     found = prepared.lipschitz
     if found is None:
         return ["None was found. The line search does not need one."]
@@ -123,7 +125,7 @@ def _lipschitz(prepared: Prepared) -> list[str]:
     return [f"{lead}L = {found.value:.6g}, a proved bound: {found.origin}.", *[meaning] * bool(found.value)]
 
 
-def _convexity(prepared: Prepared) -> list[str]:
+def _convexity(prepared: CompiledProblem) -> list[str]:
     proof, model = prepared.proof, prepared.model
     shape, best = ("concave", "maximum") if model.maximize else ("convex", "minimum")
     if proof.convex:
@@ -142,7 +144,7 @@ def _convexity(prepared: Prepared) -> list[str]:
     ]
 
 
-def _curved_terms(prepared: Prepared, whole: str) -> list[str]:
+def _curved_terms(prepared: CompiledProblem, whole: str) -> list[str]:
     """A sentence for each nonlinear term of the objective, if they are few and each has one curvature."""
     region, model = prepared.feasible_set, prepared.model
     terms = [node for node in algebra.as_linear(model.objective).terms if not isinstance(node, Point)]
@@ -162,13 +164,13 @@ def _curved_terms(prepared: Prepared, whole: str) -> list[str]:
     return [*dict.fromkeys(sentences), ending] if sentences else []
 
 
-def _method(prepared: Prepared, choice: Choice) -> list[str]:
+def _method(prepared: CompiledProblem, choice: Choice) -> list[str]:
     is_bounded = prepared.lipschitz is not None and prepared.lipschitz.kind == "bound"
     caveat = "The rate needs a Lipschitz constant, and none was proved here."
     return [*choice.paragraphs, *[caveat] * (choice.promises_rate and not is_bounded)]
 
 
-def _sets(prepared: Prepared, choice: Choice) -> list[str]:
+def _sets(prepared: CompiledProblem, choice: Choice) -> list[str]:
     paragraphs = ["It is empty."] * choice.is_infeasible
     for block in prepared.feasible_set.blocks[:MOST_LISTED]:
         names = _listed([f"`{name}`" for name in block.unknowns])

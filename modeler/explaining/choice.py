@@ -9,7 +9,7 @@ from backends.methods.catalogue import CATALOGUE
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import Settings
 from modeler.errors import ModelError
-from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.compiling import CompiledProblem
 
 _SUMMARIES = {
     "sgp": "scaled gradient projection: project one scaled gradient step, then search along the way to it",
@@ -34,7 +34,7 @@ class Choice:
     promises_rate: bool = False
 
 
-def choose(prepared: Prepared, settings: Settings) -> Choice:
+def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
     """Raises `BadOption`. A model that cannot be solved is explained all the same."""
     try:
         task = prepared.task(prepared.model.starts, settings.seed)

@@ -36,7 +36,7 @@ from modeler.recognition.violation import violation
 _SAMPLES = 6  # feasible points tried for a Lipschitz estimate, or for a disproof of convexity
 
 
-class Prepared:
+class CompiledProblem:
     """Derives and recognises once. Separate solves share nothing that changes."""
 
     def __init__(self, model: BoundModel) -> None:
@@ -61,7 +61,7 @@ class Prepared:
         return {"model": self.model}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Prepared.__init__(self, state["model"])
+        CompiledProblem.__init__(self, state["model"])
 
     @cached_property
     def _solved_proof(self) -> Proof:

@@ -13,7 +13,7 @@ from backends.task import Outcome
 from modeler.data.arrays import is_sparse
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.evaluation import evaluate
-from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.points import by_name, shaped
 from modeler.report.cells import entry_text
 from modeler.report.record import COUNTS, Step
@@ -56,7 +56,7 @@ def values_at(model: BoundModel, point: Array) -> dict[str, Any]:
     }
 
 
-def result_of(prepared: Prepared, layout: Layout, raw: Outcome, start: Array, tol: float) -> Result:
+def result_of(prepared: CompiledProblem, layout: Layout, raw: Outcome, start: Array, tol: float) -> Result:
     outcome = prepared.finish(raw)
     objective = float(prepared.value(outcome.point))
     violation = float(prepared.violation(outcome.point, prepared.restore(start)))
@@ -87,7 +87,7 @@ def result_of(prepared: Prepared, layout: Layout, raw: Outcome, start: Array, to
     )
 
 
-def result_without_point(prepared: Prepared, layout: Layout, status: str, message: str) -> Result:
+def result_without_point(prepared: CompiledProblem, layout: Layout, status: str, message: str) -> Result:
     model = prepared.model
     return Result(
         status=status,
@@ -100,7 +100,7 @@ def result_without_point(prepared: Prepared, layout: Layout, status: str, messag
     )
 
 
-def _duals(prepared: Prepared, point: Array) -> dict[str, Any]:
+def _duals(prepared: CompiledProblem, point: Array) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         return dict(prepared.duals(point))
 

@@ -14,7 +14,7 @@ from backends.arrays import Array
 from backends.driver import run
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.task import Progress
-from modeler.pipeline.compiling import Prepared
+from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.options import Options
 from modeler.pipeline.outcomes import Layout, result_of, result_without_point, values_at
 from modeler.pipeline.parallel import in_order
@@ -28,7 +28,7 @@ from modeler.syntax.tree import Program
 class Iterate:
     """What a callback is given: the fields of a line of the history, and each value by name."""
 
-    def __init__(self, step: Step, prepared: Prepared, point: Array) -> None:
+    def __init__(self, step: Step, prepared: CompiledProblem, point: Array) -> None:
         self.iteration, self.objective, self.residual, self.time, self.evaluations, self.projections = step
         self._prepared, self._point = prepared, point
 
@@ -43,7 +43,7 @@ class Iterate:
         return f"<iteration {self.iteration}, objective {self.objective:.10g}>"
 
 
-def solve_prepared(program: Program, prepared: Prepared, options: Options) -> Result:
+def solve_prepared(program: Program, prepared: CompiledProblem, options: Options) -> Result:
     layout = Layout.of(program, prepared.model)
     if options.multistart == 1:
         return _solve_from(0, prepared, layout, options)
@@ -80,12 +80,12 @@ def _rank(result: Result, sign: int) -> tuple[bool, bool, float]:
 
 
 def _solve_from_each(
-    attempts: Iterable[int], prepared: Prepared, layout: Layout, options: Options
+    attempts: Iterable[int], prepared: CompiledProblem, layout: Layout, options: Options
 ) -> Iterator[Result]:
     return (_solve_from(attempt, prepared, layout, options) for attempt in attempts)
 
 
-def _solve_from(attempt: int, prepared: Prepared, layout: Layout, options: Options) -> Result:
+def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options: Options) -> Result:
     """The first attempt starts where a single solve would, and the others at random."""
     began = time.perf_counter()
     settings = dataclasses.replace(options.settings, callback=_watcher(prepared, options))
@@ -108,7 +108,7 @@ def _solve_from(attempt: int, prepared: Prepared, layout: Layout, options: Optio
     return dataclasses.replace(result, time=time.perf_counter() - began)
 
 
-def _watcher(prepared: Prepared, options: Options) -> Callable[[Progress, Array], bool] | None:
+def _watcher(prepared: CompiledProblem, options: Options) -> Callable[[Progress, Array], bool] | None:
     callback, verbose = options.callback, options.settings.verbose
     if callback is None and not verbose:
         return None

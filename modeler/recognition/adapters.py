@@ -36,8 +36,8 @@ class Mirrored(ConvexSet):
     def center(self) -> Array:
         return self._even(self.base.center())
 
-    def enclosure(self) -> tuple[Array, Array]:
-        return self.base.enclosure()
+    def bounding_box(self) -> tuple[Array, Array]:
+        return self.base.bounding_box()
 
     def minimize_linear(self, slope: Array) -> Array:
         return self._even(self.base.minimize_linear(self._even(slope)))
@@ -83,8 +83,8 @@ class Moved(ConvexSet):
     def center(self) -> Array:
         return self._outward(self.base.center())
 
-    def enclosure(self) -> tuple[Array, Array]:
-        ends = [self._outward(end) for end in self.base.enclosure()]
+    def bounding_box(self) -> tuple[Array, Array]:
+        ends = [self._outward(end) for end in self.base.bounding_box()]
         return np.minimum(*ends), np.maximum(*ends)
 
     def minimize_linear(self, slope: Array) -> Array:

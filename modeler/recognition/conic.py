@@ -10,8 +10,8 @@ from backends.arrays import Array
 from backends.conic_form import Cones, ConicForm, SmoothInequalities
 from backends.sets.base import ConvexSet
 from modeler.recognition.forms import Forms
-from modeler.recognition.lifting import Lifter
-from modeler.recognition.normal import NormalForm, Origin
+from modeler.recognition.lifting import ConicBuilder
+from modeler.recognition.normal import NormalForm, Postsolve
 from modeler.recognition.parts import listed
 
 
@@ -20,19 +20,19 @@ class Assembled:
     """A form whose first rows are the block's own, and the origins of its other parts."""
 
     form: ConicForm
-    later_rows: Origin
-    cones: list[Origin | None]
-    smooth: list[Origin]
+    later_rows: Postsolve
+    cones: list[Postsolve | None]
+    smooth: list[Postsolve]
 
 
 def assemble(content: NormalForm, index: Array | slice) -> Assembled:
     """The conditions on the entries at `index`, which hold all that occur and their mirror images."""
     columns = listed(index)
-    lifter = Lifter(content.size)
-    lifter.norms(content.norms)
+    builder = ConicBuilder(content.size)
+    builder.norms(content.norms)
     for whole in content.wholes:
-        lifter.whole(whole)
-    parts = [*content.lifted, lifter.lifted]
+        builder.whole(whole)
+    parts = [*content.lifted, builder.lifted]
     width = len(columns) + sum(part.helpers for part in parts)
     place = np.zeros(content.size, dtype=np.intp)
     place[columns] = np.arange(len(columns))
@@ -45,7 +45,7 @@ def assemble(content: NormalForm, index: Array | slice) -> Assembled:
     images = content.symmetry.mirror(columns)
     above = columns < images
     mirrors = local(Forms.entries(columns[above]) - Forms.entries(images[above]))
-    at_most, origins = [], [Origin.unasked(mirrors.count)]
+    at_most, origins = [], [Postsolve.unasked(mirrors.count)]
     cones: list[Cones] = []
     first_helper = len(columns)
     for part in parts:
@@ -73,7 +73,7 @@ def assemble(content: NormalForm, index: Array | slice) -> Assembled:
     )
     cone_origins = [cone.origin for part in parts for cone in part.cones]
     smooth_origins = [origin for part in parts for _, origin in part.smooth]
-    return Assembled(form, Origin.stack(origins), cone_origins, smooth_origins)
+    return Assembled(form, Postsolve.stack(origins), cone_origins, smooth_origins)
 
 
 def _smooth(content: NormalForm, columns: Array, width: int) -> tuple[SmoothInequalities, ...]:

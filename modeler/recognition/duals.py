@@ -11,7 +11,7 @@ from backends.arrays import Array
 from backends.sets.pieces import ROUNDING
 from modeler.recognition.conic import assemble
 from modeler.recognition.forms import sums
-from modeler.recognition.normal import Claim, Origin
+from modeler.recognition.normal import Postsolve, StatedLimits
 from modeler.recognition.normalising import Normalised
 from modeler.recognition.parts import Part
 from modeler.recognition.stationarity import Found, by_active_set
@@ -25,8 +25,8 @@ def rates(
         return {}
     form = normalised.form
     total = np.zeros(max(place.stop for place, _ in normalised.asked.values()))
-    of_bounds = np.zeros(form.size if normalised.bound_claims else 0)
-    claimed = [int(claim.keys.max()) for claim in normalised.row_claims]
+    of_bounds = np.zeros(form.size if normalised.stated_bounds else 0)
+    claimed = [int(claim.keys.max()) for claim in normalised.stated_rows]
     of_rows, lower, upper = np.zeros((3, max([int(form.rows.keys.max(initial=0)), *claimed]) + 1))
     lower[form.rows.keys], upper[form.rows.keys] = form.rows.lower, form.rows.upper
     if unsure.any():
@@ -44,20 +44,20 @@ def rates(
         of_bounds[unsure] = 0.0
         entries = np.arange(form.size)
         of_bounds = sums(np.minimum(entries, form.symmetry.mirror(entries)), of_bounds, form.size)
-    _share(total, normalised.bound_claims, of_bounds, form.lower, form.upper)
-    _share(total, normalised.row_claims, of_rows, lower, upper)
+    _share(total, normalised.stated_bounds, of_bounds, form.lower, form.upper)
+    _share(total, normalised.stated_rows, of_rows, lower, upper)
     return {
         label: total[place].reshape(shape) if shape else float(total[place][0])
         for label, (place, shape) in normalised.asked.items()
     }
 
 
-def _credit(total: Array, origin: Origin, values: Array) -> None:
+def _credit(total: Array, origin: Postsolve, values: Array) -> None:
     counted = (origin.source >= 0) & (values != 0)
     np.add.at(total, origin.source[counted], values[counted] * origin.rate[counted])
 
 
-def _share(total: Array, claims: Sequence[Claim], values: Array, lower: Array, upper: Array) -> None:
+def _share(total: Array, claims: Sequence[StatedLimits], values: Array, lower: Array, upper: Array) -> None:
     """Give each multiplier to the first constraint that sets the active limit, evenly among its entries."""
     for claim in claims:
         mine = values[claim.keys]

@@ -14,7 +14,7 @@ from backends.arrays import Array
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Apply, MatrixFunction, Multiply, Node, Point, Power, Reduce
 from modeler.recognition.forms import Forms, greatest, runs, sums
-from modeler.recognition.lifting import Lifter
+from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.squares import Squares, as_squares, is_quadratic, squared_node, under_root
 from modeler.recognition.symmetry import Symmetry, transposition
 from modeler.recognition.terms import Terms
@@ -41,7 +41,7 @@ def _ones(count: int) -> Forms:
     return Forms.constants(np.ones(count))
 
 
-class Epigraph(Lifter):
+class Epigraph(ConicBuilder):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting.point.size)
         self.setting = setting

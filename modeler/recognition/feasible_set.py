@@ -17,10 +17,10 @@ from backends.sets.symmetric import Symmetric
 from modeler.expressions.bound import BoundConstraint, Unknown
 from modeler.expressions.nodes import Point
 from modeler.recognition.adapters import Mirrored
+from modeler.recognition.bounding_box import bounding_box
 from modeler.recognition.bounds import has_finite
 from modeler.recognition.conic import conic_set
 from modeler.recognition.duals import rates
-from modeler.recognition.enclosure import enclosure
 from modeler.recognition.layers import layers
 from modeler.recognition.matching import SMALL, match
 from modeler.recognition.normal import NormalForm
@@ -125,16 +125,16 @@ class FeasibleSet:
             return "none, since no point of the set was found"
 
     @cached_property
-    def _enclosure(self) -> tuple[Array, Array]:
-        return enclosure(self._form, self._parts)
+    def _bounding_box(self) -> tuple[Array, Array]:
+        return bounding_box(self._form, self._parts)
 
     @property
     def lower(self) -> Array:
-        return self._enclosure[0]
+        return self._bounding_box[0]
 
     @property
     def upper(self) -> Array:
-        return self._enclosure[1]
+        return self._bounding_box[1]
 
     @cached_property
     def _is_all_general(self) -> bool:

@@ -10,15 +10,15 @@ from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.maps import Interval
 from modeler.expressions.nodes import Apply, Linear, MatrixFunction, Node, Power, Reduce, in_order
 from modeler.recognition.epigraph import Epigraph, NoRule, Setting
-from modeler.recognition.lifting import Lifter
-from modeler.recognition.normal import Lifted, Origin
+from modeler.recognition.lifting import ConicBuilder
+from modeler.recognition.normal import Lifted, Postsolve
 from modeler.recognition.refusals import refusal
 from modeler.recognition.terms import Terms
 
 
 def lift(
     terms: Terms,
-    origin: Origin,
+    origin: Postsolve,
     constraint: BoundConstraint,
     comparison: Comparison,
     setting: Setting,
@@ -46,10 +46,10 @@ def lift(
     proof = prove_convex(node, np.array(setting.lower), np.array(setting.upper))
     if not proof.convex or any(map(_has_kink, in_order([node]))):
         raise refusal(terms, culprit, proof.convex, constraint, comparison)
-    lifter = Lifter(setting.point.size)
-    lifter.lifted.smooth.append((node, origin))
-    lifter.lifted.columns = _columns(terms)
-    return [lifter.finish(setting.symmetry)]
+    builder = ConicBuilder(setting.point.size)
+    builder.lifted.smooth.append((node, origin))
+    builder.lifted.columns = _columns(terms)
+    return [builder.finish(setting.symmetry)]
 
 
 def _columns(terms: Terms) -> Array:

@@ -8,12 +8,12 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.recognition.forms import Forms
-from modeler.recognition.normal import ConeForms, Lifted, Norms, Origin, Whole
+from modeler.recognition.normal import ConeForms, Lifted, Norms, Postsolve, Whole
 from modeler.recognition.symmetry import Symmetry
 from modeler.recognition.wholes import dominance
 
 
-class Lifter:
+class ConicBuilder:
     def __init__(self, size: int) -> None:
         self.lifted = Lifted(size)
 
@@ -30,8 +30,8 @@ class Lifter:
         self.lifted.helpers += count
         return Forms.entries(start + np.arange(count))
 
-    def at_most_zero(self, forms: Forms, origin: Origin | None = None) -> None:
-        self.lifted.at_most_zero.append((forms, origin or Origin.unasked(forms.count)))
+    def at_most_zero(self, forms: Forms, origin: Postsolve | None = None) -> None:
+        self.lifted.at_most_zero.append((forms, origin or Postsolve.unasked(forms.count)))
 
     def above(self, *floors: Forms) -> Forms:
         """Hidden entries that are at least each of the floors."""
@@ -55,14 +55,14 @@ class Lifter:
         """`first^share * second^(1 - share) >= |floor|`."""
         self._triples("power", [first, second, floor], np.full(floor.count, share))
 
-    def length_below(self, inner: Forms, group: Array, top: Forms, origin: Origin | None = None) -> None:
+    def length_below(self, inner: Forms, group: Array, top: Forms, origin: Postsolve | None = None) -> None:
         """The Euclidean norm of each group of `inner` is at most its form of `top`."""
         owners = np.append(np.arange(top.count), group)
         order = np.argsort(owners, kind="stable")
         if origin is not None:
-            origin = Origin.stack([Origin(origin.source, -origin.rate), Origin.unasked(inner.count)]).pick(
-                order
-            )
+            origin = Postsolve.stack(
+                [Postsolve(origin.source, -origin.rate), Postsolve.unasked(inner.count)]
+            ).pick(order)
         forms = Forms.stack([top, inner]).pick(order)
         self.lifted.cones.append(ConeForms("second_order", forms, np.bincount(owners), None, origin))
 
@@ -71,7 +71,7 @@ class Lifter:
         members = Forms.stack([inner.scaled(2.0), first - second])
         self.length_below(members, np.append(group, np.arange(first.count)), first + second)
 
-    def semidefinite(self, matrices: Forms, order: int, origin: Origin | None = None) -> None:
+    def semidefinite(self, matrices: Forms, order: int, origin: Postsolve | None = None) -> None:
         sizes = np.full(matrices.count // order**2, order**2)
         self.lifted.cones.append(ConeForms("psd", matrices, sizes, None, origin))
 

@@ -10,7 +10,7 @@ from backends.arrays import Array
 from backends.sets.pieces import ROUNDING
 from modeler.recognition.bounds import BareBound, compact, no_bounds, writable
 from modeler.recognition.forms import CANCELLED, Forms, anywhere, greatest, sums
-from modeler.recognition.normal import Claim, Origin, Rows
+from modeler.recognition.normal import Postsolve, Rows, StatedLimits
 from modeler.recognition.symmetry import Symmetry
 
 
@@ -20,12 +20,12 @@ class LinearPart:
     def __init__(self, size: int, symmetry: Symmetry) -> None:
         self.symmetry = symmetry
         self.lower, self.upper = no_bounds(size)
-        self.bound_claims: list[Claim] = []
+        self.stated_bounds: list[StatedLimits] = []
         self.empty = False
-        self._rows: list[tuple[Forms, Claim]] = []
+        self._rows: list[tuple[Forms, StatedLimits]] = []
         self._count = 0
 
-    def add(self, forms: Forms, origin: Origin, equal: bool = False) -> None:
+    def add(self, forms: Forms, origin: Postsolve, equal: bool = False) -> None:
         forms = self.symmetry.folded(forms)
         settled = (forms.lengths == 0) | ~np.isfinite(forms.offset)
         if settled.any():
@@ -36,7 +36,7 @@ class LinearPart:
             if chosen.any():
                 keep(forms.pick(chosen), origin if chosen.all() else origin.pick(chosen), equal)
 
-    def add_bare(self, bound: BareBound, origin: Origin, equal: bool) -> None:
+    def add_bare(self, bound: BareBound, origin: Postsolve, equal: bool) -> None:
         count = bound.selection.count
         lower, upper = no_bounds(count)
         if equal or bound.factor < 0:
@@ -52,18 +52,18 @@ class LinearPart:
         if origin.asked:
             keys = bound.selection.indices()
             np.minimum(keys, self.symmetry.mirror(keys), out=keys)
-            self.bound_claims.append(Claim(keys, lower, upper, origin.scaled(1 / bound.factor)))
+            self.stated_bounds.append(StatedLimits(keys, lower, upper, origin.scaled(1 / bound.factor)))
 
-    def _add_bounds(self, forms: Forms, origin: Origin, equal: bool) -> None:
+    def _add_bounds(self, forms: Forms, origin: Postsolve, equal: bool) -> None:
         claim = _limits(forms.column, forms.offset, forms.value, origin, equal)
         if origin.asked:
-            self.bound_claims.append(claim)
+            self.stated_bounds.append(claim)
         self.lower, self.upper = writable(self.lower), writable(self.upper)
         for columns in [forms.column] + [self.symmetry.mirror(forms.column)] * bool(self.symmetry.unknowns):
             np.maximum.at(self.lower, columns, claim.lower)
             np.minimum.at(self.upper, columns, claim.upper)
 
-    def _add_rows(self, forms: Forms, origin: Origin, equal: bool) -> None:
+    def _add_rows(self, forms: Forms, origin: Postsolve, equal: bool) -> None:
         forms = self.symmetry.even(forms)
         pivots = np.copysign(forms.peaks(), forms.value[forms.starts])
         claim = _limits(self._count + np.arange(forms.count), forms.offset, pivots, origin, equal)
@@ -72,7 +72,7 @@ class LinearPart:
         )
         self._count += forms.count
 
-    def finish(self) -> tuple[Rows, list[Claim]]:
+    def finish(self) -> tuple[Rows, list[StatedLimits]]:
         """The distinct rows that the bounds do not imply, and what labelled constraints claim of them."""
         self.upper = self._closed(self.lower, self.upper)
         forms = Forms.stack([forms for forms, _ in self._rows])
@@ -104,12 +104,12 @@ class LinearPart:
         return np.maximum(lower, upper)
 
 
-def _limits(keys: Array, offset: Array, pivots: Array, origin: Origin, equal: bool) -> Claim:
+def _limits(keys: Array, offset: Array, pivots: Array, origin: Postsolve, equal: bool) -> StatedLimits:
     """What `pivots * y + offset <= 0`, or `== 0`, says of `y`."""
     limit = 0.0 - offset / pivots
     lower = limit if equal else np.where(pivots < 0, limit, -np.inf)
     upper = limit if equal else np.where(pivots > 0, limit, np.inf)
-    return Claim(keys, lower, upper, origin.scaled(1 / pivots) if origin.asked else origin)
+    return StatedLimits(keys, lower, upper, origin.scaled(1 / pivots) if origin.asked else origin)
 
 
 def _first_alike(forms: Forms) -> Array:

@@ -17,9 +17,9 @@ from modeler.recognition import batches, matrices
 from modeler.recognition.components import Components, split
 from modeler.recognition.conic import conic_set
 from modeler.recognition.forms import Forms, disjoint_rows
-from modeler.recognition.idle import easy_core
 from modeler.recognition.normal import NormalForm, Rows
 from modeler.recognition.parts import Part, Recipe, listed, moved, within
+from modeler.recognition.redundancy import without_redundant
 from modeler.recognition.separable import room, separate
 
 SMALL = 300  # entries up to which the conic solver is the surest way to an intersection
@@ -50,7 +50,7 @@ def match(form: NormalForm, searching: bool = True) -> list[Part]:
         content, index = blocks.content(chosen), blocks.index(chosen)
         found = _named(content, index)
         if found is None and searching:
-            found = easy_core(content, index, _easy) or _cut(content, index)
+            found = without_redundant(content, index, _easy) or _cut(content, index)
         open_[block] = found is None
         parts += found or []
     if not open_.any():
@@ -129,7 +129,7 @@ def _ellipsoid(content: NormalForm, columns: Array) -> Part | None:
         reach = radius / lengths * (1 - ROUNDING)
         if radius < 0 or np.any(lower > middle - reach) or np.any(upper < middle + reach):
             return None
-        low, high = recipe().enclosure()
+        low, high = recipe().bounding_box()
         if np.any(lower > low) or np.any(upper < high):
             return None
     return Part(name, columns, content, recipe)

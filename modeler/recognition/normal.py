@@ -16,7 +16,7 @@ from modeler.recognition.symmetry import Symmetry
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class Postsolve:
     """For each condition, the written one that it comes from, for the multipliers.
 
     `source` is a place in the list of all multipliers asked for, or -1. `rate` is how fast the condition's
@@ -27,33 +27,33 @@ class Origin:
     rate: Array
 
     @staticmethod
-    def unasked(count: int) -> Origin:
-        return Origin(np.broadcast_to(np.intp(-1), count), np.broadcast_to(0.0, count))
+    def unasked(count: int) -> Postsolve:
+        return Postsolve(np.broadcast_to(np.intp(-1), count), np.broadcast_to(0.0, count))
 
     @staticmethod
-    def stack(parts: Sequence[Origin]) -> Origin:
-        parts = [Origin.unasked(0), *parts]
-        return Origin(np.concatenate([p.source for p in parts]), np.concatenate([p.rate for p in parts]))
+    def stack(parts: Sequence[Postsolve]) -> Postsolve:
+        parts = [Postsolve.unasked(0), *parts]
+        return Postsolve(np.concatenate([p.source for p in parts]), np.concatenate([p.rate for p in parts]))
 
     @property
     def asked(self) -> bool:
         return bool(self.source.size and self.source[0] >= 0)
 
-    def pick(self, chosen: Array) -> Origin:
-        return Origin(self.source[chosen], self.rate[chosen])
+    def pick(self, chosen: Array) -> Postsolve:
+        return Postsolve(self.source[chosen], self.rate[chosen])
 
-    def scaled(self, factor: float | Array) -> Origin:
-        return Origin(self.source, self.rate * factor) if self.asked else self
+    def scaled(self, factor: float | Array) -> Postsolve:
+        return Postsolve(self.source, self.rate * factor) if self.asked else self
 
 
 @dataclass(frozen=True, eq=False)
-class Claim:
+class StatedLimits:
     """The limits that a labelled constraint puts on some entries or rows, which others may tighten."""
 
     keys: Array
     lower: Array
     upper: Array
-    origin: Origin
+    origin: Postsolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Norms:
     group: Array
     right: Forms
     euclidean: Array  # otherwise it is the sum of magnitudes
-    origin: Origin
+    origin: Postsolve
 
     @staticmethod
     def stack(parts: Sequence[Norms]) -> Norms:
@@ -102,7 +102,7 @@ class Norms:
             np.concatenate([np.zeros(0, dtype=np.intp), *groups]),
             Forms.stack([part.right for part in parts]),
             np.concatenate([np.zeros(0, dtype=bool), *(part.euclidean for part in parts)]),
-            Origin.stack([part.origin for part in parts]),
+            Postsolve.stack([part.origin for part in parts]),
         )
 
     @property
@@ -139,7 +139,7 @@ class Whole:
     kind: Literal["above", "below", "sdd", "nuclear", "spectral"]
     start: int
     shape: tuple[int, int]
-    origin: Origin
+    origin: Postsolve
     middle: Array | None = None
     radius: float = 0.0
 
@@ -156,7 +156,7 @@ class ConeForms:
     forms: Forms
     sizes: Array
     exponents: Array | None = None
-    origin: Origin | None = None  # for each form, where a multiplier is asked for
+    origin: Postsolve | None = None  # for each form, where a multiplier is asked for
 
 
 @dataclass(eq=False)
@@ -165,9 +165,9 @@ class Lifted:
 
     size: int
     helpers: int = 0
-    at_most_zero: list[tuple[Forms, Origin]] = field(default_factory=list)
+    at_most_zero: list[tuple[Forms, Postsolve]] = field(default_factory=list)
     cones: list[ConeForms] = field(default_factory=list)
-    smooth: list[tuple[Node, Origin]] = field(default_factory=list)  # convex nodes that are at most zero
+    smooth: list[tuple[Node, Postsolve]] = field(default_factory=list)  # convex nodes that are at most zero
     columns: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # the point's that occur
 
 

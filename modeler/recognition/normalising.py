@@ -13,20 +13,20 @@ from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
 from modeler.expressions.nodes import Apply, MatrixFunction, Node, Point, Power
 from modeler.recognition import wholes
+from modeler.recognition.bounding_box import bounding_box
 from modeler.recognition.bounds import bare_bound
-from modeler.recognition.enclosure import enclosure
 from modeler.recognition.epigraph import Setting
 from modeler.recognition.forms import CANCELLED, Forms, anywhere
 from modeler.recognition.general import lift
-from modeler.recognition.lifting import Lifter
+from modeler.recognition.inversion import can_invert, invert, linear_within
+from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.linear import LinearPart
-from modeler.recognition.normal import Claim, Lifted, NormalForm, Norms, Origin, Whole
-from modeler.recognition.peeling import can_peel, linear_within, peel
+from modeler.recognition.normal import Lifted, NormalForm, Norms, Postsolve, StatedLimits, Whole
 from modeler.recognition.squares import Squares, as_squares, completed, is_quadratic, under_root
 from modeler.recognition.symmetry import Symmetry, transposition
 from modeler.recognition.terms import Terms
 
-_Waiting = tuple[Terms, Origin, BoundConstraint, Comparison]  # the terms are at most zero
+_Waiting = tuple[Terms, Postsolve, BoundConstraint, Comparison]  # the terms are at most zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ class Normalised:
     form: NormalForm
     empty: bool  # a contradiction was met on the way
     asked: dict[str, tuple[slice, tuple[int, ...]]]  # each label's place among the multipliers, and shape
-    bound_claims: list[Claim]
-    row_claims: list[Claim]
+    stated_bounds: list[StatedLimits]
+    stated_rows: list[StatedLimits]
 
 
 def normalise(
@@ -78,10 +78,10 @@ class _Normaliser:
         for constraint in constraints:
             for condition in constraint.conditions:
                 count = (condition.left if isinstance(condition, Comparison) else condition.matrices).size
-                origin = Origin.unasked(count)
+                origin = Postsolve.unasked(count)
                 if constraint.label and len(constraint.conditions) == 1 and _has_multiplier(condition):
                     rate = np.broadcast_to(-1.0 if condition.flipped else 1.0, count)
-                    origin = Origin(places + np.arange(count), rate)
+                    origin = Postsolve(places + np.arange(count), rate)
                     asked[constraint.label] = slice(places, places + count), constraint.shape
                     places += count
                 if count:
@@ -91,21 +91,21 @@ class _Normaliser:
         self.wholes, traces = wholes.simplified(self.wholes)
         for trace, origin in traces:
             self.linear.add(trace, origin)
-        form, row_claims = self._form()
+        form, stated_rows = self._form()
         if self.general:
-            box = enclosure(form, [])
+            box = bounding_box(form, [])
             setting = Setting(self.point, self.symmetry, form.lower, form.upper)
             lifted = [part for waiting in self.general for part in lift(*waiting, setting, box)]
             form = replace(form, lifted=(*form.lifted, *lifted))
-        return Normalised(form, self.linear.empty, asked, self.linear.bound_claims, row_claims)
+        return Normalised(form, self.linear.empty, asked, self.linear.stated_bounds, stated_rows)
 
-    def _form(self) -> tuple[NormalForm, list[Claim]]:
-        rows, row_claims = self.linear.finish()
+    def _form(self) -> tuple[NormalForm, list[StatedLimits]]:
+        rows, stated_rows = self.linear.finish()
         parts = rows, Norms.stack(self.norms), tuple(self.wholes), tuple(self.lifted)
-        return NormalForm(self.linear.lower, self.linear.upper, *parts, self.symmetry), row_claims
+        return NormalForm(self.linear.lower, self.linear.upper, *parts, self.symmetry), stated_rows
 
     def _condition(
-        self, constraint: BoundConstraint, condition: Comparison | MatrixCondition, origin: Origin
+        self, constraint: BoundConstraint, condition: Comparison | MatrixCondition, origin: Postsolve
     ) -> None:
         if isinstance(condition, MatrixCondition):
             self._matrices(constraint, condition, origin)
@@ -131,17 +131,17 @@ class _Normaliser:
             self.linear.add(terms.affine.pick(~left), origin.pick(~left))
             for child, weights in terms.weights.items():
                 alone = np.flatnonzero((counts == 1) & (weights.lengths == 1))
-                alone = alone[can_peel(child, weights.pick(alone).value, terms.affine.lengths[alone] == 0)]
+                alone = alone[can_invert(child, weights.pick(alone).value, terms.affine.lengths[alone] == 0)]
                 if alone.size:
                     term = weights.pick(alone)
-                    stack += peel(
+                    stack += invert(
                         child, term.column, term.value, terms.affine.pick(alone), origin.pick(alone)
                     )
                     left[alone] = False
             if left.any():
                 self.waiting.append((terms.pick(left), origin.pick(left), constraint, condition))
 
-    def _matrices(self, constraint: BoundConstraint, condition: MatrixCondition, origin: Origin) -> None:
+    def _matrices(self, constraint: BoundConstraint, condition: MatrixCondition, origin: Postsolve) -> None:
         if not algebra.is_affine(condition.matrices):
             raise ModelError(
                 "this constraint cannot be shown convex: the matrix is not linear in the unknowns",
@@ -158,17 +158,17 @@ class _Normaliser:
         mirrored = forms.pick(images)
         skew = (forms - mirrored).with_offset(wholes.asymmetry(forms.offset, mirrored.offset))
         skew = skew.pick(images > np.arange(forms.count))
-        self.linear.add(skew, Origin.unasked(skew.count), equal=True)
+        self.linear.add(skew, Postsolve.unasked(skew.count), equal=True)
         forms = (forms + mirrored).scaled(0.5)
         if condition.kind == "sdd":
             self._add_norms(wholes.dominance(forms, order))
         else:
-            lifter = Lifter(self.point.size)
-            lifter.semidefinite(forms, order, origin)
-            self.lifted.append(lifter.finish(self.symmetry))
+            builder = ConicBuilder(self.point.size)
+            builder.semidefinite(forms, order, origin)
+            self.lifted.append(builder.finish(self.symmetry))
 
     def _curved(
-        self, terms: Terms, origin: Origin, constraint: BoundConstraint, comparison: Comparison
+        self, terms: Terms, origin: Postsolve, constraint: BoundConstraint, comparison: Comparison
     ) -> None:
         for rule in (self._one_sided, self._magnitudes, self._quadratics, self._roots, self._matrix_norms):
             taken = rule(terms, origin)
@@ -177,7 +177,7 @@ class _Normaliser:
             terms, origin = terms.pick(~taken), origin.pick(~taken)
         self.general.append((terms, origin, constraint, comparison))
 
-    def _one_sided(self, terms: Terms, origin: Origin) -> Array:
+    def _one_sided(self, terms: Terms, origin: Postsolve) -> Array:
         """Conditions that are linear, since the bounds keep each argument to one side of zero."""
         box = self.linear.lower, self.linear.upper
         taken = np.zeros(terms.count, dtype=bool)
@@ -186,7 +186,7 @@ class _Normaliser:
             taken[places] = True
         return taken
 
-    def _magnitudes(self, terms: Terms, origin: Origin) -> Array:
+    def _magnitudes(self, terms: Terms, origin: Postsolve) -> Array:
         taken = terms.made_of(_is_magnitude)
         if not taken.any():
             return taken
@@ -207,7 +207,7 @@ class _Normaliser:
         taken[taken] = fits
         return taken
 
-    def _quadratics(self, terms: Terms, origin: Origin) -> Array:
+    def _quadratics(self, terms: Terms, origin: Postsolve) -> Array:
         taken = terms.made_of(is_quadratic, positive=False)
         squares = as_squares(terms.pick(taken), self.point, self.symmetry) if taken.any() else None
         if squares is None:
@@ -225,7 +225,7 @@ class _Normaliser:
         taken[taken] = closed | ~curved
         return taken
 
-    def _roots(self, terms: Terms, origin: Origin) -> Array:
+    def _roots(self, terms: Terms, origin: Postsolve) -> Array:
         taken = np.zeros(terms.count, dtype=bool)
         alone = terms.nonlinear_counts() == 1
         for child, weights in terms.weights.items():
@@ -244,7 +244,7 @@ class _Normaliser:
                 taken |= chosen
         return taken
 
-    def _matrix_norms(self, terms: Terms, origin: Origin) -> Array:
+    def _matrix_norms(self, terms: Terms, origin: Postsolve) -> Array:
         taken = np.zeros(terms.count, dtype=bool)
         alone = (terms.nonlinear_counts() == 1) & (terms.affine.lengths == 0)
         for child, weights in terms.weights.items():
@@ -288,7 +288,7 @@ class _Normaliser:
         pinned = constant & (norms.right.offset == 0) & pinnable
         if pinned.any():
             zeros = inner.pick(pinned[norms.group])
-            self.linear.add(zeros, Origin.unasked(zeros.count), equal=True)
+            self.linear.add(zeros, Postsolve.unasked(zeros.count), equal=True)
 
         norms = Norms(inner, norms.group, self.symmetry.even(norms.right), norms.euclidean, norms.origin)
         norms = norms.pick(~(idle | signed | single | pinned))

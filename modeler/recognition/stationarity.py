@@ -10,7 +10,7 @@ from backends.arrays import Array, largest
 from backends.objective import Objective
 from modeler.recognition.bounds import has_finite
 from modeler.recognition.forms import Forms, anywhere, greatest, sums
-from modeler.recognition.normal import NormalForm, Origin, Whole
+from modeler.recognition.normal import NormalForm, Postsolve, Whole
 from modeler.recognition.parts import Part, listed, places_in
 
 _ACTIVE = 1e-9  # a condition this near its limit, relative to its terms, holds with equality
@@ -24,7 +24,7 @@ class Found:
 
     bounds: Array
     rows: Array
-    others: list[tuple[Origin, Array]]
+    others: list[tuple[Postsolve, Array]]
 
 
 def unsure_slopes(form: NormalForm, objective: Objective, point: Array) -> Array:

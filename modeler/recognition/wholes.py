@@ -12,7 +12,7 @@ from modeler.expressions.bound import MatrixCondition, Unknown
 from modeler.expressions.maps import Scale, Take
 from modeler.expressions.nodes import MatrixFunction, Node
 from modeler.recognition.forms import Forms
-from modeler.recognition.normal import Norms, Origin, Whole
+from modeler.recognition.normal import Norms, Postsolve, Whole
 from modeler.recognition.symmetry import Symmetry
 from modeler.recognition.terms import Terms
 
@@ -54,7 +54,7 @@ def _middle(node: Node, factor: float) -> Array | None:
 
 
 def matrix_condition(
-    condition: MatrixCondition, origin: Origin, unknowns: Sequence[Unknown], symmetry: Symmetry
+    condition: MatrixCondition, origin: Postsolve, unknowns: Sequence[Unknown], symmetry: Symmetry
 ) -> Whole | None:
     node, shape = condition.matrices, (condition.order, condition.order)
     if node.size != condition.order**2:
@@ -73,7 +73,7 @@ def matrix_condition(
     return Whole("above" if factor > 0 else "below", start, shape, origin.scaled(1 / abs(factor)), middle)
 
 
-def matrix_ball(norm: MatrixFunction, radius: float, origin: Origin, symmetry: Symmetry) -> Whole | None:
+def matrix_ball(norm: MatrixFunction, radius: float, origin: Postsolve, symmetry: Symmetry) -> Whole | None:
     operand, shape = norm.operand, norm.shape
     if _stretch(operand) is None:
         operand, shape = algebra.pick(operand, np.arange(operand.size).reshape(shape).T), shape[::-1]
@@ -89,7 +89,7 @@ def matrix_ball(norm: MatrixFunction, radius: float, origin: Origin, symmetry: S
     return Whole(norm.kind, start, shape, origin.scaled(1 / size), middle, radius / size)
 
 
-def simplified(wholes: Sequence[Whole]) -> tuple[list[Whole], list[tuple[Forms, Origin]]]:
+def simplified(wholes: Sequence[Whole]) -> tuple[list[Whole], list[tuple[Forms, Postsolve]]]:
     """Conditions on the same matrices, and forms at most zero, that say the same with fewer kinds."""
     kept: list[Whole] = []
     rows = []
@@ -126,4 +126,4 @@ def dominance(matrices: Forms, order: int) -> Norms:
     line, place = np.divmod(np.arange(matrices.count), order)
     on_diagonal, count = line % order == place, matrices.count // order
     inner, right = matrices.pick(~on_diagonal), matrices.pick(on_diagonal)
-    return Norms(inner, line[~on_diagonal], right, np.zeros(count, dtype=bool), Origin.unasked(count))
+    return Norms(inner, line[~on_diagonal], right, np.zeros(count, dtype=bool), Postsolve.unasked(count))

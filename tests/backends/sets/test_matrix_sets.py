@@ -37,7 +37,7 @@ def test_projections_are_optimal_and_enclosed(case, order):
     copies = [target.copy() for target in targets]
     points = [region.project(target) for target in targets]
     assert np.array_equal(targets, copies)
-    lower, upper = region.enclosure()
+    lower, upper = region.bounding_box()
     for target, point in zip(targets, points, strict=True):
         size = 1 + np.abs(point).max()
         assert region.violation(point) <= 1e-10 * size

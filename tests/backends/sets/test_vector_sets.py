@@ -74,7 +74,7 @@ def test_projection_is_optimal(make, rng, far, decades):
     size = max(np.abs(nearest).max(), 1.0)
     allowed = 20 * max(region.accuracy, 1e-15)
     assert region.violation(nearest) <= allowed * size
-    lower, upper = region.enclosure()
+    lower, upper = region.bounding_box()
     assert np.all((nearest >= lower - allowed * size) & (nearest <= upper + allowed * size))
     weights = 1.0 if metric is None else metric
     for spread in (1e-3, 1.0) * (1 if region.cost == Cost.SOLVER else 4):

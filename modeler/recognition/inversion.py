@@ -11,10 +11,10 @@ from backends.arrays import Array
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Apply, Node, Power, Reduce
 from modeler.recognition.forms import Forms, anywhere, runs
-from modeler.recognition.normal import Origin
+from modeler.recognition.normal import Postsolve
 from modeler.recognition.terms import Terms
 
-Condition = tuple[Terms, Origin]  # the terms are at most zero
+Condition = tuple[Terms, Postsolve]  # the terms are at most zero
 
 
 def _normal_quantile(level: Array) -> Array:
@@ -38,8 +38,8 @@ _RISING: dict[str, tuple[float, float, Callable[[Array], Array], Callable[[Array
 _DOMAIN_STARTS = {"log": 0.0, "log1p": -1.0}
 
 
-def can_peel(node: Node, weight: Array, constant: Array) -> Array:
-    """Which conditions `peel` takes; `constant` tells where the affine part is only a number."""
+def can_invert(node: Node, weight: Array, constant: Array) -> Array:
+    """Which conditions `invert` takes; `constant` tells where the affine part is only a number."""
     match node:
         case Apply(function="abs" | "pos") | Reduce(kind="max"):
             return weight > 0
@@ -51,7 +51,7 @@ def can_peel(node: Node, weight: Array, constant: Array) -> Array:
     return np.zeros(len(weight), dtype=bool)
 
 
-def peel(node: Node, entry: Array, weight: Array, rest: Forms, origin: Origin) -> list[Condition]:
+def invert(node: Node, entry: Array, weight: Array, rest: Forms, origin: Postsolve) -> list[Condition]:
     """Conditions that together say `weight * node[entry] + rest <= 0`."""
     assert isinstance(node, Apply | Power | Reduce)
     operand = Terms.of(node.operand)
@@ -74,7 +74,7 @@ def peel(node: Node, entry: Array, weight: Array, rest: Forms, origin: Origin) -
     if domain is not None:
         open_below = limit < domain if isinstance(node, Power) else np.zeros(len(side), dtype=bool)
         needed = (side > 0) | open_below
-        conditions.append((inner.pick(needed).scaled(-1.0).shifted(domain), Origin.unasked(needed.sum())))
+        conditions.append((inner.pick(needed).scaled(-1.0).shifted(domain), Postsolve.unasked(needed.sum())))
     return conditions
 
 

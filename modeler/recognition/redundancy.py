@@ -11,7 +11,7 @@ import numpy as np
 from backends.arrays import Array
 from backends.sets.base import Cost, EmptySet, ProjectionFailed
 from backends.sets.pieces import ROUNDING
-from modeler.recognition.enclosure import enclosure
+from modeler.recognition.bounding_box import bounding_box
 from modeler.recognition.forms import CANCELLED, Forms, disjoint_rows, sums
 from modeler.recognition.normal import NormalForm, Norms, Rows
 from modeler.recognition.parts import Part, listed, within
@@ -22,7 +22,7 @@ _MOST_SEEDS = 3
 _MOST_TESTED = 50  # conditions that are tested one by one
 
 
-def easy_core(
+def without_redundant(
     content: NormalForm, index: Array | slice, match: Callable[[NormalForm], list[Part] | None]
 ) -> list[Part] | None:
     """Parts that describe the block without its idle conditions. `match` gives the parts of easy forms."""
@@ -31,7 +31,7 @@ def easy_core(
         return None
     if (links := _without_shortcuts(content.rows)) is not None:
         content = content.keeping(links, True, wholes=True)
-        return match(content) or easy_core(content, index, match)
+        return match(content) or without_redundant(content, index, match)
     tried = set()
     for kept in _cores(content):
         if kept.all() or kept.tobytes() in tried:
@@ -86,7 +86,7 @@ def _cores(content: NormalForm) -> Iterator[Array]:
 
 
 def _implies(core: NormalForm, parts: Sequence[Part], columns: Array, rest: NormalForm) -> bool:
-    box = enclosure(core, parts)
+    box = bounding_box(core, parts)
     low, high = rest.norms.inner.interval(*box)
     floors = rest.norms.right.interval(*box)[0]
     doubtful = np.flatnonzero(~(rest.norms.of(np.maximum(-low, high)) <= floors))

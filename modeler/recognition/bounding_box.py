@@ -20,7 +20,7 @@ _ROUNDS = 3
 _MOST_LISTED = 1_000_000  # a larger matrix gets the same bounds for all its entries, to save memory
 
 
-def enclosure(form: NormalForm, parts: Sequence[Part]) -> tuple[Array, Array]:
+def bounding_box(form: NormalForm, parts: Sequence[Part]) -> tuple[Array, Array]:
     if not (form.rows.count or form.norms.count or form.wholes):
         return form.lower, form.upper
     if form.size > _MOST_LISTED and len(parts) == 1 and (level := _of_spectrum(parts[0], form.size)):
@@ -30,7 +30,7 @@ def enclosure(form: NormalForm, parts: Sequence[Part]) -> tuple[Array, Array]:
         for part in parts:
             if part.recipe and (part.content.wholes or part.name in ("ellipsoid", "sdd")):
                 with suppress(EmptySet, ProjectionFailed):
-                    low, high = part.make().enclosure()
+                    low, high = part.make().bounding_box()
                     lower[part.index] = np.maximum(lower[part.index], low)
                     upper[part.index] = np.minimum(upper[part.index], high)
         for whole in form.wholes:
@@ -46,7 +46,7 @@ def _of_spectrum(part: Part, size: int) -> tuple[Array, Array] | None:
     with suppress(EmptySet):
         made = part.make() if part.size == size and part.builds(Spectral) else None
         if isinstance(made, Spectral) and made.shift is None:
-            low, high = (float(ends[0]) for ends in made.spectrum.enclosure())
+            low, high = (float(ends[0]) for ends in made.spectrum.bounding_box())
             reach = (high - low) / 2
             return np.broadcast_to(min(low, -reach), size), np.broadcast_to(max(high, reach), size)
     return None

@@ -14,9 +14,9 @@ def bent_step(system: System, free: Array, factor: Array, step: Array) -> Array 
 
     `factor @ factor.T` is the inverse of the Hessian on the face.
     """
-    region, point = system.yardstick.work.region, system.position.point
-    size = system.yardstick.size
-    lower, upper = (bound[free] - point[free] for bound in region.enclosure())
+    region, point = system.scaled_norm.work.region, system.position.point
+    size = system.scaled_norm.size
+    lower, upper = (bound[free] - point[free] for bound in region.bounding_box())
     # The face itself holds a fixed entry, and the rounding of its step must not count as meeting a bound.
     fixed = lower == upper
     lower[fixed], upper[fixed] = -np.inf, np.inf

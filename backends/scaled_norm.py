@@ -16,7 +16,7 @@ ON_POLE = 1e200  # a curvature that only an argument exactly on a pole has, as `
 ALWAYS_SCALED = 5000  # up to this size the Hessian's diagonal is read even where the set takes no metric
 
 
-class Yardstick:
+class ScaledNorm:
     def __init__(self, work: Workspace, position: Position) -> None:
         self.work = work
         point = position.point
