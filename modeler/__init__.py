@@ -54,5 +54,7 @@ if not _typing.TYPE_CHECKING:  # a type checker would take this to allow any nam
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'modeler' has no attribute {name!r}")
+        if name != "ModelError":
+            _importlib.import_module("modeler.installation").secure_backends()
         globals()[name] = getattr(_importlib.import_module(f"modeler.{_HOMES.get(name, 'api.model')}"), name)
         return globals()[name]

@@ -96,7 +96,7 @@ def logistic(size: Size) -> Report:
         if size.data is None or not (path := size.data / f"{name}.mat").is_file():
             report.notes.append(f"Skipped {name}: give `--data` a folder that holds {name}.mat.")
             continue
-        arrays = io.loadmat(path)
+        arrays = io.loadmat(path, spmatrix=False)
         features, labels = sparse.csr_array(arrays["X"], dtype=float), arrays["y"].ravel().astype(float)
         radius, iterations = _fit(report, name, features, labels, size.logistic_starts)
         rows.append([name, radius, *_cells(iterations, PUBLISHED_LOGISTIC[name])])

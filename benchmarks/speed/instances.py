@@ -30,7 +30,7 @@ class Instance:
 
 
 def logistic(name: str, folder: Path) -> Instance:
-    arrays = scipy.io.loadmat(folder / f"{name}.mat")
+    arrays = scipy.io.loadmat(folder / f"{name}.mat", spmatrix=False)
     X, y, radius = scipy.sparse.csr_array(arrays["X"], dtype=float), arrays["y"].ravel() * 1.0, RADII[name]
     return Instance(
         "logistic",

@@ -27,6 +27,9 @@ def _run(argv: Sequence[str] | None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a label that the terminal's code page lacks
     # Imported here, where Ctrl-C is caught: these take most of a small solve's time.
+    from modeler.installation import secure_backends
+
+    secure_backends(own_process=argv is None)
     from modeler.cli.arguments import parse_arguments
     from modeler.cli.commands import COMMANDS
     from modeler.cli.streams import complain

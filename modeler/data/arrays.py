@@ -30,7 +30,9 @@ def listed(names: Iterable[object], most: int = 10) -> str:
 
 
 def is_sparse(value: object) -> bool:
-    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
+    """Imports nothing. Another thread may be midway through the import; then no sparse array exists yet."""
+    issparse = getattr(sys.modules.get("scipy.sparse"), "issparse", None)
+    return issparse is not None and issparse(value)
 
 
 def entry_name(index: Sequence[int], labels: Sequence[Labels | None] = ()) -> str:

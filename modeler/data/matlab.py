@@ -63,7 +63,7 @@ class _ClassicFile:
         maybe_sparse = self.classes[name] in ("sparse", "logical")
         check_entries(max(shape) if maybe_sparse else math.prod(shape), f"{quoted(name)} in {self.source}")
         with self.path.open("rb") as stream:
-            return loadmat(stream, variable_names=[name])[name]
+            return loadmat(stream, variable_names=[name], spmatrix=False)[name]
 
     def texts(self, name: str) -> Labels | None:
         if self.classes.get(name) == "char":

@@ -37,5 +37,5 @@ def read_mtx(path: Path, source: str) -> Labelled:
             f"{source}, row {row}: {quoted(stray[1])} is not an entry of a {field} {form} matrix",
             fix="write plain numbers with a decimal point, separated by spaces",
         )
-    matrix = mmread(io.BytesIO(raw))
+    matrix = mmread(io.BytesIO(raw), spmatrix=False)
     return from_sparse(matrix, source) if is_sparse(matrix) else from_dense(matrix, source, owned=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import cache
-from importlib import resources
 
 from lark import Lark
 
+from modeler.installation import GRAMMAR
 from modeler.syntax.building import TreeBuilder
 
 
@@ -23,7 +23,7 @@ class Language:
 
 @cache
 def language() -> Language:
-    grammar = resources.files("grammar").joinpath("opt.lark").read_text(encoding="utf-8")
+    grammar = GRAMMAR.read_text(encoding="utf-8")
     parser = Lark(grammar, parser="lalr", lexer="basic", transformer=TreeBuilder())
     keywords, groups = {}, []
     for terminal in sorted(parser.terminals, key=lambda terminal: -terminal.priority):
