@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -21,7 +22,7 @@ MAX_LET_TERMS = 2_000_000  # of all `let`s together, with those that they take o
 # A method holds about this many arrays the size of the unknowns.
 WORKING_COPIES = 12
 
-
+_SMALLER = "use smaller sizes, or sparse data"
 _CONTAINER_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -60,6 +61,15 @@ def check_memory(count: float, what: str, copies: int = 1) -> None:
         raise _too_large(what, count, f"the limit in the memory left is {room:.3g}")
 
 
+@contextmanager
+def refusing_exhaustion() -> Iterator[None]:
+    """For what no estimate foresees, such as the fill of a factorisation."""
+    try:
+        yield
+    except MemoryError:
+        raise ModelError("the model is too large: the memory ran out", fix=_SMALLER) from None
+
+
 def _too_large(what: str, count: float, limit: str) -> ModelError:
     cause = f"{what} is too large: {count:.3g} numbers, where {limit}"
-    return ModelError(cause, fix="use smaller sizes, or sparse data")
+    return ModelError(cause, fix=_SMALLER)

@@ -56,8 +56,22 @@ def test_multistart_finds_the_deeper_well_and_repeats(executor):
 
 def test_a_refusal_comes_back_from_a_worker(executor):
     with pytest.raises(modeler.ModelError, match="the sweep was at k = 5") as caught:
-        modeler.sweep("param k; var x[2]\nminimize sumsq(x) + x[k]", {"k": [1, 2, 5]}, executor=executor)
+        modeler.sweep("param k; var x[2]\nminimize sumsq(x) + x[k]", {"k": [5, 6]}, executor=executor)
     assert caught.value.line == 2
+
+
+@pytest.mark.parametrize("ks", [[1, 2, 5], [5, 1, 2], [1, 5, 6, 2, 7]])
+def test_a_refused_point_keeps_its_row_and_the_others_theirs(executor, ks, tmp_path):
+    table = modeler.sweep("param k; var x[2]\nminimize sumsq(x) + x[k]; show x", {"k": ks}, executor=executor)
+    assert table["k"] == ks and table["status"] == ["optimal" if k <= 2 else "stalled" for k in ks]
+    assert table["x[1]"] == pytest.approx([{1: -0.5, 2: 0}.get(k, np.nan) for k in ks], abs=1e-6, nan_ok=True)
+    refused = table[ks.index(5)]
+    assert "line 2" in refused.message and "k = 5" in refused.message
+    assert refused.message in repr(table) and refused.message in repr(pickle.loads(pickle.dumps(table)))
+    assert "k = 5" in table._repr_html_() and "stalled" in repr(refused)
+    for name in ("table.json", "table.csv", "table.png"):
+        (table.plot if name.endswith("png") else table.save)(tmp_path / name)
+    assert len(pd.read_csv(tmp_path / "table.csv")) == len(ks)
 
 
 def test_multistart_maximises_under_maximize():

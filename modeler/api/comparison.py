@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -42,17 +43,18 @@ def compare(source: ModelSource, data: Data | None = None, **options: Any) -> Co
     results: list[Result] = []
     paths: dict[str, Array] = {}
     if reference.history and reference.status != "interrupted":
-        with np.errstate(all="ignore"):
-            task = problem._prepared.task(
-                starts_from(problem._prepared.model, chosen.start), chosen.settings.seed
-            )
-        for each in _options_by_method(problem, task, common, options):
-            trace = Trace(problem, chosen.callback) if is_planar(problem) and reference.success else None
-            results.append(_solve(problem, {**each, "callback": trace or chosen.callback}))
-            if trace and results[-1].history and results[-1].status != "unbounded":
-                paths[each["method"]] = trace.paths(results[-1])[0]
-            if results[-1].status == "interrupted":
-                break
+        with contextlib.suppress(KeyboardInterrupt):  # also between iterations, Ctrl-C keeps the rows so far
+            with np.errstate(all="ignore"):
+                task = problem._prepared.task(
+                    starts_from(problem._prepared.model, chosen.start), chosen.settings.seed
+                )
+            for each in _options_by_method(problem, task, common, options):
+                trace = Trace(problem, chosen.callback) if is_planar(problem) and reference.success else None
+                results.append(_solve(problem, {**each, "callback": trace or chosen.callback}))
+                if trace and results[-1].history and results[-1].status != "unbounded":
+                    paths[each["method"]] = trace.paths(results[-1])[0]
+                if results[-1].status == "interrupted":
+                    break
     return Comparison(results or [reference], reference, problem, paths)
 
 

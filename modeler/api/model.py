@@ -11,9 +11,11 @@ from modeler.api.problem import Problem
 from modeler.binding.binder import bind
 from modeler.binding.builtins import ARITIES, SET_NAMES
 from modeler.errors import ModelError
+from modeler.limits import refusing_exhaustion
 from modeler.syntax.names import check_names
 from modeler.syntax.parser import parse_text
 from modeler.syntax.reading import read_model
+from modeler.syntax.tree import Param
 
 if TYPE_CHECKING:
     from modeler.api.explanation import Explanation
@@ -38,7 +40,17 @@ class Model:
 
     def bind(self, data: Data | None = None) -> Problem:
         """Fill in the data: check shapes, derive the gradient and recognise the feasible set."""
-        return Problem(self._program, bind(self._program, as_data(data), self._folder))
+        values = as_data(data)
+        with refusing_exhaustion():
+            return Problem(self._program, bind(self._program, values, self._folder), self._inputs(values))
+
+    def _inputs(self, data: Data) -> tuple[str, ...]:
+        """The data files that the model names or the caller gives, whatever the current folder becomes."""
+        named = [
+            self._folder / s.file.value for s in self._program.statements if isinstance(s, Param) and s.file
+        ]
+        given = [os.fsdecode(value) for value in data.values() if isinstance(value, str | os.PathLike)]
+        return tuple(os.path.abspath(os.path.expanduser(path)) for path in (*named, *given))
 
     def solve(self, data: Data | None = None, **options: Any) -> Result:
         """Bind the data, then solve."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from backends.sets.base import EmptySet, ProjectionFailed
 from modeler.errors import ModelError
 from modeler.expressions.bound import BoundModel
+from modeler.limits import refusing_exhaustion
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.options import Options
 from modeler.pipeline.points import Value, by_name, flat_point
@@ -30,8 +32,8 @@ class Problem:
 
     __module__ = "modeler"
 
-    def __init__(self, _program: Program, _bound: BoundModel) -> None:
-        self._program = _program
+    def __init__(self, _program: Program, _bound: BoundModel, _inputs: tuple[str, ...] = ()) -> None:
+        self._program, self._inputs = _program, _inputs
         with np.errstate(all="ignore"):
             self._prepared = CompiledProblem(_bound)
 
@@ -40,7 +42,8 @@ class Problem:
         return self._solve(Options(self._program, options))
 
     def _solve(self, options: Options) -> Result:
-        return solve_prepared(self._program, self._prepared, options)
+        with refusing_exhaustion():
+            return replace(solve_prepared(self._program, self._prepared, options), _inputs=self._inputs)
 
     def value(self, point: Point) -> float:
         """The objective as written."""
@@ -78,10 +81,10 @@ class Problem:
 
     def __getstate__(self) -> tuple[Any, ...]:
         # A deep syntax tree overflows the pickler's stack, and its text is smaller.
-        return self._program.source, self._prepared
+        return self._program.source, self._prepared, self._inputs
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        source, self._prepared = state
+        source, self._prepared, self._inputs = state
         self._program = parse_text(source.text, source.name)
 
     def __repr__(self) -> str:

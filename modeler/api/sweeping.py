@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -17,13 +18,14 @@ from modeler.api.table import Table
 from modeler.errors import ModelError
 from modeler.pipeline.options import Options
 from modeler.pipeline.parallel import in_order
-from modeler.report.cells import entry_text, number
-from modeler.report.result import Result
+from modeler.report.cells import entry_text, number, printable
+from modeler.report.result import Result, Values
 from modeler.syntax import tree
 
 MAX_POINTS = 100_000
 _MOST_COLUMNS_OF_A_VALUE = 10_000
 _MOST_CURVES = 500
+_MOST_REMARKS = 5
 
 Setting = dict[str, Any]  # one value for each swept param
 
@@ -33,26 +35,81 @@ def sweep(
 ) -> SweepTable:
     """Solve for each value of a `param`, starting from the answer before. Several params make a grid.
 
-    With an `executor`, stretches of neighbouring values run side by side.
+    With an `executor`, stretches of neighbouring values run side by side. A point that is refused keeps its
+    row, as `stalled` with the refusal for its message. If all are refused, the first refusal is raised.
     """
     model, data = as_model(source), as_data(data)
     executor = Options(model._program, options).executor
     options.pop("executor", None)
     settings, cells = _grid(over, data)
-    first = _bind(model, data, settings[0])
-    data = _as_read(model, first, data, over)
-    common = model, data, options, first if executor is None else None
-    results: list[Result] = []
+    results, first = _first_bound(model, data, settings)
+    inputs = model._inputs(data)  # later points get this data already read
     try:
-        with contextlib.closing(in_order(_solve_each, settings, common, executor)) as solves:
-            for result in solves:
-                results.append(result)  # one at a time, so that Ctrl-C keeps those before it
+        if first is not None:
+            data = _as_read(model, first, data, over)
+            common = model, data, options, first if executor is None else None
+            with contextlib.closing(
+                in_order(_solve_each, settings[len(results) :], common, executor)
+            ) as solves:
+                for result in solves:
+                    # One at a time, so that Ctrl-C keeps those before it.
+                    results.append(replace(result, _inputs=(*inputs, *result._inputs)))
     except KeyboardInterrupt:
-        if not results:
+        if all(isinstance(result, _Refused) for result in results):
             raise
     return SweepTable(
         results, cells, has_show=any(isinstance(s, tree.Show) for s in model._program.statements)
     )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Refused(Result):
+    """Holds the place of a refused point until another point tells what names and shapes a result has."""
+
+    error: ModelError
+
+    @classmethod
+    def of(cls, error: ModelError, setting: Setting) -> _Refused:
+        values = [f"{name} = {number(float(v))}" for name, v in setting.items() if isinstance(v, Real)]
+        if values:
+            error.note = "; ".join(filter(None, [error.note, f"the sweep was at {', '.join(values)}"]))
+        return cls(
+            error=error.with_traceback(None), **_without_point(error, {}), labels={}, _shown=(), _saved=()
+        )
+
+    def shaped_like(self, other: Result) -> Result:
+        shapes = {name: np.shape(other[name]) for name in (*other._saved, *other._shown)}
+        values = {
+            name: np.broadcast_to(math.nan, shape) if shape else math.nan for name, shape in shapes.items()
+        }
+        fields = _without_point(self.error, values)
+        return Result(
+            **fields, labels=other.labels, _shown=other._shown, _saved=other._saved, _inputs=other._inputs
+        )
+
+
+def _without_point(error: ModelError, values: dict[str, Any]) -> dict[str, Any]:
+    place = f" on line {error.line}" if error.line else ""
+    return {
+        "status": "stalled",
+        "message": f"Refused{place}: {'; '.join(filter(None, [error.cause, error.note, error.fix]))}.",
+        "objective": math.nan,
+        "violation": math.inf,
+        "method": "none",
+        "values": Values("`var` or `let`", values),
+        "duals": Values("multiplier", {}),
+    }
+
+
+def _first_bound(model: Model, data: Data, settings: list[Setting]) -> tuple[list[Result], Problem | None]:
+    """The refused points at the start of a sweep, and the problem of the point after them."""
+    refused: list[Result] = []
+    for setting in settings:
+        try:
+            return refused, model.bind({**data, **setting})
+        except ModelError as error:
+            refused.append(_Refused.of(error, setting))
+    return refused, None
 
 
 def _grid(over: Mapping[str, Iterable[Any]], data: Data) -> tuple[list[Setting], list[Setting]]:
@@ -92,24 +149,6 @@ def _as_read(model: Model, first: Problem, data: Data, swept: Iterable[str]) -> 
     return shared | {name: value for name, value in data.items() if isinstance(value, Real)}
 
 
-def _bind(model: Model, data: Data, setting: Setting) -> Problem:
-    with _located(setting):
-        return model.bind({**data, **setting})
-
-
-@contextlib.contextmanager
-def _located(setting: Setting) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        values = [
-            f"{name} = {number(float(value))}" for name, value in setting.items() if isinstance(value, Real)
-        ]
-        if values:
-            error.note = "; ".join(filter(None, [error.note, f"the sweep was at {', '.join(values)}"]))
-        raise
-
-
 def _solve_each(
     settings: Sequence[Setting],
     model: Model,
@@ -119,24 +158,44 @@ def _solve_each(
 ) -> Iterator[Result]:
     earlier = None
     for setting in settings:
-        problem, first, result = first or _bind(model, data, setting), None, None
-        if earlier is not None:
-            # New data may change the shapes, or leave the earlier answer outside the objective's domain.
-            with contextlib.suppress(ModelError):
-                result = problem.solve(**{**options, "start": earlier})
-        if result is None:
-            with _located(setting):
-                result = problem.solve(**options)
+        problem, first = first, None
+        try:
+            result = _solve_from(earlier, problem or model.bind({**data, **setting}), options)
+        except ModelError as error:
+            result = _Refused.of(error, setting)
         yield result
         earlier = result if result.success else earlier
+
+
+def _solve_from(earlier: Result | None, problem: Problem, options: dict[str, Any]) -> Result:
+    if earlier is not None:
+        # New data may change the shapes, or leave the earlier answer outside the objective's domain.
+        with contextlib.suppress(ModelError):
+            return problem.solve(**{**options, "start": earlier})
+    return problem.solve(**options)
 
 
 class SweepTable(Table):
     """The swept values, the status, the objective, and the entries of what the model shows."""
 
     def __init__(self, results: list[Result], settings: list[Setting], has_show: bool) -> None:
-        super().__init__(results)
+        self._refused = {i: each for i, each in enumerate(results) if isinstance(each, _Refused)}
+        if len(self._refused) == len(results):
+            raise self._refused[0].error
+        solved = next(each for each in results if not isinstance(each, _Refused))
+        super().__init__(
+            [each.shaped_like(solved) if isinstance(each, _Refused) else each for each in results]
+        )
         self._settings, self._has_show = settings, has_show
+
+    def _remarks(self) -> list[str]:
+        """Why rows were refused."""
+        lines = [printable(f"Row {i + 1}: {each.message}") for i, each in self._refused.items()]
+        if len(lines) > _MOST_REMARKS:
+            lines[_MOST_REMARKS:] = [
+                f"{len(lines) - _MOST_REMARKS} more refused: see each result's `message`."
+            ]
+        return lines
 
     @property
     def _complete(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -34,6 +35,10 @@ class Table(ABC):
     @abstractmethod
     def _figure(self) -> Any: ...
 
+    def _remarks(self) -> list[str]:
+        """Lines that reports print beneath the table."""
+        return []
+
     @cached_property
     def columns(self) -> Values:
         """Each column by name. A cell that does not apply to its row is `None`."""
@@ -56,7 +61,7 @@ class Table(ABC):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table as `.csv`, or the table and every result as `.json`."""
         path = Path(path)
-        check_destination(path, TABLE_FORMATS)
+        check_destination(path, TABLE_FORMATS, {each for result in self for each in result._inputs})
         if path.suffix.lower() == ".json":
             write_json(path, self._document())
         else:
@@ -78,8 +83,9 @@ class Table(ABC):
 
     def __repr__(self) -> str:
         grid = table_grid(self.columns, self._digits)
-        return "\n".join([*aligned(grid.header, grid.rows), *filter(None, [grid.title])])
+        return "\n".join([*aligned(grid.header, grid.rows), *filter(None, [grid.title]), *self._remarks()])
 
     def _repr_html_(self) -> str:
         grid = table_grid(self.columns, self._digits)
-        return table_html(grid.header, grid.rows) + (f"<p>{grid.title}</p>" if grid.title else "")
+        lines = filter(None, [grid.title, *map(html.escape, self._remarks())])
+        return table_html(grid.header, grid.rows) + "".join(f"<p>{line}</p>" for line in lines)

@@ -77,17 +77,13 @@ def _check_outputs(arguments: Namespace, model: Model, formats: Collection[str])
         check_figure_destination(arguments.plot)
     if not arguments.output:
         return
-    check_destination(arguments.output, formats)
     inputs = [
         *data_files(model).values(),
         *arguments.data,
         *(word.partition("=")[2] for word in arguments.data),
     ]
     inputs += [word.partition("=")[2].rpartition("[")[0] for word in arguments.data]
-    if os.path.realpath(arguments.output) in (os.path.realpath(os.path.expanduser(each)) for each in inputs):
-        raise ModelError(
-            f"writing {arguments.output} would replace the model's data", fix="choose another name"
-        )
+    check_destination(arguments.output, formats, map(os.path.expanduser, inputs))
 
 
 def _explain(arguments: Namespace) -> int:

@@ -46,6 +46,7 @@ class Record:
     history: list[Step] = field(default_factory=list)
     _shown: tuple[str, ...]  # the values that reports print
     _saved: tuple[str, ...]  # the values that files hold: all but large data
+    _inputs: tuple[str, ...] = ()  # the model's data files, which saving must not replace
 
     @property
     def success(self) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +37,15 @@ _FIELDS = (
 )
 
 
-def check_destination(path: Path, formats: Collection[str]) -> None:
+def check_destination(path: Path, formats: Collection[str], inputs: Iterable[str] = ()) -> None:
     """Refuse now what would fail only after the work is done."""
     if path.suffix.lower() not in formats:
         raise ModelError(
             f"cannot write the format of {quoted(path.name)}", fix=f"use one of {' '.join(formats)}"
         )
     target = os.path.realpath(path)
+    if any(_same_file(target, each) for each in inputs):
+        raise ModelError(f"writing {path} would replace the model's data", fix="choose another name")
     folder = os.path.dirname(target)
     if not os.path.isdir(folder):
         raise ModelError(f"cannot write {path}: its folder does not exist", fix="make the folder first")
@@ -53,8 +55,16 @@ def check_destination(path: Path, formats: Collection[str]) -> None:
         raise ModelError(f"cannot write {path}: permission denied", fix="choose another place")
 
 
+def _same_file(first: str, second: str) -> bool:
+    """By identity where both exist, as some file systems ignore case."""
+    try:
+        return os.path.samefile(first, second)
+    except (OSError, ValueError):
+        return False
+
+
 def save_result(result: Record, path: Path) -> None:
-    check_destination(path, RESULT_FORMATS)
+    check_destination(path, RESULT_FORMATS, result._inputs)
     if path.suffix.lower() == ".json":
         write_json(path, result_document(result))
         return
