@@ -52,3 +52,16 @@ class ConicForm:
     row_upper: Array
     cones: tuple[Cones, ...] = ()
     smooth: tuple[SmoothInequalities, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Rates of change of the optimal value; zero for what is not active.
+
+    The gradient is `bounds + rows @ form.rows + sum(cone @ matrix) - sum(smooth @ jacobian)`.
+    """
+
+    bounds: Array  # as the active bound grows: positive at a lower one; hidden entries included
+    rows: Array  # likewise
+    cones: tuple[Array, ...]  # as `offset` shrinks; in the dual cones
+    smooth: tuple[Array, ...]  # as a constant is added to `values`; nonnegative

@@ -2,27 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from backends.arrays import Array, largest
 from backends.conic.prepared import Prepared
 from backends.conic.program import diagonal_matrix
-from backends.conic_form import ConicForm
-
-
-@dataclass(frozen=True, eq=False)
-class Multipliers:
-    """Rates of change of the optimal value; zero for what is not active.
-
-    The gradient is `bounds + rows @ form.rows + sum(cone @ matrix) - sum(smooth @ jacobian)`.
-    """
-
-    bounds: Array  # as the active bound grows: positive at a lower one; hidden entries included
-    rows: Array  # likewise
-    cones: tuple[Array, ...]  # as `offset` shrinks; in the dual cones
-    smooth: tuple[Array, ...]  # as a constant is added to `values`; nonnegative
+from backends.conic_form import ConicForm, Multipliers
 
 
 def multipliers(form: ConicForm, point: Array, slope: Array) -> Multipliers:

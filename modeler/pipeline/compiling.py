@@ -30,6 +30,7 @@ from modeler.expressions.evaluation import evaluate
 from modeler.kinks.rewriting import smooth_form
 from modeler.pipeline.starting import Starter
 from modeler.recognition.conflict import describe_conflict, smallest_conflict
+from modeler.recognition.duals import shadow_prices
 from modeler.recognition.feasible_set import recognise
 from modeler.recognition.violation import violation
 
@@ -182,6 +183,9 @@ class CompiledProblem:
         return violation(self._declared, self.model.constraints, x, start)
 
     def duals(self, z: Array) -> dict[str, float | Array]:
+        return shadow_prices(self.model.constraints, self.multipliers(z), self._sign)
+
+    def multipliers(self, z: Array) -> list[Array]:
         with np.errstate(all="ignore"):
             if self.form.original is None:
                 objective = ModelObjective(self._compiled, self._ranges)
@@ -192,7 +196,7 @@ class CompiledProblem:
                 objective = ModelObjective(compiled, self._model_ranges)
                 slope = np.nan_to_num(objective.at(x).gradient, posinf=0.0, neginf=0.0)
                 rates = self.feasible_set.multipliers(x, slope, objective)
-        return {label: self._sign * rate + 0.0 for label, rate in rates.items()}
+        return rates[: sum(len(constraint.conditions) for constraint in self.model.constraints)]
 
     def infeasibility(self) -> str:
         return describe_conflict(smallest_conflict(self.model.point, self._declared, self.model.constraints))

@@ -20,7 +20,7 @@ from modeler.recognition.adapters import Mirrored
 from modeler.recognition.bounding_box import bounding_box
 from modeler.recognition.bounds import has_finite
 from modeler.recognition.conic import conic_set
-from modeler.recognition.duals import rates
+from modeler.recognition.duals import fitted_multipliers
 from modeler.recognition.layers import layers
 from modeler.recognition.matching import SMALL, match
 from modeler.recognition.normal import NormalForm
@@ -174,12 +174,12 @@ class FeasibleSet:
             return None
         return [layer.region() for layer in each]
 
-    def multipliers(self, point: Array, slope: Array, objective: Objective) -> dict[str, float | Array]:
-        """For each labelled constraint with one comparison, how the least value grows with its right side.
+    def multipliers(self, point: Array, slope: Array, objective: Objective) -> list[Array]:
+        """One for each written condition, in the Lagrangian `f + y @ (left - right) - <Z, matrices>`.
 
         `slope` is the gradient of `objective` at the optimal `point`. The objective's curvature shows
         where that gradient cannot be trusted.
         """
         with np.errstate(all="ignore"):
             unsure = unsure_slopes(self._form, objective, point)
-            return rates(self._normalised, self._parts, point, slope, unsure)
+            return fitted_multipliers(self._normalised, self._parts, point, slope, unsure)

@@ -50,38 +50,38 @@ class LinearPart:
                     matrix = ends[unknown.entries].reshape(unknown.shape)
                     tighter(matrix, matrix.T, out=matrix)
         if origin.asked:
-            keys = bound.selection.indices()
-            np.minimum(keys, self.symmetry.mirror(keys), out=keys)
-            self.stated_bounds.append(StatedLimits(keys, lower, upper, origin.scaled(1 / bound.factor)))
+            self.stated_bounds.append(
+                StatedLimits(bound.selection, lower, upper, origin.scaled(1 / bound.factor))
+            )
 
     def _add_bounds(self, forms: Forms, origin: Postsolve, equal: bool) -> None:
-        claim = _limits(forms.column, forms.offset, forms.value, origin, equal)
+        limits = _limits(forms.column, forms.offset, forms.value, origin, equal)
         if origin.asked:
-            self.stated_bounds.append(claim)
+            self.stated_bounds.append(limits)
         self.lower, self.upper = writable(self.lower), writable(self.upper)
         for columns in [forms.column] + [self.symmetry.mirror(forms.column)] * bool(self.symmetry.unknowns):
-            np.maximum.at(self.lower, columns, claim.lower)
-            np.minimum.at(self.upper, columns, claim.upper)
+            np.maximum.at(self.lower, columns, limits.lower)
+            np.minimum.at(self.upper, columns, limits.upper)
 
     def _add_rows(self, forms: Forms, origin: Postsolve, equal: bool) -> None:
         forms = self.symmetry.even(forms)
         pivots = np.copysign(forms.peaks(), forms.value[forms.starts])
-        claim = _limits(self._count + np.arange(forms.count), forms.offset, pivots, origin, equal)
+        limits = _limits(self._count + np.arange(forms.count), forms.offset, pivots, origin, equal)
         self._rows.append(
-            (Forms(forms.row, forms.column, forms.value / pivots[forms.row], 0 * pivots), claim)
+            (Forms(forms.row, forms.column, forms.value / pivots[forms.row], 0 * pivots), limits)
         )
         self._count += forms.count
 
     def finish(self) -> tuple[Rows, list[StatedLimits]]:
-        """The distinct rows that the bounds do not imply, and what labelled constraints claim of them."""
+        """The distinct rows that the bounds do not imply, and the limits that constraints state for them."""
         self.upper = self._closed(self.lower, self.upper)
         forms = Forms.stack([forms for forms, _ in self._rows])
         if not forms.count:
             return Rows(forms, np.zeros(0), np.zeros(0), np.arange(0)), []
-        claims = [claim for _, claim in self._rows]
+        stated = [limits for _, limits in self._rows]
         keys = _first_alike(forms)
-        lower = greatest(keys, np.concatenate([claim.lower for claim in claims]), forms.count)
-        upper = -greatest(keys, -np.concatenate([claim.upper for claim in claims]), forms.count)
+        lower = greatest(keys, np.concatenate([limits.lower for limits in stated]), forms.count)
+        upper = -greatest(keys, -np.concatenate([limits.upper for limits in stated]), forms.count)
         least, most = forms.term_ranges(self.lower, self.upper)
         low, high = sums(forms.row, least, forms.count), sums(forms.row, most, forms.count)
         upper = self._closed(lower, upper)
@@ -93,7 +93,7 @@ class LinearPart:
         lower[settled | (unequal & (low >= lower))] = -np.inf
         upper[settled | (unequal & (high <= upper))] = np.inf
         rows = Rows(forms, lower, upper, np.arange(forms.count))
-        asked = [replace(claim, keys=keys[claim.keys]) for claim in claims if claim.origin.asked]
+        asked = [replace(limits, places=keys[limits.keys]) for limits in stated if limits.origin.asked]
         return rows.pick(np.isfinite(lower) | np.isfinite(upper)), asked
 
     def _closed(self, lower: Array, upper: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions.nodes import Node
+from modeler.expressions.selection import Selection
 from modeler.recognition.bounds import no_bounds
 from modeler.recognition.forms import Forms
 from modeler.recognition.symmetry import Symmetry
@@ -17,18 +18,18 @@ from modeler.recognition.symmetry import Symmetry
 
 @dataclass(frozen=True, eq=False)
 class Postsolve:
-    """For each condition, the written one that it comes from, for the multipliers.
+    """For each condition of the normal form, the written one whose multiplier it gives.
 
-    `source` is a place in the list of all multipliers asked for, or -1. `rate` is how fast the condition's
-    limit grows with the right-hand side as written; for a cone, how fast its constant shrinks.
+    `source` is a place among all the written multipliers, or -1. `rate` turns the condition's shadow price
+    into that multiplier. A range and a single rate take no memory, however large the condition.
     """
 
-    source: Array
-    rate: Array
+    _source: Array | range
+    _rate: Array | float
 
     @staticmethod
     def unasked(count: int) -> Postsolve:
-        return Postsolve(np.broadcast_to(np.intp(-1), count), np.broadcast_to(0.0, count))
+        return Postsolve(np.broadcast_to(np.intp(-1), count), 0.0)
 
     @staticmethod
     def stack(parts: Sequence[Postsolve]) -> Postsolve:
@@ -36,24 +37,43 @@ class Postsolve:
         return Postsolve(np.concatenate([p.source for p in parts]), np.concatenate([p.rate for p in parts]))
 
     @property
+    def source(self) -> Array:
+        places = self._source
+        return np.arange(places.start, places.stop) if isinstance(places, range) else places
+
+    @property
+    def rate(self) -> Array:
+        rate = self._rate
+        return rate if isinstance(rate, np.ndarray) else np.full(len(self._source), rate)
+
+    @property
+    def first(self) -> int:
+        return int(self._source[0]) if len(self._source) else -1
+
+    @property
     def asked(self) -> bool:
-        return bool(self.source.size and self.source[0] >= 0)
+        return self.first >= 0
 
     def pick(self, chosen: Array) -> Postsolve:
-        return Postsolve(self.source[chosen], self.rate[chosen])
+        rate = self._rate
+        return Postsolve(self.source[chosen], rate[chosen] if isinstance(rate, np.ndarray) else rate)
 
     def scaled(self, factor: float | Array) -> Postsolve:
-        return Postsolve(self.source, self.rate * factor) if self.asked else self
+        return Postsolve(self._source, self._rate * factor)
 
 
 @dataclass(frozen=True, eq=False)
 class StatedLimits:
-    """The limits that a labelled constraint puts on some entries or rows, which others may tighten."""
+    """The limits that one written constraint puts on some entries or rows, which others may tighten."""
 
-    keys: Array
+    places: Array | Selection
     lower: Array
     upper: Array
     origin: Postsolve
+
+    @property
+    def keys(self) -> Array:
+        return self.places.indices() if isinstance(self.places, Selection) else self.places
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,8 @@ _Waiting = tuple[Terms, Postsolve, BoundConstraint, Comparison]  # the terms are
 class Normalised:
     form: NormalForm
     empty: bool  # a contradiction was met on the way
-    asked: dict[str, tuple[slice, tuple[int, ...]]]  # each label's place among the multipliers, and shape
+    ends: Array  # of each written condition, in the list of all their multipliers
+    labelled: Array  # which of those conditions have a label
     stated_bounds: list[StatedLimits]
     stated_rows: list[StatedLimits]
 
@@ -73,17 +74,15 @@ class _Normaliser:
         self.general: list[_Waiting] = []
 
     def run(self, constraints: Sequence[BoundConstraint]) -> Normalised:
-        asked: dict[str, tuple[slice, tuple[int, ...]]] = {}
-        places = 0
+        ends, labelled = [0], []
         for constraint in constraints:
             for condition in constraint.conditions:
+                compares = isinstance(condition, Comparison)
                 count = (condition.left if isinstance(condition, Comparison) else condition.matrices).size
-                origin = Postsolve.unasked(count)
-                if constraint.label and len(constraint.conditions) == 1 and _has_multiplier(condition):
-                    rate = np.broadcast_to(-1.0 if condition.flipped else 1.0, count)
-                    origin = Postsolve(places + np.arange(count), rate)
-                    asked[constraint.label] = slice(places, places + count), constraint.shape
-                    places += count
+                # A comparison's multiplier is how fast the least value falls as its limit grows.
+                origin = Postsolve(range(ends[-1], ends[-1] + count), -1.0 if compares else 1.0)
+                ends.append(ends[-1] + count)
+                labelled.append(bool(constraint.label) and len(constraint.conditions) == 1)
                 if count:
                     self._condition(constraint, condition, origin)
         for terms, origin, constraint, comparison in self.waiting:
@@ -97,7 +96,14 @@ class _Normaliser:
             setting = Setting(self.point, self.symmetry, form.lower, form.upper)
             lifted = [part for waiting in self.general for part in lift(*waiting, setting, box)]
             form = replace(form, lifted=(*form.lifted, *lifted))
-        return Normalised(form, self.linear.empty, asked, self.linear.stated_bounds, stated_rows)
+        return Normalised(
+            form,
+            self.linear.empty,
+            np.array(ends[1:], int),
+            np.array(labelled, bool),
+            self.linear.stated_bounds,
+            stated_rows,
+        )
 
     def _form(self) -> tuple[NormalForm, list[StatedLimits]]:
         rows, stated_rows = self.linear.finish()
@@ -302,7 +308,3 @@ class _Normaliser:
         images = self.symmetry.mirrored(inner.pick(paired))
         both = Squares.gather([inner, images], [norms.group, norms.group[paired]], norms.right)
         return Norms(both.inner, both.group, norms.right, norms.euclidean, norms.origin)
-
-
-def _has_multiplier(condition: Comparison | MatrixCondition) -> bool:
-    return isinstance(condition, Comparison) or condition.kind == "psd"
