@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-STAGES = ["syntax", "data", "expressions", "binding", "calculus", "recognition", "kinks"]
+STAGES = ["atoms", "syntax", "data", "expressions", "binding", "calculus", "recognition", "kinks"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for package in ("modeler", "backends", "grammar")

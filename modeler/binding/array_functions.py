@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
+from modeler.atoms import ATOMS
+from modeler.atoms.records import Entrywise, MatrixAtom, Parametric
 from modeler.binding import arithmetic, forms, grouping, loops, products
 from modeler.binding.calls import Call
 from modeler.binding.data_functions import diagonal_matrix
@@ -20,6 +21,8 @@ from modeler.expressions.nodes import MatrixFunction
 from modeler.expressions.selection import Selection
 from modeler.limits import check_entries
 from modeler.syntax import tree
+
+_MATRIX_NORMS = [name for name, record in ATOMS.items() if isinstance(record, MatrixAtom) and record.norm]
 
 
 def _applied(function: str, value: Value, span: Span) -> Value:
@@ -35,8 +38,28 @@ def _reduced(function: str, value: Value, span: Span) -> Value:
     return Value(node, Layout(count=value.layout.count))
 
 
-def entrywise(call: Call) -> Value:
-    return _applied(call.name, call.argument(), call.span)
+def atom(call: Call) -> Value:
+    record, value, parameter = ATOMS[call.name], call.argument(), None
+    if isinstance(record, Parametric):
+        given = call.data(1)
+        if given.layout.count is not None:
+            raise NeedsLoop
+        parameter = math.nan if given.shape else float(given.numbers[0])
+        if math.isnan(parameter) or not record.accepts(parameter):
+            wanted = f"as its second argument {record.requirement}"
+            fix = f"write, for example, `{call.name}(x, {record.examples[0]:g})`"
+            raise call.refusal(wanted, given.layout if given.shape else f"{parameter:g}", fix)
+        record = record.make(parameter)
+    if isinstance(record, Entrywise):
+        return arithmetic.mapped(value, lambda node: forms.apply(call.name, node, call.span, parameter))
+    if not isinstance(record, MatrixAtom):
+        node = reduce_pieces(call.name, value.node, value.layout.item_sizes, call.span, parameter)
+        return Value(node, Layout(count=value.layout.count))
+    if record.symmetric:
+        call.require_square(value.layout)
+    elif len(value.shape) != 2:
+        raise call.refusal("a matrix", value.layout, "give it two axes")
+    return _of_matrix(call.name, value, call.span, parameter)
 
 
 def sqrt(call: Call) -> Value:
@@ -89,8 +112,8 @@ def sumsq(call: Call) -> Value:
 def norm(call: Call) -> Value:
     value, span = call.argument(), call.span
     kind = _norm_kind(call, value)
-    if kind in ("nuclear", "spectral"):
-        return _of_matrix("nuclear" if kind == "nuclear" else "spectral", value, span)
+    if kind in _MATRIX_NORMS:
+        return _of_matrix(str(kind), value, span)
     if kind in (2, "fro"):
         return _raised(products.total(_raised(value, 2, span), span), 0.5, span)
     sizes = _applied("abs", value, span)
@@ -109,7 +132,7 @@ def _norm_kind(call: Call, value: Value) -> str | float:
         else:
             kind = math.nan if order.shape else float(order.numbers[0])
     name = call.expr.arguments[0].span.excerpt
-    if len(value.shape) == 2 and kind not in ("fro", "nuclear", "spectral"):
+    if len(value.shape) == 2 and kind not in ("fro", *_MATRIX_NORMS):
         raise ModelError(
             f"`{name}` is {value.layout}, so its norm must be named",
             fix=f'write `norm({name}, "fro")` for the root of the sum of squares, "spectral" for the largest '
@@ -125,18 +148,18 @@ def _norm_kind(call: Call, value: Value) -> str | float:
     return kind
 
 
-def _of_matrix(kind: Literal["logdet", "nuclear", "spectral"], value: Value, span: Span) -> Value:
+def _of_matrix(kind: str, value: Value, span: Span, parameter: float | None = None) -> Value:
     if value.layout.count is not None:
         raise NeedsLoop
     if not value.layout.size:
         return number(0)
-    return Value(folded(MatrixFunction(1, value.node, kind, (value.shape[0], value.shape[1]), span=span)))
-
-
-def logdet(call: Call) -> Value:
-    value = call.argument()
-    call.require_square(value.layout)
-    return _of_matrix("logdet", value, call.span)
+    return Value(
+        folded(
+            MatrixFunction(
+                1, value.node, kind, (value.shape[0], value.shape[1]), span=span, parameter=parameter
+            )
+        )
+    )
 
 
 def _argument_or_factors(call: Call) -> Value | tuple[Value, Value, bool]:

@@ -1,4 +1,4 @@
-"""The built-in functions. A new one is one record in `BUILTINS`."""
+"""The built-in functions. Each public atom is one; the others here are built from atoms and linear maps."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from modeler.atoms import ATOMS, specimen
+from modeler.atoms.records import Atom, Parametric
 from modeler.binding import array_functions as arrays
 from modeler.binding import data_functions as data
 from modeler.binding import loops, reported
 from modeler.binding.calls import Call
 from modeler.binding.values import Value
-from modeler.expressions.functions import FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,24 @@ class Builtin:
     most: int | None = 1
 
 
+def _of_atom(record: Atom | Parametric) -> Builtin:
+    count = 2 if isinstance(record, Parametric) else 1
+    return Builtin(arrays.atom, count, count)
+
+
 BUILTINS: dict[str, Builtin] = {
-    **{name: Builtin(arrays.entrywise) for name, function in FUNCTIONS.items() if function.public},
+    **{name: _of_atom(record) for name, record in ATOMS.items() if specimen(record).public},
     "sqrt": Builtin(arrays.sqrt),
     "huber": Builtin(arrays.huber, 2, 2),
     "sum": Builtin(arrays.total),
     "mean": Builtin(arrays.reduced),
     "prod": Builtin(arrays.reduced),
-    "logsumexp": Builtin(arrays.reduced),
     "max": Builtin(arrays.extreme, 1, None),
     "min": Builtin(arrays.extreme, 1, None),
     "dot": Builtin(arrays.dot, 2, 2),
     "sumsq": Builtin(arrays.sumsq),
     "norm": Builtin(arrays.norm, 1, 2),
     "trace": Builtin(arrays.trace),
-    "logdet": Builtin(arrays.logdet),
     "rowsum": Builtin(arrays.along_axis),
     "colsum": Builtin(arrays.along_axis),
     "colmean": Builtin(arrays.along_axis),

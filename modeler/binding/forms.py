@@ -2,7 +2,7 @@
 
 Constants are folded. A quotient is a product with a power -1, a root is a power 0.5, a product of like
 factors is one power, and weights stand outside a product. Spellings that would overflow or show a false
-kink become `softplus`, `sigmoid`, `xlogx` or a plain square.
+kink become stable atoms or a plain square.
 """
 
 from __future__ import annotations
@@ -12,6 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from backends.arrays import Array
+from modeler.atoms import lookup
+from modeler.atoms.records import Entrywise
 from modeler.binding import patterns
 from modeler.binding.logarithms import log_of_exponentials, stable_log
 from modeler.binding.patterns import Weights
@@ -19,7 +21,6 @@ from modeler.binding.validation import is_finite
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra
 from modeler.expressions.algebra import as_linear, is_constant
-from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.nodes import Apply, Multiply, Node, Power, Reduce
 from modeler.expressions.selection import Selection
 from modeler.limits import MAX_SINGLE_STEPS
@@ -32,16 +33,16 @@ def numbers(node: Node) -> Array:
     return np.atleast_1d(as_linear(node).offset)
 
 
-def apply(function: str, node: Node, span: Span) -> Node:
+def apply(function: str, node: Node, span: Span, parameter: float | None = None) -> Node:
     if is_constant(node):
-        return algebra.constant(FUNCTIONS[function].evaluate(numbers(node)), node.size)
+        return algebra.constant(lookup(function, Entrywise, parameter).value(numbers(node)), node.size)
     if function in ("abs", "huber") and (few := patterns.scattered(node)):
         return algebra.place(apply(function, few[0], span), few[1], node.size)
     if function in ("log", "log1p"):
         inside = node if function == "log" else algebra.shift(node, 1.0)
         if stable := stable_log(inside, span):
             return stable
-    return Apply(node.size, node, function, span=span)
+    return Apply(node.size, node, function, span=span, parameter=parameter)
 
 
 def power(node: Node, exponent: float, span: Span) -> Node:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from modeler.binding.patterns import Wrapped, has_no_negative_coefficient, is_call, split_weights, wrapped
+from modeler.binding.patterns import Wrapped, has_no_negative_coefficient, is_call, wrapped
 from modeler.errors import Span
 from modeler.expressions import algebra
+from modeler.expressions.composing import split_weights
 from modeler.expressions.evaluation import linear_value
 from modeler.expressions.maps import Chain, Cumsum, LinearMap, Scale, Take
 from modeler.expressions.nodes import Apply, Linear, Multiply, Node, Power, Reduce

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from modeler.atoms import ATOMS, specimen
 from modeler.binding import arithmetic, forms, grouping, indexing, loops, products
 from modeler.binding.builtins import BUILTINS
 from modeler.binding.calls import Call
@@ -21,10 +22,12 @@ from modeler.syntax.walk import children
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 _DOMAINS = {
-    "log": "`log` needs an argument of 0 or more",
-    "log1p": "`log1p` needs an argument of -1 or more",
+    **{
+        name: f"`{name}` needs {domain}"
+        for name, record in ATOMS.items()
+        if (domain := specimen(record).domain).has_ends or domain.definite
+    },
     "sqrt": "`sqrt` needs an argument of 0 or more",
-    "logdet": "`logdet` needs a positive definite matrix",
     "inv": "`inv` needs a matrix that is not singular",
     "normal_quantile": "`normal_quantile` needs a probability from 0 to 1",
     "mod": "`mod` needs a finite number and a nonzero divisor",

@@ -8,20 +8,12 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions import algebra, composing
+from modeler.expressions.composing import split_weights
 from modeler.expressions.maps import Added, Chain, LinearMap, Put, Scale, Take, Times
 from modeler.expressions.nodes import Apply, Node, Power
 from modeler.expressions.selection import Selection
 
 Weights = float | Array
-
-
-def split_weights(of: LinearMap) -> tuple[Weights, LinearMap]:
-    """A factor for each row, and the map that it scales."""
-    if isinstance(of, Scale):
-        return of.factor, Scale(of.rows)
-    if isinstance(of, Chain) and isinstance(of.outer, Scale):
-        return of.outer.factor, of.inner
-    return 1.0, of
 
 
 def factored(node: Node) -> tuple[Weights, Node]:

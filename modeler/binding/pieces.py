@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from backends.arrays import Array
+from modeler.atoms import lookup
+from modeler.atoms.records import Reduction
 from modeler.binding import forms, patterns
 from modeler.binding.values import owners, ranks
 from modeler.errors import ModelError, Span
@@ -17,8 +19,10 @@ from modeler.expressions.selection import Selection
 _WRITE_OUT_FROM = 2000  # terms at which gathering, weighing and adding up lose to one matrix product
 
 
-def reduce_pieces(function: str, node: Node, counts: Array, span: Span) -> Node:
-    """`sum`, `mean`, `prod`, `max`, `min` or `logsumexp` of each piece; `counts` are their lengths."""
+def reduce_pieces(
+    function: str, node: Node, counts: Array, span: Span, parameter: float | None = None
+) -> Node:
+    """`sum`, `mean`, `prod`, `min` or a reduction atom of each piece; `counts` are their lengths."""
     if function == "sum":
         return _sums(node, counts, span)
     if function == "prod":
@@ -27,16 +31,16 @@ def reduce_pieces(function: str, node: Node, counts: Array, span: Span) -> Node:
         raise ModelError(
             f"`{function}` of no entries has no value", fix="make sure that the range or array is not empty"
         )
-    if node.size == counts.size:
+    if node.size == counts.size and (
+        function in ("mean", "min") or lookup(function, Reduction, parameter).keeps_single
+    ):
         return node
     if function == "mean":
         sums = _sums(node, counts, span)
         return forms.divide(sums, algebra.constant(counts.astype(float)), span)
     if function == "min":
         return algebra.scale(reduce_pieces("max", algebra.scale(node, -1.0), counts, span), -1.0)
-    return folded(
-        Reduce(counts.size, node, "max" if function == "max" else "logsumexp", np.array(counts), span=span)
-    )
+    return folded(Reduce(counts.size, node, function, np.array(counts), span=span, parameter=parameter))
 
 
 def folded(node: Unary) -> Node:

@@ -33,7 +33,7 @@ def check_formula(root: Node, span: Span, role: str, checked: set[Node]) -> None
                 f"{role} cannot use `{place.excerpt}`, which depends on the unknowns",
                 place,
                 note="this function takes unknowns only in a `let` that is reported and not optimised over",
-                fix="apply it to data; the functions for unknowns include `abs`, `max`, `tanh` and `logdet`",
+                fix="apply it to data; the functions for unknowns include `abs`, `max` and `tanh`",
             )
         if isinstance(node, Linear) and not (
             is_finite(node.offset) and all(map(_finite, node.terms.values()))

@@ -27,7 +27,7 @@ class Compiled:
         self.tape = Tape(self.split.rest) if self.split.rest else None
         self.tape_hessian = TapeHessian(self.tape, size) if self.tape else None
         self.domain = domain_conditions(self.split.rest) if self.split.rest else []
-        # A cheap image is computed afresh from each point, so that it is exact on a bound.
+        # A cheap input is computed afresh from each point, so that it is exact on a bound.
         self.kept = [of is not None and of.cost > 6 * of.rows for of in self.tape.maps] if self.tape else []
 
     @property
@@ -37,8 +37,8 @@ class Compiled:
         return self.size + quadratic + (2 * self.tape_hessian.cost if self.tape_hessian else 0)
 
     def quadratic_times(self, vector: Array) -> Array:
-        image = self.split.hessian.apply(vector)
-        return self.symmetry.impose(image.copy() if image is vector else image)
+        product = self.split.hessian.apply(vector)
+        return self.symmetry.impose(product.copy() if product is vector else product)
 
     @cached_property
     def quadratic_diagonal(self) -> Array:

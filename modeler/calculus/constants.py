@@ -19,8 +19,8 @@ def floor(split: Split, ranges: Ranges) -> float:
     if not all(product.convex for product in split.products):
         return -np.inf
     least = 0.0 if split.rest is None else float(ranges[split.rest][0][0])
-    if split.slope is not None:
-        least += float(Times(split.slope[None, :]).interval(*ranges.box)[0][0])
+    if split.linear is not None:
+        least += float(Times(split.linear[None, :]).interval(*ranges.box)[0][0])
     return least
 
 

@@ -7,24 +7,33 @@ from typing import Any
 
 import numpy as np
 
-from backends.arrays import Array, largest
+from backends.arrays import largest
+from modeler.atoms.records import CONCAVE, CONVEX, Atom, Curvature, Entrywise
 from modeler.calculus import intervals
-from modeler.calculus.bending import bendings, pieces
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.domain import domain_conditions
+from modeler.calculus.hessian_bounds import hessian_bounds, pieces
 from modeler.calculus.hessians import assemble, core_of, written_out
-from modeler.calculus.known_forms import Signs, known_form
+from modeler.calculus.known_forms import known_form
 from modeler.calculus.quadratic import Split, point_size
 from modeler.calculus.ranges import Ranges
-from modeler.calculus.regions import Region
+from modeler.calculus.symbolic import derive
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra, composing
-from modeler.expressions.evaluation import evaluate
-from modeler.expressions.functions import FUNCTIONS
-from modeler.expressions.maps import LinearMap
-from modeler.expressions.nodes import Apply, Linear, MatrixFunction, Node, Point, Power, Reduce, in_order
+from modeler.expressions.maps import Interval, LinearMap
+from modeler.expressions.nodes import (
+    Atomic,
+    Linear,
+    MatrixFunction,
+    Node,
+    Point,
+    Reduce,
+    in_order,
+)
 
 _MOST_ENTRIES = 4e7  # of a Hessian that is written out to be factorised
+_SKEW = 1e-13  # an asymmetry this small beside a matrix's entries is rounding
+_BY_RULES = "the rules of composition cover every term"
 _MOST_ROWS = 300  # of a vector whose entries are tried one by one
 
 
@@ -35,15 +44,12 @@ class Proof:
     blocker: Node | None = None  # the innermost part that the proof fails on
 
 
-def prove_convex(node: Node, lower: Array, upper: Array) -> Proof:
-    """Whether every entry of the node is convex on the box."""
-    return Prover(Ranges(lower, upper), Symmetry()).prove(node)
-
-
 class Prover:
+    """The one pass over a graph: ranges, and from them each atom's domain, monotonicity and curvature."""
+
     def __init__(self, ranges: Ranges, symmetry: Symmetry) -> None:
         self.ranges, self.symmetry = ranges, symmetry
-        self._signs: dict[Node, Signs] = {}
+        self._curvatures: dict[Node, Curvature] = {}
 
     def is_convex(self, node: Node) -> bool:
         return self.prove(node).convex is True
@@ -54,7 +60,7 @@ class Prover:
         with np.errstate(all="ignore"):
             if node.size == 1:
                 return self.prove_split(Split(node, point_size(node)))
-            doubtful = np.flatnonzero(~self.signs(node)[0])
+            doubtful = np.flatnonzero(~self.curvature(node)[0])
             if doubtful.size > _MOST_ROWS:
                 return Proof(None, "no rule covers this part", self._blocker(node))
             proofs = (self.prove(algebra.pick(node, np.array([row]))) for row in doubtful)
@@ -82,7 +88,7 @@ class Prover:
             by_rules = bool(self._by_terms(split.rest)[0][0])
             if quadratic and by_rules:
                 return Proof(True, _BY_RULES)
-            if self._bends_upward(split):
+            if self._hessian_is_psd(split):
                 return Proof(True, "interval bounds on its second derivatives keep the Hessian semidefinite")
             return Proof(None, "no rule covers this part", doubted if by_rules else self._blocker(split.rest))
 
@@ -97,9 +103,11 @@ class Prover:
         moving = np.flatnonzero(self.ranges.box[0] < self.ranges.box[1])
         return is_psd(matrix if moving.size == hessian.rows else matrix[moving][:, moving])
 
-    def _bends_upward(self, split: Split) -> bool:
+    def _hessian_is_psd(self, split: Split) -> bool:
         terms = (
-            bendings(split.rest, self.ranges) if split.rest and self._has_convex_domain(split.rest) else None
+            hessian_bounds(split.rest, self.ranges)
+            if split.rest and self._has_convex_domain(split.rest)
+            else None
         )
         if terms is None or any(term.low.min() == -np.inf for term in terms):
             return False
@@ -109,20 +117,19 @@ class Prover:
         return self._is_psd(assemble(pairings + [p.pairing for p in split.products], split.size)) is True
 
     def _has_convex_domain(self, node: Node) -> bool:
-        """A Hessian says nothing across a pole, or across a hole in the domain."""
+        """A Hessian says nothing across a hole in the domain."""
         for condition in domain_conditions(node):
-            low, high = self.ranges[condition.node.operand]
-            if condition.either_side:
-                if not np.all((low >= 0) | (high <= 0)):
+            operand, domain = condition.node.operand, condition.node.atom.domain
+            if domain.has_ends:
+                (low, high), (convex, concave) = self.ranges[operand], self.curvature(operand)
+                if not np.all(((low >= domain.lower) | concave) & ((high <= domain.upper) | convex)):
                     return False
-            elif not np.all((low >= condition.least) | self.signs(condition.node.operand)[1]):
-                return False
         return True
 
     def _blocker(self, node: Node) -> Node:
         """Go down while some child is neither convex nor concave, or counts with the wrong sign."""
         while True:
-            deeper = [c for c in node.children if not np.logical_or(*self.signs(c)).all()]
+            deeper = [c for c in node.children if not np.logical_or(*self.curvature(c)).all()]
             if not deeper and isinstance(node, Linear):
                 terms = node.terms.items()
                 deeper = [c for c, of in terms if not self._by_terms(Linear(node.size, {c: of}))[0].all()]
@@ -130,37 +137,29 @@ class Prover:
                 return node
             node = deeper[0]
 
-    def signs(self, wanted: Node) -> Signs:
+    def curvature(self, wanted: Node) -> Curvature:
         """Which entries are proved convex, and which concave."""
-        if wanted not in self._signs:
-            for node in in_order([wanted]):
+        if wanted not in self._curvatures:
+            for node in in_order([wanted], known=self._curvatures):
                 # Products of affine nodes are mostly judged together, as one quadratic.
                 put_off = node is not wanted and all(map(algebra.is_affine, node.children))
-                if node not in self._signs and not put_off:
-                    convex, concave = self._judge(node)
-                    self._signs[node] = (
+                if not put_off:
+                    convex, concave = self._derived(node)
+                    self._curvatures[node] = Curvature(
                         np.broadcast_to(convex, node.size),
                         np.broadcast_to(concave, node.size),
                     )
-        return self._signs[wanted]
+        return self._curvatures[wanted]
 
-    def _judge(self, node: Node) -> tuple[Any, Any]:
+    def _derived(self, node: Node) -> tuple[Any, Any]:
         if algebra.is_affine(node):
             return True, True
         if isinstance(node, Linear):
             return self._as_quadratic(node) or self._by_terms(node)
-        if isinstance(node, Reduce):
-            return np.logical_and.reduceat(
-                self.signs(node.operand)[0], np.cumsum(node.counts) - node.counts
-            ), False
-        if isinstance(node, MatrixFunction):
-            affine = algebra.is_affine(node.operand)
-            return (False, affine and self._is_symmetric(node)) if node.kind == "logdet" else (affine, False)
-        convex, concave = self._composed(node) if isinstance(node, Apply | Power) else (False, False)
-        if np.all(convex | concave):
+        convex, concave = self.composed(node) if isinstance(node, Atomic) else (False, False)
+        if np.all(convex | concave) or (form := known_form(node, self)) is None:
             return convex, concave
-        known = known_form(node, self.ranges, self.signs)
-        return convex | known[0], concave | known[1]
+        return convex | form.convex, concave | form.concave
 
     def _as_quadratic(self, node: Linear) -> tuple[Any, Any] | None:
         if node.size > 1:
@@ -172,75 +171,57 @@ class Prover:
         opposite = composing.scaled(split.hessian, -1.0)
         return convex and bool(self._is_psd(split.hessian)), concave and bool(self._is_psd(opposite))
 
-    def _by_terms(self, node: Linear) -> Signs:
+    def _by_terms(self, node: Linear) -> Curvature:
         """Curvature passes through a linear map as an interval does: convex is `[0, inf]`."""
         convex, concave = np.ones(node.size, bool), np.ones(node.size, bool)
         for child, of in node.terms.items():
             if not isinstance(child, Point):
-                up, down = self.signs(child)
+                up, down = self.curvature(child)
                 low, high = of.interval(np.where(up, 0.0, -np.inf), np.where(down, 0.0, np.inf))
                 convex &= low >= 0
                 concave &= high <= 0
-        return convex, concave
+        return Curvature(convex, concave)
 
-    def _composed(self, node: Apply | Power) -> Signs:
-        up, down = self.signs(node.operand)
-        if (
-            (up & down).all()
-            and isinstance(node, Apply)
-            and (curvature := FUNCTIONS[node.function].curvature)
-        ):
-            return np.array(curvature > 0), np.array(curvature < 0)
-        if (up & down).all() and isinstance(node, Power) and node.exponent > 0 and node.exponent % 2 == 0:
-            return np.array(True), np.array(False)
-        bowl, cap = self._outer_curvature(node)
-        rises, falls = trend_of(node, self.ranges)
-        return (
-            bowl & ((up & down) | (rises & up) | (falls & down)),
-            cap & ((up & down) | (rises & down) | (falls & up)),
-        )
-
-    def _outer_curvature(self, node: Apply | Power) -> tuple[Any, Any]:
-        low, high = self.ranges[node.operand]
-        if isinstance(node, Power):
-            exponent = node.exponent
-            if exponent != round(exponent):
-                return not 0 < exponent < 1, 0 < exponent < 1
-            if exponent % 2 == 0:
-                return (exponent > 0) | (low >= 0) | (high <= 0), False
-            return low >= 0, high <= 0
-        if curvature := FUNCTIONS[node.function].curvature:
-            return curvature > 0, curvature < 0
-        region = Region(node, set())
-        least, most = region.formula.enclose(region.registers, [pieces((low, high))])[
-            region.formula.bends[0, 0]
-        ]
-        # The ends of an interval such as `0..pi` are rounded, and so is the sign of the function there.
-        slack = 4e-16 * np.nan_to_num(intervals.magnitude((least, most)).max(axis=0), posinf=0.0)
-        return least.min(axis=0) >= -slack, most.max(axis=0) <= slack
+    def composed(self, node: Atomic) -> tuple[Any, Any]:
+        """The rule of composition: an atom keeps its curvature where it is monotone the right way."""
+        atom, (convex, concave) = node.atom, self.curvature(node.operand)
+        affine = convex & concave
+        if isinstance(node, MatrixFunction):
+            fits = algebra.is_affine(node.operand) and (not node.atom.symmetric or self._is_symmetric(node))
+            return fits and atom.curvature == CONVEX, fits and atom.curvature == CONCAVE
+        if atom.curvature and atom.smooth and affine.all():  # no range is needed
+            return np.full(node.size, atom.curvature == CONVEX), np.full(node.size, atom.curvature == CONCAVE)
+        argument = self.ranges[node.operand]
+        outer = outer_curvature(atom, argument)
+        increasing, decreasing = atom.monotonicity_on(argument)
+        keeps_convex = affine | (increasing & convex) | (decreasing & concave)
+        keeps_concave = affine | (increasing & concave) | (decreasing & convex)
+        if isinstance(node, Reduce):
+            keeps_convex = node.segments.reduce(np.logical_and, keeps_convex)
+            keeps_concave = node.segments.reduce(np.logical_and, keeps_concave)
+        return outer.convex & keeps_convex, outer.concave & keeps_concave
 
     def _is_symmetric(self, node: MatrixFunction) -> bool:
-        probe = self.symmetry.impose(np.random.RandomState(0).uniform(1.0, 2.0, point_size(node)))
-        matrix = evaluate([node.operand], probe)[node.operand].reshape(node.shape)
-        return largest(matrix - matrix.T) <= 1e-13 * largest(matrix)
+        """Coefficient by coefficient, to rounding."""
+        operand, size = algebra.as_linear(node.operand), point_size(node)
+        mirror = np.arange(operand.size).reshape(node.shape).T.reshape(-1)
+        [coefficients] = (of.sparse() for of in operand.terms.values())
+        coefficients = coefficients + coefficients[:, self.symmetry.mirror(np.arange(size))]
+        offset, sizes = algebra.offset_of(operand), abs(coefficients).max(axis=0).toarray().reshape(-1)
+        skew = abs(coefficients - coefficients[mirror]).tocoo()
+        is_even = largest(offset - offset[mirror]) <= _SKEW * largest(offset)
+        return is_even and bool(np.all(skew.data <= _SKEW * sizes[skew.col]))
 
 
-_BY_RULES = "the rules of composition cover every term"
-
-
-def trend_of(node: Apply | Power, ranges: Ranges) -> Signs:
-    """Where the node never falls as its operand grows, and where it never rises.
-
-    Beyond its domain a convex function counts as infinite, so it cannot be said to rise from there.
-    """
-    low, high = ranges[node.operand]
-    if isinstance(node, Apply):
-        function = FUNCTIONS[node.function]
-        rises, falls = intervals.trend(function, (low, high))
-        return rises & ((function.curvature < 0) | (low >= function.least)), falls
-    always, never, exponent = np.ones(node.size, bool), np.zeros(node.size, bool), node.exponent
-    if exponent != round(exponent):
-        return (never, always) if exponent < 0 else (always if exponent < 1 else low >= 0, never)
-    if exponent % 2 == 0:
-        return (low >= 0, high <= 0) if exponent > 0 else (high <= 0, low >= 0)
-    return (always, never) if exponent > 0 else (never, (low >= 0) | (high <= 0))
+def outer_curvature(atom: Atom, argument: Interval) -> Curvature:
+    """An atom's curvature on an interval: as its record states it, or else from its second derivative."""
+    if atom.curvature or not isinstance(atom, Entrywise) or atom.parity or not atom.smooth:
+        return atom.curvature_on(argument)
+    formula = derive(("apply", atom, ("input", 0)), 1)
+    least, most = formula.enclose(formula.preloaded(()), [pieces(atom.domain.clip(argument))])[
+        formula.hessian[0, 0]
+    ]
+    # The ends of an interval such as `0..pi` are rounded, and so is the sign of the function there.
+    slack = 4e-16 * np.nan_to_num(intervals.magnitude((least, most)).max(axis=0), posinf=0.0).clip(max=1.0)
+    whole = ~atom.has_pole_in(argument)
+    return Curvature(whole & (least.min(axis=0) >= -slack), whole & (most.max(axis=0) <= slack))

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from modeler.atoms import lookup
+from modeler.atoms.powers import raised
+from modeler.atoms.records import Entrywise
 from modeler.calculus import intervals
-from modeler.expressions.evaluation import power
-from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.maps import Interval
 
-# A formula without its data, as nested tuples: ("input", k), ("constant", k), ("apply", name, operand),
+# A formula without its data, as nested tuples: ("input", k), ("constant", k), ("apply", atom, operand),
 # ("power", base, exponent), ("product", *factors) or ("sum", *terms).
 Pattern = tuple[Any, ...]
 
 # ("input", k), ("constant", k), ("number", value), or an operation on earlier registers:
-# ("add", a, b), ("multiply", a, b), ("power", a, exponent), ("apply", a, name).
+# ("add", a, b), ("multiply", a, b), ("power", a, exponent), ("apply", a, atom).
 Instruction = tuple[Any, ...]
 
 
@@ -28,8 +29,8 @@ class Formula:
 
     instructions: tuple[Instruction, ...]
     value: int
-    slopes: tuple[int, ...]  # by input
-    bends: dict[tuple[int, int], int]  # second derivatives by inputs `i >= j`; zeros are left out
+    gradient: tuple[int, ...]  # by input
+    hessian: dict[tuple[int, int], int]  # second derivatives by inputs `i >= j`; zeros are left out
 
     def preloaded(self, constants: Sequence[Any]) -> list[Any]:
         """The registers that depend on data alone, and `None` for the others."""
@@ -58,9 +59,9 @@ class Formula:
             elif operation == "add":
                 result = first + self.run(instruction[2], registers, inputs)
             elif operation == "apply":
-                result = FUNCTIONS[instruction[2]].evaluate(first)
+                result = instruction[2].value(first)
             else:
-                result = power(first, instruction[2])
+                result = raised(first, instruction[2])
             registers[index] = result
         return result
 
@@ -72,10 +73,9 @@ class Formula:
                 found.append((known, known))
             elif operation == "input":
                 found.append(inputs[first])
-            elif operation == "apply":
-                found.append(intervals.image(FUNCTIONS[rest[0]], found[first]))
-            elif operation == "power":
-                found.append(intervals.power(found[first], rest[0]))
+            elif operation in ("apply", "power"):
+                atom = rest[0] if operation == "apply" else lookup("power", Entrywise, rest[0])
+                found.append(intervals.cleaned(*atom.range_on(found[first])))
             else:
                 combine = intervals.plus if operation == "add" else intervals.times
                 found.append(combine(found[first], found[rest[0]]))

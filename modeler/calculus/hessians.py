@@ -100,7 +100,7 @@ class Pairing:
         left, right = self.left, self.right
         weights = np.broadcast_to(self.weights, left.rows)
         if left is right and not left.opaque:
-            factor, data, picks = _peeled(left)
+            factor, data, picks = _factors(left)
             if data is not None and isinstance(data.data, np.ndarray) and data.copies == 1:
                 return picks.T.apply(np.einsum("i,ij,ij->j", weights * factor**2, data.data, data.data))
             if (square := left.squared()) is not None:
@@ -182,7 +182,7 @@ def by_columns(product: Any, size: int) -> Array:
     return (columns + columns.T) / 2
 
 
-def _peeled(linear: LinearMap) -> tuple[Any, Times | None, LinearMap]:
+def _factors(linear: LinearMap) -> tuple[Any, Times | None, LinearMap]:
     """The map as `factor * data(rest)`, where `rest` only picks entries if there is `data`."""
     factor: Any = 1.0
     if isinstance(linear, Scale):
@@ -211,8 +211,8 @@ def _gram_pays(matrix: Matrix, copies: int) -> bool:
 
 def _structured(pairing: Pairing) -> LinearMap | None:
     """A diagonal, a Gram matrix or a given symmetric matrix, on some of the unknowns."""
-    left_factor, data, picks = _peeled(pairing.left)
-    right_factor, right_data, right_picks = _peeled(pairing.right)
+    left_factor, data, picks = _factors(pairing.left)
+    right_factor, right_data, right_picks = _factors(pairing.right)
     if not isinstance(picks, Scale | Take) or not composing.same_map(picks, right_picks):
         return None
     weights = Scale(pairing.left.rows, pairing.weights * left_factor * right_factor)

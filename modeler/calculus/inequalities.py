@@ -33,7 +33,7 @@ class Inequalities:
             sweep = self._tape.at(point)
             if self._tape.flat:
                 return self._flat_jacobian(sweep)
-            gradients = (sweep.backward(np.eye(1, self._rows, row)[0]) for row in range(self._rows))
+            gradients = (sweep.vjp(np.eye(1, self._rows, row)[0]) for row in range(self._rows))
             rows = (self._tape.pull_back(parts, np.zeros(self._width))[None, :] for parts in gradients)
             return csr_array(vstack([csr_array(row) for row in rows]))
 
@@ -41,12 +41,12 @@ class Inequalities:
         from scipy.sparse import csr_array, diags_array
 
         slots = [
-            csr_array((image.size, self._width)) if of is None else of.sparse()
-            for image, of in zip(self._tape.images, self._tape.maps, strict=True)
+            csr_array((each.size, self._width)) if of is None else of.sparse()
+            for each, of in zip(self._tape.inputs, self._tape.maps, strict=True)
         ]
         for rule, step in zip(sweep.rules, self._tape.steps, strict=True):
-            if hasattr(rule, "slopes"):
-                outer = [diags_array(np.broadcast_to(slope, rule.value.shape)) for slope in rule.slopes]
+            if hasattr(rule, "partials"):
+                outer = [diags_array(np.broadcast_to(partial, rule.value.shape)) for partial in rule.partials]
             else:
                 outer = [of.sparse() for of in rule.node.terms.values()]
             first, *others = (of @ slots[source] for of, source in zip(outer, step.sources, strict=True))
@@ -58,4 +58,4 @@ class Inequalities:
 
         with np.errstate(all="ignore"):
             sweep = self._tape.at(point)
-            return csr_array(self._hessian.matrix(sweep, sweep.backward(weights), at_any_cost=True))
+            return csr_array(self._hessian.matrix(sweep, sweep.vjp(weights), at_any_cost=True))

@@ -2,60 +2,119 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from backends.arrays import Array, dense
+from backends.arrays import dense
+from modeler.atoms.records import Curvature
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.hessians import core_of
 from modeler.calculus.quadratic import Split, point_size
 from modeler.calculus.ranges import Ranges, keeps_signs
-from modeler.expressions import algebra
-from modeler.expressions.maps import Chain, Scale, Take
+from modeler.expressions import algebra, composing
+from modeler.expressions.maps import Scale, Take
 from modeler.expressions.nodes import Apply, Linear, Multiply, Node, Power
-
-Signs = tuple[Array, Array]  # which entries are proved convex, and which concave
-Judge = Callable[[Node], Signs]
 
 _MOST_FACTORS = 4096
 _MOST_ORDER = 3000
 
 
-def known_form(node: Node, ranges: Ranges, judge: Judge) -> tuple[Any, Any]:
+class Facts(Protocol):
+    """What the prover knows of the parts."""
+
+    ranges: Ranges
+
+    def curvature(self, wanted: Node) -> Curvature: ...
+
+
+class KnownForm:
+    """The prover reads its curvature, and the conic lowering its parts."""
+
+    @property
+    def convex(self) -> bool:
+        return True
+
+    @property
+    def concave(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class NormPower(KnownForm):
+    """A norm to a power of 1 or more, where `powers` is the norm to the power of its `order`."""
+
+    powers: Node
+    order: float
+    exponent: float
+
+
+@dataclass(frozen=True, eq=False)
+class SquareOver(KnownForm):
+    """`weights * squares / divisor`, for a squared norm and a positive concave divisor."""
+
+    weights: Any
+    squares: Node
+    divisor: Node
+
+
+@dataclass(frozen=True, eq=False)
+class RelativeEntropy(KnownForm):
+    """`first * log(first / second)` of nonnegative affine nodes."""
+
+    first: Node
+    second: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Monomial(KnownForm):
+    """`weights` times a product of powers of nonnegative affine `bases`."""
+
+    weights: Any
+    bases: list[Node]
+    exponents: list[float]
+
+    @property
+    def convex(self) -> bool:
+        positive = sum(exponent > 0 for exponent in self.exponents)
+        return positive == 0 or (positive == 1 and sum(self.exponents) >= 1)
+
+    @property
+    def concave(self) -> bool:
+        return min(self.exponents) > 0 and sum(self.exponents) <= 1 + 1e-15
+
+
+def known_form(node: Node, facts: Facts) -> KnownForm | None:
     if isinstance(node, Power) and node.exponent > 0:
-        degree = norm_degree(node.operand, ranges, judge)
-        if degree * node.exponent >= 1 - 1e-15:
-            return True, False
+        order = norm_degree(node.operand, facts)
+        if order * node.exponent >= 1 - 1e-15:
+            return NormPower(node.operand, order, order * node.exponent)
     if isinstance(node, Multiply):
         for first, second in (node.children, node.children[::-1]):
-            if _is_square_over(first, second, ranges, judge) or _is_relative_entropy(first, second, ranges):
-                return True, False
-    exponents = _monomial(node, ranges) if isinstance(node, Multiply | Power) else None
-    if exponents is None:
-        return False, False
-    rising, degree = sum(exponent > 0 for exponent in exponents), sum(exponents)
-    return rising == 0 or (rising == 1 and degree >= 1), rising == len(exponents) and degree <= 1 + 1e-15
+            if form := _square_over(first, second, facts) or _relative_entropy(first, second, facts.ranges):
+                return form
+    return _monomial(node, facts.ranges) if isinstance(node, Multiply | Power) else None
 
 
-def norm_degree(node: Node, ranges: Ranges, judge: Judge) -> float:
+def norm_degree(node: Node, facts: Facts) -> float:
     """`p` if the node is the `p`-th power of a convex norm, as a sum of squares is for 2; else 0."""
     whole = algebra.as_linear(node)
     powers = [child for child in whole.terms if isinstance(child, Power)]
     if powers and len(powers) == len(whole.terms) and np.all(whole.offset >= 0):
         degree = powers[0].exponent
         alike = degree >= 1 and all(power.exponent == degree for power in powers)
-        if alike and all(keeps_signs(whole.terms[p]) and _is_size(p, ranges, judge) for p in powers):
+        if alike and all(keeps_signs(whole.terms[p]) and _is_size(p, facts) for p in powers):
             return degree
     return 2.0 if node.size == 1 and is_nonnegative_quadratic(node) else 0.0
 
 
-def _is_size(power: Power, ranges: Ranges, judge: Judge) -> bool:
+def _is_size(power: Power, facts: Facts) -> bool:
     """Whether the base is, for this power, a nonnegative convex function."""
     if algebra.is_affine(power.operand) and power.exponent % 2 == 0:
         return True
-    return bool(np.all(judge(power.operand)[0] & (ranges[power.operand][0] >= 0)))
+    (convex, concave), (low, _) = facts.curvature(power.operand), facts.ranges[power.operand]
+    return bool(np.all(convex & ((low >= 0) | (concave & (power.exponent % 2 == 0)))))
 
 
 def is_nonnegative_quadratic(node: Node) -> bool:
@@ -78,51 +137,64 @@ def is_nonnegative_quadratic(node: Node) -> bool:
     return is_psd(np.block(bordered))
 
 
-def _is_square_over(top: Node, factor: Node, ranges: Ranges, judge: Judge) -> bool:
-    """A squared norm over a positive concave function."""
-    factor = _under_picks(factor)
+def _square_over(top: Node, factor: Node, facts: Facts) -> SquareOver | None:
+    weights, factor = _unwrapped(factor)
     if not (isinstance(factor, Power) and factor.exponent == -1):
-        return False
-    positive_concave = np.all(judge(factor.operand)[1] & (ranges[factor.operand][0] >= 0))
-    return bool(positive_concave) and norm_degree(top, ranges, judge) == 2
+        return None
+    divisor = factor.operand
+    fits = np.all(facts.curvature(divisor).concave & (facts.ranges[divisor][0] >= 0))
+    return SquareOver(weights, top, divisor) if fits and norm_degree(top, facts) == 2 else None
 
 
-def _is_relative_entropy(weight: Node, factor: Node, ranges: Ranges) -> bool:
-    """`u log(u / v)` of nonnegative affine `u` and `v`."""
+def _relative_entropy(weight: Node, factor: Node, ranges: Ranges) -> RelativeEntropy | None:
     if not (isinstance(factor, Apply) and factor.function == "log" and isinstance(factor.operand, Multiply)):
-        return False
+        return None
     for top, bottom in (factor.operand.children, factor.operand.children[::-1]):
-        bottom = _under_picks(bottom)
-        if isinstance(bottom, Power) and bottom.exponent == -1 and algebra.same(top, weight):
-            return all(algebra.is_affine(n) and np.all(ranges[n][0] >= 0) for n in (top, bottom.operand))
-    return False
+        weights, bottom = _unwrapped(bottom)
+        is_ratio = isinstance(bottom, Power) and bottom.exponent == -1 and algebra.same(top, weight)
+        if is_ratio and all(_is_nonnegative_affine(part, ranges) for part in (top, *bottom.children)):
+            return RelativeEntropy(top, algebra.scale(bottom.children[0], 1 / weights))
+    return None
 
 
-def _under_picks(node: Node) -> Node:
-    """What a node picks entries of and scales by positive numbers, if that is all it does."""
-    if not isinstance(node, Linear) or len(node.terms) != 1 or np.any(node.offset) or algebra.is_affine(node):
-        return node
+def _is_nonnegative_affine(node: Node, ranges: Ranges) -> bool:
+    return algebra.is_affine(node) and bool(np.all(ranges[node][0] >= 0))
+
+
+def _unwrapped(node: Node) -> tuple[Any, Node]:
+    """Positive weights times a node, with any picking of entries moved inside a power or a product."""
+    if not isinstance(node, Linear) or len(node.terms) != 1 or np.any(node.offset):
+        return 1.0, node
     [(child, of)] = node.terms.items()
-    parts = [of.outer, of.inner] if isinstance(of, Chain) else [of]
-    plain = all(
-        isinstance(part, Take) or (isinstance(part, Scale) and np.all(part.factor > 0)) for part in parts
-    )
-    return child if plain else node
+    weights, picking = composing.split_weights(of)
+    if not (
+        isinstance(child, Power | Multiply) and isinstance(picking, Scale | Take) and np.all(weights > 0)
+    ):
+        return 1.0, node
+    if isinstance(picking, Scale):
+        return weights * picking.factor, child
+    parts = [algebra.transform(picking, part) for part in child.children]
+    if isinstance(child, Power):
+        return weights, replace(child, size=node.size, operand=parts[0])
+    return weights, replace(child, size=node.size, left=parts[0], right=parts[1])
 
 
-def _monomial(node: Node, ranges: Ranges) -> list[float] | None:
-    """The exponents, if the node is a product of powers of nonnegative affine functions."""
-    exponents: list[float] = []
-    pending = [(node, 1.0)]
+def _monomial(node: Node, ranges: Ranges) -> Monomial | None:
+    weights: Any = 1.0
+    bases, exponents, pending = list[Node](), list[float](), [(node, 1.0)]
     while pending and len(pending) + len(exponents) <= _MOST_FACTORS:
         part, exponent = pending.pop()
-        part = _under_picks(part)
+        factor, part = _unwrapped(part)
+        weights = weights * np.power(factor, exponent)
         if isinstance(part, Power):
             pending.append((part.operand, exponent * part.exponent))
         elif isinstance(part, Multiply):
             pending += [(child, exponent) for child in part.children]
-        elif algebra.is_affine(part) and np.all(ranges[part][0] >= 0):
-            exponents += [] if algebra.is_constant(part) else [exponent]
-        else:
+        elif not _is_nonnegative_affine(part, ranges):
             return None
-    return None if pending else exponents
+        elif algebra.is_constant(part):
+            weights = weights * algebra.offset_of(part) ** exponent
+        else:
+            bases.append(part)
+            exponents.append(exponent)
+    return None if pending or not bases else Monomial(weights, bases, exponents)

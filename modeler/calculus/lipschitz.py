@@ -9,8 +9,8 @@ import numpy as np
 
 from backends.arrays import Matrix, dense
 from backends.objective import Position
-from modeler.calculus.bending import Bending, bendings
 from modeler.calculus.definiteness import is_psd
+from modeler.calculus.hessian_bounds import HessianBound, hessian_bounds
 from modeler.calculus.hessians import Pairing, assemble, core_of, gram, written_out
 from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import Ranges
@@ -29,7 +29,7 @@ class Lipschitz:
 
 
 def proved_bound(split: Split, ranges: Ranges, convex: bool) -> Lipschitz | None:
-    terms = bendings(split.rest, ranges) if split.rest else []
+    terms = hessian_bounds(split.rest, ranges) if split.rest else []
     if terms is None or not all(
         np.isfinite(t.high).all() and (convex or np.isfinite(t.low).all()) for t in terms
     ):
@@ -42,7 +42,7 @@ def proved_bound(split: Split, ranges: Ranges, convex: bool) -> Lipschitz | None
     return Lipschitz(max(bound, 0.0) * _ROUNDING, "bound", _origin(split, terms)) if bound < np.inf else None
 
 
-def _origin(split: Split, terms: Sequence[Bending]) -> str:
+def _origin(split: Split, terms: Sequence[HessianBound]) -> str:
     if not terms:
         return (
             "the largest eigenvalue of the constant Hessian" if split.products else "the gradient is constant"

@@ -1,4 +1,4 @@
-"""A compiled node as the methods see it. Steps reuse the linear images of points and directions."""
+"""A compiled node as the methods see it. `A @ x` is cached along the search line."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.tape import Sweep
 
 _ONE = np.ones(1)
+_LARGEST_KEPT = 1_000_000  # unknowns, of a point whose evaluation is held for the next call
 
 
 class ModelObjective(Objective):
@@ -34,7 +35,7 @@ class ModelObjective(Objective):
         self.quadratic = compiled.tape is None
         self.linear = self.quadratic and not compiled.split.products
         self.barrier, self.product_cost = bool(compiled.domain), compiled.product_cost
-        # An unknown fixed on the edge of the domain has an infinite slope that means nothing.
+        # An unknown fixed on the edge of the domain has an infinite derivative that means nothing.
         self.fixed = np.flatnonzero(ranges.box[0] == ranges.box[1]) if self.barrier else None
 
     def at(self, point: Array) -> ModelPosition:
@@ -47,10 +48,12 @@ class ModelObjective(Objective):
         compiled = self.compiled
         combined = ModelDirection(compiled, _weighted(weights, [part.vector for part in directions]))
         if compiled.split.products:
-            combined.known_bent = _weighted(weights, [part.bent for part in directions])
+            combined.known_hvp = _weighted(weights, [part.hvp for part in directions])
         for slot, kept in enumerate(compiled.kept):
             if kept:
-                combined.known_moves[slot] = _weighted(weights, [part.move(slot) for part in directions])
+                combined.known_tangents[slot] = _weighted(
+                    weights, [part.tangent(slot) for part in directions]
+                )
         return combined
 
     def lipschitz(self) -> tuple[float, str] | None:
@@ -76,10 +79,10 @@ def _weighted(weights: Sequence[float], vectors: Sequence[Array]) -> Array:
     return total
 
 
-def _advanced(origin: Array, length: float, move: Array) -> Array:
+def _advanced(origin: Array, length: float, tangent: Array) -> Array:
     if length == 1.0:
-        return origin + move
-    result = length * move
+        return origin + tangent
+    result = length * tangent
     result += origin
     return result
 
@@ -87,32 +90,32 @@ def _advanced(origin: Array, length: float, move: Array) -> Array:
 class ModelDirection(Direction):
     def __init__(self, compiled: Compiled, vector: Array) -> None:
         self.vector, self._compiled = vector, compiled
-        self.known_bent: Array | None = None
-        self.known_moves: dict[int, Array] = {}
+        self.known_hvp: Array | None = None
+        self.known_tangents: dict[int, Array] = {}
         self.known_slope: tuple[object, float] = None, 0.0  # of the quadratic terms, and where
         self._curvature: float | None = None
 
     @property
-    def bent(self) -> Array:
+    def hvp(self) -> Array:
         """Under the Hessian of the quadratic terms."""
-        if self.known_bent is None:
-            self.known_bent = self._compiled.quadratic_times(self.vector)
-        return self.known_bent
+        if self.known_hvp is None:
+            self.known_hvp = self._compiled.quadratic_times(self.vector)
+        return self.known_hvp
 
     @property
     def curvature(self) -> float:
         if self._curvature is None:
-            self._curvature = float(self.vector @ self.bent) if self._compiled.split.products else 0.0
+            self._curvature = float(self.vector @ self.hvp) if self._compiled.split.products else 0.0
         return self._curvature
 
-    def move(self, slot: int) -> Array:
-        if slot not in self.known_moves:
+    def tangent(self, slot: int) -> Array:
+        if slot not in self.known_tangents:
             assert self._compiled.tape
-            self.known_moves[slot] = self._compiled.tape.move(slot, self.vector)
-        return self.known_moves[slot]
+            self.known_tangents[slot] = self._compiled.tape.tangent(slot, self.vector)
+        return self.known_tangents[slot]
 
-    def moves(self) -> list[Array]:
-        return [self.move(slot) for slot in range(len(self._compiled.kept))]
+    def tangents(self) -> list[Array]:
+        return [self.tangent(slot) for slot in range(len(self._compiled.kept))]
 
 
 class ModelPosition(Position):
@@ -120,7 +123,7 @@ class ModelPosition(Position):
 
     _from_point: Any = None
     _from_gradient: Any = None
-    _from_images: Any = None
+    _from_inputs: Any = None
     _factors: Factors | None = None
     _quadratic_value: float | None = None
     _quadratic_gradient: Array | None = None
@@ -182,13 +185,15 @@ class ModelPosition(Position):
         if self._sweep is None:
             tape = self._compiled.tape
             assert tape
-            if self._from_images:
-                images, length, direction = self._from_images
-                images = [
-                    _advanced(image, length, direction.move(slot)) if kept else tape.image(slot, self.point)
-                    for slot, (image, kept) in enumerate(zip(images, self._compiled.kept, strict=True))
+            if self._from_inputs:
+                inputs, length, direction = self._from_inputs
+                inputs = [
+                    _advanced(cached, length, direction.tangent(slot))
+                    if kept
+                    else tape.input_at(slot, self.point)
+                    for slot, (cached, kept) in enumerate(zip(inputs, self._compiled.kept, strict=True))
                 ]
-                self._sweep, self._from_images = Sweep(tape, images), None
+                self._sweep, self._from_inputs = Sweep(tape, inputs), None
             else:
                 self._sweep = tape.at(self.point)
         return self._sweep
@@ -198,7 +203,7 @@ class ModelPosition(Position):
 
     def _tape_gradients(self) -> list[Array]:
         if self._slot_gradients is None:
-            self._slot_gradients = self._swept().backward(_ONE)
+            self._slot_gradients = self._swept().vjp(_ONE)
         return self._slot_gradients
 
     @property
@@ -221,8 +226,8 @@ class ModelPosition(Position):
             return self._smooth_slope(direction)
         if self._gradient is not None or self._objective.barrier:
             return float(self.gradient @ direction.vector)
-        pairs = zip(self._tape_gradients(), direction.moves(), strict=False)
-        return self._smooth_slope(direction) + sum(float(slope @ move) for slope, move in pairs)
+        pairs = zip(self._tape_gradients(), direction.tangents(), strict=False)
+        return self._smooth_slope(direction) + sum(float(part @ tangent) for part, tangent in pairs)
 
     def step(self, direction: Any, length: float, point: Array | None = None) -> ModelPosition:
         moved = ModelPosition(self._objective, point)
@@ -233,13 +238,13 @@ class ModelPosition(Position):
         moved._quadratic_value = self._smooth_value() + moved._quadratic_change
         moved._change_noise = 4 * EPS * (abs(first) + abs(second))
         if self._compiled.split.products:
-            moved._from_gradient = self._smooth_gradient(), length, direction.bent
+            moved._from_gradient = self._smooth_gradient(), length, direction.hvp
         else:
             moved._quadratic_gradient = self._smooth_gradient()
         if self._compiled.tape:
             if self._noise is None:
                 self._noise = self._swept().noise(self._tape_gradients())
-            moved._from_images = self._swept().images, length, direction
+            moved._from_inputs = self._swept().inputs, length, direction
             moved._tape_value_before = self._tape_value()
             moved._change_noise += self._noise
         return moved
@@ -249,11 +254,11 @@ class ModelPosition(Position):
         for i, direction in enumerate(directions):
             table[i, i] = direction.curvature
             if self._compiled.split.products:
-                table[i, :i] = [direction.bent @ other.vector for other in directions[:i]]
+                table[i, :i] = [direction.hvp @ other.vector for other in directions[:i]]
             if self._compiled.tape:
-                for slot, part in enumerate(self._swept().bend(self._tape_gradients(), direction.moves())):
+                for slot, part in enumerate(self._swept().hvp(self._tape_gradients(), direction.tangents())):
                     if part is not None:
-                        table[i, : i + 1] += [part @ other.move(slot) for other in directions[: i + 1]]
+                        table[i, : i + 1] += [part @ other.tangent(slot) for other in directions[: i + 1]]
             table[:i, i] = table[i, :i]
         return table
 
@@ -281,3 +286,27 @@ class ModelPosition(Position):
         if any(part is None for part in parts):
             return None
         return compiled.symmetry.restrict(summed(parts))
+
+
+class Evaluator:
+    """The objective at a caller's points. A gradient after a value at the same point shares its work."""
+
+    def __init__(self, objective: ModelObjective) -> None:
+        self._objective = objective
+        self._kept: dict[str, ModelPosition] = {}  # `pop` hands it to one thread only
+
+    def value(self, point: Array) -> float:
+        with np.errstate(all="ignore"):
+            is_kept = point.size <= _LARGEST_KEPT
+            position = self._objective.at(point.copy() if is_kept else point)
+            value = position.value + self._objective.constant
+        self._kept = {"last": position} if is_kept else {}
+        return value
+
+    def gradient(self, point: Array) -> Array:
+        """A new array; NaN where the objective is undefined."""
+        position = self._kept.pop("last", None)
+        if position is None or not np.array_equal(position.point, point):
+            position = self._objective.at(point)
+        with np.errstate(all="ignore"):
+            return np.full(point.size, np.nan) if np.isnan(position.value) else position.gradient

@@ -63,17 +63,17 @@ class Product:
 
 
 class Split:
-    """A scalar node as `constant + slope @ point + products + rest`."""
+    """A scalar node as `constant + linear @ point + products + rest`."""
 
     def __init__(self, node: Node, size: int) -> None:
         whole = algebra.as_linear(node)
         self.size, self.constant = size, float(np.sum(whole.offset))
-        self.slope: Array | None = None
+        self.linear: Array | None = None
         self.products: list[Product] = []
         others: dict[Node, LinearMap] = {}
         for child, of in whole.terms.items():
             if isinstance(child, Point):
-                self.slope = np.ascontiguousarray(of.T.apply(np.ones(1)))
+                self.linear = np.ascontiguousarray(of.T.apply(np.ones(1)))
             elif product := _product(child, of):
                 self.products.append(product)
             else:
@@ -85,13 +85,13 @@ class Split:
 
     def value(self, point: Array, factors: Factors) -> float:
         """Of the linear and quadratic terms, as written."""
-        value = 0.0 if self.slope is None else float(self.slope @ point)
+        value = 0.0 if self.linear is None else float(self.linear @ point)
         for product, (weighted, second) in zip(self.products, factors, strict=True):
             value += product.common_weight * float(weighted @ second)
         return value
 
     def gradient(self, factors: Factors) -> Array:
-        total = np.zeros(self.size) if self.slope is None else self.slope.copy()
+        total = np.zeros(self.size) if self.linear is None else self.linear.copy()
         for product, pair in zip(self.products, factors, strict=True):
             product.add_gradient(total, *pair)
         return total

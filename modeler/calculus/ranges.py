@@ -7,7 +7,6 @@ import numpy as np
 from backends.arrays import Array
 from modeler.calculus import intervals
 from modeler.expressions.evaluation import value_of
-from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.maps import Interval, LinearMap
 from modeler.expressions.nodes import (
     Apply,
@@ -31,9 +30,8 @@ class Ranges(dict[Node, Interval]):
 
     def __missing__(self, wanted: Node) -> Interval:
         with np.errstate(all="ignore"):
-            for node in in_order([wanted]):
-                if node not in self:
-                    self[node] = self._range(node)
+            for node in in_order([wanted], known=self):
+                self[node] = self._range(node)
         return self[wanted]
 
     def _range(self, node: Node) -> Interval:
@@ -45,19 +43,17 @@ class Ranges(dict[Node, Interval]):
                 for child, of in node.terms.items():
                     low, high = intervals.plus((low, high), of.interval(*self[child]))
                 return low, high
-            case Apply():
-                return intervals.image(FUNCTIONS[node.function], self[node.operand])
-            case Power():
-                return intervals.power(self[node.operand], node.exponent)
+            case Apply() | Power():
+                return intervals.cleaned(*node.atom.range_on(self[node.operand]))
             case Multiply():
                 return intervals.times(self[node.left], self[node.right])
-            case Reduce():
-                low, high = (value_of(node, {node.operand: end}) for end in self[node.operand])
-                return intervals.cleaned(low, high)
+            case Reduce() if node.atom.monotonicity:
+                ends = node.atom.domain.clip(self[node.operand])[:: node.atom.monotonicity]
+                return intervals.cleaned(*(value_of(node, {node.operand: end}) for end in ends))
             case MatMul() if all(self[child][0].min() >= 0 for child in node.children):
                 return np.zeros(node.size), np.full(node.size, np.inf)
-            case MatrixFunction() if node.kind != "logdet":
-                return np.zeros(1), np.full(1, np.inf)
+            case Reduce() | MatrixFunction():
+                return np.full(node.size, node.atom.least), np.full(node.size, np.inf)
         return np.full(node.size, -np.inf), np.full(node.size, np.inf)
 
 

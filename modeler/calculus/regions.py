@@ -61,7 +61,7 @@ class Region:
     def _pattern(self, node: Node) -> Pattern:
         match node:
             case Apply():
-                return "apply", node.function, self._operand(node.operand)
+                return "apply", node.atom, self._operand(node.operand)
             case Power():
                 return "power", self._operand(node.operand), node.exponent
             case Multiply():

@@ -29,15 +29,15 @@ class Rule(ABC):
         return value_of(self.node, dict(zip(self.node.children, self.inputs, strict=True)))
 
     @abstractmethod
-    def forward(self, moves: Sequence[Array]) -> Array:
-        """How the value moves when the inputs do."""
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        """The Jacobian times the tangents of the inputs."""
 
     @abstractmethod
-    def backward(self, weights: Array) -> list[Array]:
+    def vjp(self, weights: Array) -> list[Array]:
         """The gradient of the weighted sum, for each input."""
 
-    def bend(self, weights: Array, moves: Sequence[Array]) -> list[Any]:
-        """The Hessian of the weighted sum times the moves, for each input; `None` for zero."""
+    def hvp(self, weights: Array, tangents: Sequence[Array]) -> list[Any]:
+        """The Hessian of the weighted sum times the tangents, for each input; `None` for zero."""
         return [None] * len(self.inputs)
 
     def diagonal(self, weights: Array, above: Array | None) -> list[Any]:
@@ -57,41 +57,43 @@ class FormulaRule(Rule):
         return self.node.formula.run(register, self._registers, self.inputs)
 
     @cached_property
-    def slopes(self) -> list[Array]:
-        return [self.read(register) for register in self.node.formula.slopes]
+    def partials(self) -> list[Array]:
+        return [self.read(register) for register in self.node.formula.gradient]
 
-    def bends(self, weights: Array) -> dict[tuple[int, int], Array]:
+    def second_partials(self, weights: Array) -> dict[tuple[int, int], Array]:
         """The weighted second derivatives. Hessian products ask again and again with the same weights."""
-        kept = vars(self).get("_bends")
+        kept = vars(self).get("_second_partials")
         if kept is None or kept[0] is not weights:
-            weighted = {pair: weights * self.read(at) for pair, at in self.node.formula.bends.items()}
-            kept = self._bends = weights, weighted
+            weighted = {pair: weights * self.read(at) for pair, at in self.node.formula.hessian.items()}
+            kept = self._second_partials = weights, weighted
         return kept[1]
 
-    def forward(self, moves: Sequence[Array]) -> Array:
-        first, *others = (_along(slope, move) for slope, move in zip(self.slopes, moves, strict=True))
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        first, *others = (
+            _along(partial, tangent) for partial, tangent in zip(self.partials, tangents, strict=True)
+        )
         return sum(others, first)
 
-    def backward(self, weights: Array) -> list[Array]:
-        return [weights * slope for slope in self.slopes]
+    def vjp(self, weights: Array) -> list[Array]:
+        return [weights * partial for partial in self.partials]
 
-    def bend(self, weights: Array, moves: Sequence[Array]) -> list[Any]:
-        found: list[Any] = [None] * len(moves)
-        for (i, j), bend in self.bends(weights).items():
+    def hvp(self, weights: Array, tangents: Sequence[Array]) -> list[Any]:
+        found: list[Any] = [None] * len(tangents)
+        for (i, j), second in self.second_partials(weights).items():
             for target, source in {(i, j), (j, i)}:
-                found[target] = added(found[target], _along(bend, moves[source]))
+                found[target] = added(found[target], _along(second, tangents[source]))
         return found
 
     def diagonal(self, weights: Array, above: Array | None) -> list[Any]:
-        bends = self.bends(weights)
-        carried = [None if above is None else above * slope * slope for slope in self.slopes]
-        return [added(bends.get((i, i)), part) for i, part in enumerate(carried)]
+        second_partials = self.second_partials(weights)
+        carried = [None if above is None else above * partial * partial for partial in self.partials]
+        return [added(second_partials.get((i, i)), part) for i, part in enumerate(carried)]
 
 
-def _along(rate: Array, move: Array) -> Array:
-    """An infinite rate, on the edge of a domain, counts for nothing where nothing moves."""
-    product = rate * move
-    return np.where(move == 0, 0.0, product) if np.isnan(product.sum()) else product
+def _along(rate: Array, tangent: Array) -> Array:
+    """An infinite rate, on the edge of a domain, counts for nothing where the tangent is zero."""
+    product = rate * tangent
+    return np.where(tangent == 0, 0.0, product) if np.isnan(product.sum()) else product
 
 
 def added(first: Any, second: Any) -> Any:
@@ -101,13 +103,13 @@ def added(first: Any, second: Any) -> Any:
 class LinearRule(Rule):
     node: Linear
 
-    def forward(self, moves: Sequence[Array]) -> Array:
+    def jvp(self, tangents: Sequence[Array]) -> Array:
         total = np.zeros(self.node.size)
-        for of, move in zip(self.node.terms.values(), moves, strict=True):
-            of.add_to(total, move)
+        for of, tangent in zip(self.node.terms.values(), tangents, strict=True):
+            of.add_to(total, tangent)
         return total
 
-    def backward(self, weights: Array) -> list[Array]:
+    def vjp(self, weights: Array) -> list[Array]:
         return [of.T.apply(weights) for of in self.node.terms.values()]
 
     def diagonal(self, weights: Array, above: Array | None) -> list[Any]:
@@ -126,84 +128,68 @@ class MatMulRule(Rule):
         (left, right), grid = self._shaped(pair), weights.reshape(self.node.sizes[0], -1)
         return [(grid @ right.T).reshape(-1), (left.T @ grid).reshape(-1)]
 
-    def forward(self, moves: Sequence[Array]) -> Array:
-        (left, right), (left_move, right_move) = self._shaped(self.inputs), self._shaped(moves)
-        return (left_move @ right + left @ right_move).reshape(-1)
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        (left, right), (left_tangent, right_tangent) = self._shaped(self.inputs), self._shaped(tangents)
+        return (left_tangent @ right + left @ right_tangent).reshape(-1)
 
-    def backward(self, weights: Array) -> list[Array]:
+    def vjp(self, weights: Array) -> list[Array]:
         return self._pulled(weights, self.inputs)
 
-    def bend(self, weights: Array, moves: Sequence[Array]) -> list[Any]:
-        return self._pulled(weights, moves)
+    def hvp(self, weights: Array, tangents: Sequence[Array]) -> list[Any]:
+        return self._pulled(weights, tangents)
 
     def diagonal(self, weights: Array, above: Array | None) -> list[Any]:
         return [None, None] if above is None else self._pulled(above, [part * part for part in self.inputs])
 
 
 class ReduceRule(Rule):
-    """Both kinds are averages of their pieces, to first order, with these `shares`."""
-
     node: Reduce
 
-    def _totals(self, values: Array) -> Array:
-        return np.add.reduceat(values, np.cumsum(self.node.counts) - self.node.counts)
-
-    def _spread(self, values: Array) -> Array:
-        return np.repeat(values, self.node.counts)
-
     @cached_property
-    def shares(self) -> Array:
-        below = self.inputs[0] - self._spread(self.value)
-        shares = np.exp(below) if self.node.kind == "logsumexp" else (below == 0) * 1.0
-        return shares / self._spread(self._totals(shares))
+    def gradient(self) -> Array:
+        return self.node.atom.gradient(self.inputs[0], self.value, self.node.segments)
 
-    def forward(self, moves: Sequence[Array]) -> Array:
-        return self._totals(self.shares * moves[0])
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        return self.node.segments.sums(self.gradient * tangents[0])
 
-    def backward(self, weights: Array) -> list[Array]:
-        return [self.shares * self._spread(weights)]
+    def vjp(self, weights: Array) -> list[Array]:
+        return [self.gradient * self.node.segments.spread(weights)]
 
-    def bend(self, weights: Array, moves: Sequence[Array]) -> list[Any]:
-        if self.node.kind == "max":
-            return [None]
-        return [self.backward(weights)[0] * (moves[0] - self._spread(self.forward(moves)))]
+    def hvp(self, weights: Array, tangents: Sequence[Array]) -> list[Any]:
+        times, segments = self.node.atom.hessian_times, self.node.segments
+        return [
+            times and segments.spread(weights) * times(self.inputs[0], self.gradient, segments, *tangents)
+        ]
 
     def diagonal(self, weights: Array, above: Array | None) -> list[Any]:
-        own = self.backward(weights)[0] * (1 - self.shares) if self.node.kind == "logsumexp" else None
-        return [added(own, None if above is None else self._spread(above) * self.shares**2)]
+        diagonal, segments = self.node.atom.hessian_diagonal, self.node.segments
+        own = diagonal and segments.spread(weights) * diagonal(self.inputs[0], self.gradient, segments)
+        return [added(own, None if above is None else segments.spread(above) * self.gradient**2)]
 
 
 class MatrixRule(Rule):
     node: MatrixFunction
 
     @cached_property
-    def slope(self) -> Array:
+    def _at(self) -> tuple[Array, Array]:
+        """The matrix, and the gradient there."""
         matrix = self.inputs[0].reshape(self.node.shape)
-        if not np.isfinite(self.value[0]):
-            return np.full(matrix.shape, np.nan)
-        if self.node.kind == "logdet":
-            try:
-                return np.linalg.inv(matrix).T
-            except np.linalg.LinAlgError:
-                return np.full(matrix.shape, np.nan)
-        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
-        rank = 1 if self.node.kind == "spectral" else int(np.sum(singular > 1e-14 * singular[0]))
-        return left[:, :rank] @ right[:rank]
+        is_defined = np.isfinite(self.value[0])
+        return matrix, self.node.atom.gradient(matrix) if is_defined else np.full(matrix.shape, np.nan)
 
-    def forward(self, moves: Sequence[Array]) -> Array:
-        return np.array([self.slope.reshape(-1) @ moves[0]])
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        return np.array([self._at[1].reshape(-1) @ tangents[0]])
 
-    def backward(self, weights: Array) -> list[Array]:
-        return [weights * self.slope.reshape(-1)]
+    def vjp(self, weights: Array) -> list[Array]:
+        return [weights * self._at[1].reshape(-1)]
 
-    def bend(self, weights: Array, moves: Sequence[Array]) -> list[Any]:
-        if self.node.kind != "logdet":
-            return [None]
-        return [-weights * (self.slope @ moves[0].reshape(self.node.shape).T @ self.slope).reshape(-1)]
+    def hvp(self, weights: Array, tangents: Sequence[Array]) -> list[Any]:
+        times = self.node.atom.hessian_times
+        return [times and weights * times(*self._at, tangents[0].reshape(self.node.shape)).reshape(-1)]
 
     def diagonal(self, weights: Array, above: Array | None) -> list[Any]:
-        scales = self.slope.diagonal()
-        return [-weights * np.outer(scales, scales).reshape(-1) if self.node.kind == "logdet" else None]
+        diagonal = self.node.atom.hessian_diagonal
+        return [diagonal and weights * diagonal(*self._at).reshape(-1)]
 
 
 RULES: dict[type[Node], type[Rule]] = {

@@ -1,17 +1,17 @@
 """First and second derivatives of entrywise formulas, by SymPy.
 
-SymPy sees generated symbols only, and each function and power as an unknown one with a given derivative.
-So it applies the sum, product and chain rules, and never trades a stable form for an unstable one.
+SymPy sees generated symbols only. It differentiates each atom's defining formula once, and from then on takes
+the atom as an unknown function with that derivative. So it never trades a stable form for an unstable one.
 """
 
 from __future__ import annotations
 
 from functools import cache, lru_cache
-from types import SimpleNamespace
 from typing import Any
 
+from modeler.atoms import ATOMS, lookup
+from modeler.atoms.records import Entrywise
 from modeler.calculus.formula import Formula, Instruction, Pattern
-from modeler.expressions.functions import FUNCTIONS
 
 
 @lru_cache(maxsize=1024)
@@ -21,34 +21,55 @@ def derive(pattern: Pattern, inputs: int) -> Formula:
 
     symbols = [sympy.Symbol(f"input_{index}") for index in range(inputs)]
     value = _expression(pattern)
-    slopes = [value.diff(symbol) for symbol in symbols]
-    bends = {(i, j): slopes[i].diff(symbols[j]) for i in range(inputs) for j in range(i + 1)}
+    gradient = [value.diff(symbol) for symbol in symbols]
+    hessian = {(i, j): gradient[i].diff(symbols[j]) for i in range(inputs) for j in range(i + 1)}
     writer = _Writer()
     registers = (
         writer.register(value),
-        tuple(map(writer.register, slopes)),
-        {pair: writer.register(bend) for pair, bend in bends.items() if bend != 0},
+        tuple(map(writer.register, gradient)),
+        {pair: writer.register(entry) for pair, entry in hessian.items() if entry != 0},
     )
     return Formula(tuple(writer.instructions), *registers)
 
 
 @cache
-def _functions() -> SimpleNamespace:
+def _function(atom: Entrywise | None) -> Any:
+    """SymPy's stand-in for an atom; for `None`, that of a power, with the exponent as a second argument."""
     import sympy
 
-    def slope(self: Any, argindex: int = 1) -> Any:
-        return sympy.S.One * FUNCTIONS[self.entry].derivative(table, self.args[0])
-
-    def power_slope(self: Any, argindex: int = 1) -> Any:
+    def fdiff(self: Any, argindex: int = 1) -> Any:
+        if atom:
+            return sympy.S.One * _derivative(atom, self.args[0])
         base, exponent = self.args
-        return exponent * (base if exponent == 2 else table.power(base, exponent - 1))
+        return exponent * (base if exponent == 2 else _function(None)(base, exponent - 1))
 
-    def declared(name: str, fdiff: Any) -> Any:
-        return type(f"entrywise_{name}", (sympy.Function,), {"fdiff": fdiff, "entry": name})
+    # SymPy orders and compares functions by name, which the members of a parametric family share.
+    name = (
+        "power" if atom is None else atom.name if ATOMS.get(atom.name) is atom else f"{atom.name}{id(atom)}"
+    )
+    return type(f"entrywise_{name}", (sympy.Function,), {"fdiff": fdiff, "atom": atom})
 
-    table = SimpleNamespace(power=declared("power", power_slope))
-    vars(table).update({name: declared(name, slope) for name in FUNCTIONS})
-    return table
+
+class _Functions:
+    def __getattr__(self, name: str) -> Any:
+        return _function(lookup(name, Entrywise))
+
+
+def _derivative(atom: Entrywise, argument: Any) -> Any:
+    import sympy
+
+    functions = _Functions()
+    if atom.derivative:
+        return atom.derivative(functions, argument)
+    if not atom.formula:
+        raise LookupError(f"the atom {atom.name!r} has neither a formula nor a derivative")
+    t = sympy.Dummy("t")
+    derived = atom.formula(sympy, t).diff(t)
+    in_atoms = derived.replace(
+        lambda part: part.is_Function and not part.is_number,
+        lambda part: getattr(functions, type(part).__name__)(*part.args),
+    )
+    return in_atoms.xreplace({t: argument})
 
 
 def _expression(pattern: Pattern) -> Any:
@@ -57,13 +78,11 @@ def _expression(pattern: Pattern) -> Any:
     match pattern:
         case ("input" | "constant" as kind, index):
             return sympy.Symbol(f"{kind}_{index}")
-        case ("apply", name, operand):
-            return getattr(_functions(), name)(_expression(operand))
+        case ("apply", atom, operand):
+            return _function(atom)(_expression(operand))
         case ("power", base, exponent):
             inner = _expression(base)
-            return (
-                inner**exponent if exponent in (0, 1) else _functions().power(inner, sympy.Rational(exponent))
-            )
+            return inner**exponent if exponent in (0, 1) else _function(None)(inner, sympy.Rational(exponent))
         case ("product", *factors):
             return sympy.Mul(*map(_expression, factors))
     return sympy.Add(*map(_expression, pattern[1:]))
@@ -79,7 +98,7 @@ class _Writer:
         if expression.is_Symbol:
             kind, index = expression.name.split("_")
             return self._emit((kind, int(index)))
-        if expression.is_Number:
+        if not expression.free_symbols:
             return self._emit(("number", float(expression)))
         if expression.is_Add or expression.is_Mul:
             # Data first, so that it is combined once and not at every point.
@@ -91,9 +110,9 @@ class _Writer:
                 )
             return result
         operand = self.register(expression.args[0])
-        if expression.is_Pow or expression.entry == "power":
+        if expression.is_Pow or expression.atom is None:
             return self._emit(("power", operand, float(expression.args[1])))
-        return self._emit(("apply", operand, expression.entry))
+        return self._emit(("apply", operand, expression.atom))
 
     def _emit(self, instruction: Instruction) -> int:
         return self.instructions.setdefault(instruction, len(self.instructions))

@@ -1,4 +1,4 @@
-"""The chain rule. A tape computes a node from its `images`, the affine nodes at the bottom of its graph."""
+"""The chain rule. A tape computes a node from its `inputs`, the affine nodes at the bottom of its graph."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Step(NamedTuple):
 
 
 class Tape:
-    """Slots hold the images and then the result of each step; the last is the root, which is not affine."""
+    """Slots hold the inputs and then the result of each step; the last is the root, which is not affine."""
 
     def __init__(self, root: Node) -> None:
         inner = inner_nodes([root])
@@ -35,33 +35,33 @@ class Tape:
                 region = Region(node, inner)
                 planned[node] = FormulaRule, region, region.inputs
             else:
-                subject = _with_image_apart(node) if isinstance(node, Linear) else node
+                subject = _with_affine_apart(node) if isinstance(node, Linear) else node
                 planned[node] = RULES[type(node)], subject, subject.children
-        images = dict.fromkeys(n for _, _, inputs in planned.values() for n in inputs if n not in planned)
-        slots = {node: slot for slot, node in enumerate([*images, *planned])}
-        self.images = [algebra.as_linear(image) for image in images]
-        self.maps: list[LinearMap | None] = [next(iter(image.terms.values()), None) for image in self.images]
+        inputs = dict.fromkeys(n for _, _, used in planned.values() for n in used if n not in planned)
+        slots = {node: slot for slot, node in enumerate([*inputs, *planned])}
+        self.inputs = [algebra.as_linear(each) for each in inputs]
+        self.maps: list[LinearMap | None] = [next(iter(each.terms.values()), None) for each in self.inputs]
         self.steps = [
             Step(rule, what, tuple(slots[n] for n in used)) for rule, what, used in planned.values()
         ]
 
-    def image(self, slot: int, point: Array) -> Array:
-        offset = self.images[slot].offset
-        moved = self.move(slot, point)
-        return moved + offset if isinstance(offset, np.ndarray) or offset else moved
+    def input_at(self, slot: int, point: Array) -> Array:
+        offset = self.inputs[slot].offset
+        product = self.tangent(slot, point)
+        return product + offset if isinstance(offset, np.ndarray) or offset else product
 
-    def move(self, slot: int, direction: Array) -> Array:
+    def tangent(self, slot: int, direction: Array) -> Array:
         of = self.maps[slot]
-        return np.zeros(self.images[slot].size) if of is None else of.apply(direction)
+        return np.zeros(self.inputs[slot].size) if of is None else of.apply(direction)
 
     def at(self, point: Array) -> Sweep:
-        return Sweep(self, [self.image(slot, point) for slot in range(len(self.images))])
+        return Sweep(self, [self.input_at(slot, point) for slot in range(len(self.inputs))])
 
-    def moves(self, direction: Array) -> list[Array]:
-        return [self.move(slot, direction) for slot in range(len(self.images))]
+    def tangents(self, direction: Array) -> list[Array]:
+        return [self.tangent(slot, direction) for slot in range(len(self.inputs))]
 
     def pull_back(self, parts: Sequence[Any], total: Array) -> Array:
-        """Add to `total` the adjoint of each image's map, applied to its part."""
+        """Add to `total` the adjoint of each input's map, applied to its part."""
         for of, part in zip(self.maps, parts, strict=False):
             if of is not None and part is not None:
                 of.T.add_to(total, part)
@@ -69,13 +69,13 @@ class Tape:
 
     @cached_property
     def flat(self) -> bool:
-        """Whether the root is a linear map of formulas in the images, or one such formula."""
+        """Whether the root is a linear map of formulas in the inputs, or one such formula."""
         *early, last = self.steps
         steps = early if last.rule is LinearRule else self.steps
-        return all(step.rule is FormulaRule and max(step.sources) < len(self.images) for step in steps)
+        return all(step.rule is FormulaRule and max(step.sources) < len(self.inputs) for step in steps)
 
 
-def _with_image_apart(node: Linear) -> Linear:
+def _with_affine_apart(node: Linear) -> Linear:
     terms = {child: of for child, of in node.terms.items() if not isinstance(child, Point)}
     for child, of in node.terms.items():
         if isinstance(child, Point):
@@ -86,9 +86,9 @@ def _with_image_apart(node: Linear) -> Linear:
 class Sweep:
     """A tape at one point. Derivatives are those of a weighted sum of the root's entries."""
 
-    def __init__(self, tape: Tape, images: list[Array]) -> None:
-        self.tape, self.images = tape, images
-        self.values = list(images)
+    def __init__(self, tape: Tape, inputs: list[Array]) -> None:
+        self.tape, self.inputs = tape, inputs
+        self.values = list(inputs)
         self.rules: list[Rule] = []
         for rule, subject, sources in tape.steps:
             self.rules.append(rule(subject, [self.values[source] for source in sources]))
@@ -96,47 +96,48 @@ class Sweep:
         self.value = self.values[-1]
 
     def _in_reverse(self) -> list[tuple[int, Rule, tuple[int, ...]]]:
-        pairs = enumerate(zip(self.rules, self.tape.steps, strict=True), len(self.images))
+        pairs = enumerate(zip(self.rules, self.tape.steps, strict=True), len(self.inputs))
         return [(slot, rule, step.sources) for slot, (rule, step) in pairs][::-1]
 
-    def backward(self, weights: Array) -> list[Array]:
+    def vjp(self, weights: Array) -> list[Array]:
         """The gradient with respect to every slot."""
         found: list[Any] = [None] * (len(self.values) - 1) + [weights]
         for slot, rule, sources in self._in_reverse():
-            _gather(found, sources, rule.backward(found[slot]))
+            _gather(found, sources, rule.vjp(found[slot]))
         return found
 
-    def forward(self, image_moves: Sequence[Array], steps: int | None = None) -> list[Array]:
-        """How each slot moves with the images, through the first `steps` steps."""
-        moves = list(image_moves)
+    def jvp(self, input_tangents: Sequence[Array], steps: int | None = None) -> list[Array]:
+        """How each slot changes with the inputs, through the first `steps` steps."""
+        tangents = list(input_tangents)
         for rule, step in zip(self.rules[:steps], self.tape.steps, strict=False):
-            moves.append(rule.forward([moves[source] for source in step.sources]))
-        return moves
+            tangents.append(rule.jvp([tangents[source] for source in step.sources]))
+        return tangents
 
-    def bend(self, gradients: Sequence[Array], image_moves: Sequence[Array]) -> list[Any]:
-        """The Hessian with respect to the images, times their moves; `gradients` is from `backward`."""
+    def hvp(self, gradients: Sequence[Array], input_tangents: Sequence[Array]) -> list[Any]:
+        """The Hessian with respect to the inputs, times their tangents; `gradients` is from `vjp`."""
         steps = self.tape.steps
         last = max(k for k, step in enumerate(steps) if step.rule is not LinearRule)
-        moves = self.forward(image_moves, 0 if self.tape.flat else last)
+        tangents = self.jvp(input_tangents, 0 if self.tape.flat else last)
         found: list[Any] = [None] * len(self.values)
         for slot, rule, sources in self._in_reverse():
             if found[slot] is not None:
-                _gather(found, sources, rule.backward(found[slot]))
+                _gather(found, sources, rule.vjp(found[slot]))
             if not isinstance(rule, LinearRule):
-                _gather(found, sources, rule.bend(gradients[slot], [moves[source] for source in sources]))
-        return found[: len(self.images)]
+                _gather(found, sources, rule.hvp(gradients[slot], [tangents[source] for source in sources]))
+        return found[: len(self.inputs)]
 
     def diagonal(self, gradients: Sequence[Array]) -> list[Any]:
-        """The Hessian's diagonal with respect to the images, ignoring cross terms on the way."""
+        """The Hessian's diagonal with respect to the inputs, ignoring cross terms on the way."""
         found: list[Any] = [None] * len(self.values)
         for slot, rule, sources in self._in_reverse():
             _gather(found, sources, rule.diagonal(gradients[slot], found[slot]))
-        return found[: len(self.images)]
+        return found[: len(self.inputs)]
 
     def noise(self, gradients: Sequence[Array]) -> float:
         """The likely rounding error in the weighted sum: that of each slot, times its influence."""
         sizes = (
-            float(np.abs(slope * value).sum()) for slope, value in zip(gradients, self.values, strict=True)
+            float(np.abs(gradient * value).sum())
+            for gradient, value in zip(gradients, self.values, strict=True)
         )
         return 2 * EPS * sum(size for size in sizes if size < np.inf)
 

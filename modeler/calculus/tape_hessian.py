@@ -25,24 +25,24 @@ class TapeHessian:
         self._squares: dict[LinearMap, LinearMap | None] = {}
 
     def times(self, sweep: Sweep, gradients: Sequence[Array], vector: Array) -> Array:
-        return self.tape.pull_back(sweep.bend(gradients, self.tape.moves(vector)), np.zeros(self.size))
+        return self.tape.pull_back(sweep.hvp(gradients, self.tape.tangents(vector)), np.zeros(self.size))
 
     @cached_property
     def support(self) -> Array:
         """The unknowns that the tape depends on."""
         generator = np.random.RandomState(0)
-        parts = [generator.uniform(1.0, 2.0, image.size) for image in self.tape.images]
+        parts = [generator.uniform(1.0, 2.0, each.size) for each in self.tape.inputs]
         return np.flatnonzero(self.tape.pull_back(parts, np.zeros(self.size)))
 
     def _pairings(self, sweep: Sweep, gradients: Sequence[Array]) -> Iterator[Pairing]:
-        """The terms of the formulas that act on images; all there are, if the tape is flat."""
-        maps, first = self.tape.maps, len(self.tape.images)
+        """The terms of the formulas that act on inputs; all there are, if the tape is flat."""
+        maps, first = self.tape.maps, len(self.tape.inputs)
         for slot, (rule, step) in enumerate(zip(sweep.rules, self.tape.steps, strict=True), first):
             if isinstance(rule, FormulaRule):
-                for (i, j), bend in rule.bends(gradients[slot]).items():
+                for (i, j), second in rule.second_partials(gradients[slot]).items():
                     left, right = (maps[s] if s < first else None for s in (step.sources[i], step.sources[j]))
                     if left is not None and right is not None:
-                        yield Pairing(bend if i == j else 2 * bend, left, right)
+                        yield Pairing(second if i == j else 2 * second, left, right)
 
     def _on_support(self, sweep: Sweep, gradients: Sequence[Array]) -> Array:
         columns = np.empty((self.support.size, self.support.size))

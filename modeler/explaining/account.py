@@ -153,7 +153,7 @@ def _curved_terms(prepared: CompiledProblem, whole: str) -> list[str]:
     prover = Prover(Ranges(region.lower, region.upper), Symmetry(list(model.unknowns.values())))
     sentences = []
     for node in terms:
-        convex, concave = (signs.all() for signs in prover.signs(node))
+        convex, concave = (signs.all() for signs in prover.curvature(node))
         if node.span is None or not (convex or concave):
             return []
         inside = " of linear terms" * all(map(algebra.is_affine, node.children))

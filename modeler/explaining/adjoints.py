@@ -9,7 +9,9 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
+from modeler.atoms import ATOMS, specimen
 from modeler.explaining.arrays import (
+    SCALAR_ATOMS,
     TRUE,
     Loop,
     agree,
@@ -29,7 +31,7 @@ from modeler.explaining.arrays import (
     value,
     whole_range,
 )
-from modeler.explaining.entrywise import partials, step
+from modeler.explaining.entrywise import FUNCTIONS, partials, step
 from modeler.explaining.indices import Scope, axes_of, one_by_one, received, summed, tabulated
 from modeler.explaining.terms import (
     ONE,
@@ -49,6 +51,13 @@ from modeler.explaining.terms import (
 _FEW = 12
 
 
+def _of_atom(name: str, array: Term, term: Term) -> Term:
+    printed = getattr(specimen(ATOMS[name]), "printed_gradient", None)
+    if printed is None:
+        raise NoFormula(f"no rule is known for `{name}`")
+    return printed(FUNCTIONS, array, term)
+
+
 def _of_norm(term: Term) -> Term:
     array = term.args[0]
     kind = term.args[1] if term.args[1:] else number(2)
@@ -57,10 +66,8 @@ def _of_norm(term: Term) -> Term:
             return call("sign", array)
         case 2 | "fro":
             return array / term
-        case "nuclear":
-            return call("polar", array)
-        case "spectral":
-            return call("leading", array)
+        case str(name):
+            return _of_atom(name, array, term)
         case None:
             raise NoFormula("the order of a norm is not a plain number")
     return call("sign", array) * call("ismax", call("abs", array))
@@ -82,16 +89,14 @@ def _of_cumsum(weight: Term) -> Term:
 
 # The weight of a call's first argument `a`, from the call `f` and its own weight `w`.
 _CALLS: dict[str, Callable[[Term, Term, Term], Term]] = {
+    **dict.fromkeys(SCALAR_ATOMS, lambda f, a, w: w * _of_atom(f.tag, a, f)),
     "sum": lambda f, a, w: w,
     "mean": lambda f, a, w: w / multiply(a.shape),
     "prod": lambda f, a, w: w * _of_product(a),
     "sumsq": lambda f, a, w: w * a * 2,
     "norm": lambda f, a, w: w * _of_norm(f),
-    "logsumexp": lambda f, a, w: w * call("exp", a - f),
-    "max": lambda f, a, w: w * call("ismax", a),
     "min": lambda f, a, w: w * call("ismax", -a),
     "trace": lambda f, a, w: w * call("eye", a.shape[0]),
-    "logdet": lambda f, a, w: w * transpose(call("inv", a)),
     "rowsum": lambda f, a, w: outer(w, filled(ONE, a.shape[1:])),
     "colsum": lambda f, a, w: outer(filled(ONE, a.shape[:1]), w),
     "colmean": lambda f, a, w: outer(filled(ONE, a.shape[:1]), w) / a.shape[0],
@@ -147,7 +152,7 @@ def _listed(fixed: dict[tuple[Term, ...], Term], sizes: Sequence[int], place: tu
     return bracket([_listed(fixed, sizes[1:], (*place, number(k + 1))) for k in range(sizes[0])])
 
 
-class Backward:
+class ReverseMode:
     """Gathers the weight of every name that holds unknowns."""
 
     def __init__(self) -> None:

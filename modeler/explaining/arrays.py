@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from modeler.atoms import ATOMS, specimen
+from modeler.atoms.records import Entrywise
 from modeler.explaining.terms import (
     ONE,
     ZERO,
@@ -25,10 +27,11 @@ from modeler.explaining.terms import (
 )
 
 TRUE, FALSE = Term("logic", tag="and"), Term("logic", tag="or")
-_SCALAR_FUNCTIONS = "sum mean prod dot sumsq trace logdet logsumexp norm"
+SCALAR_ATOMS = [name for name, record in ATOMS.items() if not isinstance(specimen(record), Entrywise)]
+_SCALAR_FUNCTIONS = {"sum", "mean", "prod", "dot", "sumsq", "trace", "norm", *SCALAR_ATOMS} - {"max"}
 # The shape of a call's result, from that of its first argument. Any other function acts entry by entry.
 _SHAPES: dict[str, Callable[[Shape], Shape]] = {
-    **dict.fromkeys(_SCALAR_FUNCTIONS.split(), lambda shape: ()),
+    **dict.fromkeys(_SCALAR_FUNCTIONS, lambda shape: ()),
     **dict.fromkeys(["cumsum", "inv", "ismax", "polar", "leading"], lambda shape: shape),
     **dict.fromkeys(["colsum", "colmean"], lambda shape: shape[1:]),
     "rowsum": lambda shape: shape[:1],

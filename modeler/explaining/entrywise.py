@@ -8,10 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 
+from modeler.atoms import ATOMS, lookup
+from modeler.atoms.records import Entrywise
 from modeler.calculus.formula import Instruction, Pattern
 from modeler.calculus.symbolic import derive
-from modeler.explaining.arrays import call
+from modeler.explaining.arrays import call, transpose
 from modeler.explaining.terms import (
     ONE,
     TOO_LONG,
@@ -26,24 +29,29 @@ from modeler.explaining.terms import (
     product,
     raised,
 )
-from modeler.expressions.functions import FUNCTIONS
 
 _WIDEST = 6  # SymPy takes a longer product in halves, as its work grows with the cube of the length
 
-_SPELLINGS: dict[str, Callable[[Term], Term]] = {
-    "sigmoid_slope": lambda t: call("sigmoid", t) * (1 - call("sigmoid", t)),
-    "step": lambda t: step(t),
-}
-# The solver's forms of these are stable in the tails, but not what a reader expects.
-_TEXTBOOK: dict[str, Callable[[Term], Term]] = {
-    "tanh": lambda t: 1 - raised(call("tanh", t), 2),
-    "erf": lambda t: call("exp", -raised(t, 2)) * 2 / raised(constant("pi"), Fraction(1, 2)),
-}
+
+class _Functions:
+    """The `f` of an atom's printed forms."""
+
+    pi, transpose = constant("pi"), staticmethod(transpose)
+
+    def __getattr__(self, name: str) -> Callable[..., Term]:
+        return partial(call, name)
+
+
+FUNCTIONS = _Functions()
+
+
+def spelt(atom: Entrywise, argument: Term) -> Term:
+    return atom.spelling(FUNCTIONS, argument) if atom.spelling else call(atom.name, argument)
 
 
 def step(term: Term) -> Term:
     """1 where the term is positive, and 0 elsewhere."""
-    return call("sign", call("pos", term))
+    return spelt(lookup("step", Entrywise), term)
 
 
 def partials(term: Term) -> list[tuple[Term, Term]]:
@@ -57,8 +65,6 @@ def partials(term: Term) -> list[tuple[Term, Term]]:
         return [(inside, call("max", -limit, call("min", inside, limit)))]
     if term.is_call("max", "min"):
         return _of_extreme(term)
-    if term.is_call(*_TEXTBOOK):
-        return [(term.args[0], _TEXTBOOK[term.tag](term.args[0]))]
     if term.kind == "call" and not _is_tabled(term):
         raise NoFormula(f"no rule is known for `{term.tag}`")
     coefficient, factors = monomial(term)
@@ -72,11 +78,13 @@ def partials(term: Term) -> list[tuple[Term, Term]]:
             registers[register] = _carried_out(formula.instructions[register], replay, leaves)
         return registers[register]
 
-    return [(leaf, weight * replay(register)) for leaf, register in zip(leaves, formula.slopes, strict=True)]
+    return [
+        (leaf, weight * replay(register)) for leaf, register in zip(leaves, formula.gradient, strict=True)
+    ]
 
 
 def _is_tabled(term: Term) -> bool:
-    return term.is_call(*FUNCTIONS) and len(term.args) == 1 and term.tag not in _TEXTBOOK
+    return term.kind == "call" and isinstance(ATOMS.get(term.tag), Entrywise) and len(term.args) == 1
 
 
 def _pattern(term: Term, inputs: dict[Term, int]) -> Pattern:
@@ -84,7 +92,7 @@ def _pattern(term: Term, inputs: dict[Term, int]) -> Pattern:
         return "input", inputs.setdefault(part, len(inputs))
 
     if _is_tabled(term):
-        return "apply", term.tag, _pattern(term.args[0], inputs)
+        return "apply", ATOMS[term.tag], _pattern(term.args[0], inputs)
     if term.kind != "product" or term.tag[0] != 1 or not all(arg.varies for arg in term.args):
         return leaf(term)
     factors = list(monomial(term)[1].items())
@@ -106,10 +114,8 @@ def _carried_out(instruction: Instruction, replay: Callable[[int], Term], leaves
             return replay(first) * replay(second)
         case ("power", base, exponent):
             return raised(replay(base), _as_written(exponent))
-    _, operand, function = instruction
-    return (
-        _SPELLINGS[function](replay(operand)) if function in _SPELLINGS else call(function, replay(operand))
-    )
+    _, operand, atom = instruction
+    return spelt(atom, replay(operand))
 
 
 def _as_written(value: float) -> Number:

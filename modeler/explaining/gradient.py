@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from modeler.binding.builtins import BUILTINS
-from modeler.explaining.adjoints import Backward
+from modeler.explaining.adjoints import ReverseMode
 from modeler.explaining.arrays import is_guarded
 from modeler.explaining.reading import Reading
 from modeler.explaining.terms import MOST_PARTS, ONE, TOO_LONG, NoFormula, Term
@@ -69,11 +69,11 @@ def _symmetric_data(parts: set[Term]) -> list[str]:
 
 
 def _by_unknown(reading: Reading, model: BoundModel) -> dict[str, Term]:
-    backward = Backward()
-    backward.send(reading.objective, ONE, ())
+    reverse = ReverseMode()
+    reverse.send(reading.objective, ONE, ())
     for name, formula in reversed(reading.lets.items()):
-        backward.through_let(name, formula)
-    found = {name: backward.weight_of(reading.names[name]) for name in model.unknowns}
+        reverse.through_let(name, formula)
+    found = {name: reverse.weight_of(reading.names[name]) for name in model.unknowns}
     if sum(term.size for term in found.values()) > MOST_PARTS:
         raise NoFormula(TOO_LONG)
     return {

@@ -106,6 +106,9 @@ class Term:
     def __truediv__(self, other: Term | int) -> Term:
         return multiply([self, raised(_lifted(other), -1)])
 
+    def __pow__(self, exponent: float) -> Term:
+        return raised(self, Fraction(exponent))
+
     def __neg__(self) -> Term:
         return self * -1
 

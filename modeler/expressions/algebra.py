@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -149,7 +149,7 @@ def same(first: Node, second: Node) -> bool:
         alike = alike and bool(np.all(first.offset == second.offset))
     else:
         traits = [
-            name for name, value in vars(first).items() if name != "span" and not isinstance(value, Node)
+            each.name for each in fields(first) if each.name not in ("span", "operand", "left", "right")
         ]
         alike = all(np.array_equal(getattr(first, name), getattr(second, name)) for name in traits)
     return alike and all(map(same, first.children, second.children))

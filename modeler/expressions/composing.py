@@ -49,6 +49,15 @@ def split_factor(linear: LinearMap) -> tuple[float, LinearMap]:
     return 1.0, linear
 
 
+def split_weights(of: LinearMap) -> tuple[float | Array, LinearMap]:
+    """A factor for each row, and the map that it scales."""
+    if isinstance(of, Scale):
+        return of.factor, Scale(of.rows)
+    if isinstance(of, Chain) and isinstance(of.outer, Scale):
+        return of.outer.factor, of.inner
+    return 1.0, of
+
+
 def scaled(linear: LinearMap, factor: float) -> LinearMap:
     if factor == 1.0:
         return linear

@@ -6,11 +6,13 @@ linear is one `Linear` node, so its children are never `Linear`. `algebra` makes
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from functools import cached_property
 
 from backends.arrays import Array
+from modeler.atoms import lookup
+from modeler.atoms.records import Atom, Entrywise, MatrixAtom, Reduction, Segments
 from modeler.errors import Span
 from modeler.expressions.maps import LinearMap
 
@@ -52,33 +54,67 @@ class Unary(Node):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Apply(Unary):
-    """A function of the table in `functions`, entry by entry."""
+class Atomic(Unary):
+    """An atom of the operand. The node holds only its name, so that it pickles; an unknown name raises."""
 
-    function: str
+    parameter: float | None = field(default=None, kw_only=True)  # of a parametric atom
+
+    def __post_init__(self) -> None:
+        _ = self.atom
+
+    @property
+    def atom(self) -> Atom:
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Power(Unary):
+class Apply(Atomic):
+    """Entry by entry."""
+
+    function: str
+
+    @property
+    def atom(self) -> Entrywise:
+        return lookup(self.function, Entrywise, self.parameter)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Power(Atomic):
     """Entry by entry; also squares, roots and reciprocals. A Euclidean norm is the root of its squares."""
 
     exponent: float
 
+    @property
+    def atom(self) -> Entrywise:
+        return lookup("power", Entrywise, self.exponent)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reduce(Unary):
+class Reduce(Atomic):
     """One number from each consecutive piece of the operand; `counts` are their lengths, all positive."""
 
-    kind: Literal["max", "logsumexp"]
+    kind: str
     counts: Array
+
+    @property
+    def atom(self) -> Reduction:
+        return lookup(self.kind, Reduction, self.parameter)
+
+    @cached_property
+    def segments(self) -> Segments:
+        return Segments(self.counts)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MatrixFunction(Unary):
-    """One number from a matrix. `logdet` is defined where the symmetric part is positive definite."""
+class MatrixFunction(Atomic):
+    """One number from a matrix."""
 
-    kind: Literal["logdet", "nuclear", "spectral"]
+    kind: str
     shape: tuple[int, int]
+
+    @property
+    def atom(self) -> MatrixAtom:
+        return lookup(self.kind, MatrixAtom, self.parameter)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,8 +146,8 @@ class MatMul(Bilinear):
     sizes: tuple[int, int, int]
 
 
-def in_order(roots: Iterable[Node]) -> list[Node]:
-    """Every node under the roots once, children first."""
+def in_order(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
+    """Every node under the roots once, children first; the walk stops short of those that are `known`."""
     ordered: list[Node] = []
     seen: set[Node] = set()
     stack = [(root, False) for root in roots][::-1]
@@ -119,7 +155,7 @@ def in_order(roots: Iterable[Node]) -> list[Node]:
         node, expanded = stack.pop()
         if expanded:
             ordered.append(node)
-        elif node not in seen:
+        elif node not in seen and node not in known:
             seen.add(node)
             stack.append((node, True))
             stack += [(child, False) for child in reversed(node.children)]

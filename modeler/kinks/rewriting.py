@@ -11,11 +11,12 @@ from modeler.calculus.convexity import Prover
 from modeler.calculus.definiteness import ROUNDING, is_psd
 from modeler.calculus.hessians import core_of
 from modeler.calculus.quadratic import Split
+from modeler.calculus.smoothness import exposed, increasing_in, is_nonsmooth, without_inactive_kinks
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Apply, Node, Power, in_order
-from modeler.kinks.finding import exposed, is_norm, is_sharp, rising_in, sole_root, without_idle_kinks
+from modeler.kinks.finding import is_norm, sole_root
 from modeler.kinks.forms import Epigraph, SmoothForm, SplitSigns, Squared
 from modeler.recognition.violation import violation
 
@@ -23,16 +24,16 @@ from modeler.recognition.violation import violation
 def smooth_form(model: BoundModel, minimised: Node, prover: Prover, is_box: bool) -> SmoothForm:
     """`prover` works on bounds that hold on the feasible set; `is_box` says that they are the whole set."""
     form = SmoothForm(model.point, minimised, _smooth_tie_break(model, prover))
-    if not any(is_sharp(node) or _is_root(node) for node in in_order([minimised])):
+    if not any(is_nonsmooth(node) or _is_root(node) for node in in_order([minimised])):
         return form
-    form.objective = objective = without_idle_kinks(minimised, prover.ranges)
+    form.objective = objective = without_inactive_kinks(minimised, prover.ranges)
     sole = sole_root(objective, prover)
-    if sole and not any(map(is_sharp, exposed(objective))):
+    if sole and not any(map(is_nonsmooth, exposed(objective))):
         return Squared(form, *sole)
     kinks = _outermost_kinks(model, objective, prover)
     if not kinks:
         return form
-    separable = _separable(kinks, model.point.size) if is_box and not prover.symmetry.blocks else None
+    separable = _separable(kinks, model.point.size) if is_box and not prover.symmetry.unknowns else None
     return SplitSigns(form, *separable, prover.ranges.box) if separable else Epigraph(form, kinks)
 
 
@@ -43,12 +44,12 @@ def _is_root(node: Node) -> bool:
 def _smooth_tie_break(model: BoundModel, prover: Prover) -> Node | None:
     if model.tie_break is None:
         return None
-    tie_break = without_idle_kinks(model.tie_break, prover.ranges)
+    tie_break = without_inactive_kinks(model.tie_break, prover.ranges)
     if sole := sole_root(tie_break, prover):
         tie_break = sole[1].operand
     fix = "write `then minimize norm(x)`, `sumsq(x - c)` or another smooth, strongly convex expression"
     for node in exposed(tie_break):
-        if is_sharp(node) or is_norm(node, prover):
+        if is_nonsmooth(node) or is_norm(node, prover):
             raise ModelError("`then minimize` needs a smooth expression, and this has a kink", node.span, fix)
     if algebra.is_affine(tie_break) or not prover.is_convex(tie_break):
         cause = "`then minimize` needs a strongly convex expression, and this cannot be shown to be one"
@@ -61,16 +62,16 @@ def _outermost_kinks(model: BoundModel, objective: Node, prover: Prover) -> list
     candidates = [
         node
         for node in exposed(objective)
-        if is_sharp(node) or (is_norm(node, prover) and not _stays_positive(model, node, prover))
+        if is_nonsmooth(node) or (is_norm(node, prover) and not _stays_positive(model, node, prover))
     ]
-    rising = rising_in(objective, candidates, prover.ranges) if candidates else set()
+    rising = increasing_in(objective, candidates, prover.ranges) if candidates else set()
     kinks, reached = [], {objective}
     for node in reversed(in_order([objective])):
         if node not in reached:
             continue
         if node in rising and prover.is_convex(node):
             kinks.append(node)
-        elif is_sharp(node) and node in candidates:
+        elif is_nonsmooth(node) and node in candidates:
             raise _refusal(model, node, node in rising)
         else:
             reached.update(node.children)

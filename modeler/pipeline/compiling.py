@@ -19,10 +19,9 @@ from modeler.calculus.compiled import Compiled
 from modeler.calculus.convexity import Proof, Prover
 from modeler.calculus.domain import domain_conditions
 from modeler.calculus.lipschitz import Lipschitz, proved_bound, sampled_estimate
-from modeler.calculus.objective import ModelObjective
+from modeler.calculus.objective import Evaluator, ModelObjective
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
-from modeler.calculus.written import Written
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel, GivenStart
@@ -159,20 +158,20 @@ class CompiledProblem:
         )
 
     @cached_property
-    def _written(self) -> Written:
+    def _evaluator(self) -> Evaluator:
         unchanged = self.form.objective is self.model.objective
         compiled = (
             self._compiled
             if unchanged
             else Compiled(self.model.objective, self.model.point.size, self._symmetry)
         )
-        return Written(ModelObjective(compiled, self._model_ranges))
+        return Evaluator(ModelObjective(compiled, self._model_ranges))
 
     def value(self, x: Array) -> float:
-        return self._written.value(x)
+        return self._evaluator.value(x)
 
     def gradient(self, x: Array) -> Array:
-        return self._written.gradient(x)
+        return self._evaluator.gradient(x)
 
     def project(self, x: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -1,23 +1,38 @@
 """Cones for formulas whose convexity follows from the rules of composition.
 
-Each convex term is replaced by a hidden entry above it, and each concave term by one below it.
+Each convex term is replaced by an auxiliary variable above it, and each concave term by one below it. The
+curvature, the monotonicity and the known forms are the prover's, and the cones are each atom's own.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from backends.arrays import Array
+from modeler.atoms import lookup
+from modeler.atoms.records import CONVEX, Entrywise, Segments
+from modeler.calculus.convexity import Prover
+from modeler.calculus.known_forms import (
+    KnownForm,
+    Monomial,
+    NormPower,
+    RelativeEntropy,
+    SquareOver,
+    known_form,
+)
+from modeler.calculus.ranges import Ranges
+from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
-from modeler.expressions.nodes import Apply, MatrixFunction, Multiply, Node, Point, Power, Reduce
+from modeler.expressions.nodes import Apply, MatrixFunction, Node, Point, Power, Reduce
 from modeler.recognition.forms import Forms, greatest, runs, sums
 from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.squares import Squares, as_squares, is_quadratic, squared_node, under_root
-from modeler.recognition.symmetry import Symmetry, transposition
+from modeler.recognition.symmetry import transposition
 from modeler.recognition.terms import Terms
+
+_DEEPEST = 40  # nested terms; deeper ones wait behind an auxiliary variable, which bounds the recursion
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +46,7 @@ class Setting:
 
 
 class NoRule(Exception):
-    """No rule shows that this node bends the way that it must."""
+    """No rule shows that this node has the curvature that it must, or it has no conic form."""
 
     def __init__(self, node: Node) -> None:
         self.node = node
@@ -45,9 +60,27 @@ class Epigraph(ConicBuilder):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting.point.size)
         self.setting = setting
+        self.prover = Prover(Ranges(np.array(setting.lower), np.array(setting.upper)), setting.symmetry)
+        self._lowered: dict[tuple[Node, int, bytes], Forms] = {}
+        self._deferred: list[tuple[Terms, Forms]] = []
+        self._depth = 0
 
     def over(self, terms: Terms) -> Forms:
         """Forms that can come down to convex terms, and no lower."""
+        if self._depth >= _DEEPEST:
+            self._deferred.append((terms, self.fresh(terms.count)))
+            return self._deferred[-1][1]
+        self._depth += 1
+        try:
+            forms = self._sum(terms)
+            while self._depth == 1 and self._deferred:
+                inner, top = self._deferred.pop()
+                self.at_most_zero(self._sum(inner) - top)
+        finally:
+            self._depth -= 1
+        return forms
+
+    def _sum(self, terms: Terms) -> Forms:
         parts = [terms.affine]
         if quadratic := [child for child in terms.weights if is_quadratic(child)]:
             parts.append(self._quadratic(terms.only(quadratic), terms.affine))
@@ -57,31 +90,30 @@ class Epigraph(ConicBuilder):
                 if chosen.any():
                     entries, place = np.unique(weights.column[chosen], return_inverse=True)
                     outer = Forms(weights.row[chosen], place, weights.value[chosen], weights.offset)
-                    parts.append(outer.after(self._atom(child, entries, side)))
+                    parts.append(outer.after(self._once(child, entries, side)))
         return Forms.total(parts)
 
     def _range(self, terms: Terms) -> tuple[Array, Array]:
-        return terms.interval(self.setting.lower, self.setting.upper)
+        return terms.interval(self.prover.ranges)
 
     def _toward(self, node: Node, terms: Terms, side: int | Array) -> Forms:
         """Forms above the terms where `side` is 1 and below where it is -1. Where 0, they must be affine."""
         if not terms.weights:
             return terms.affine
-        if np.any((side == 0) & (terms.nonlinear_counts() > 0)):
-            raise NoRule(node)
         signs = np.where(np.broadcast_to(side, terms.count) < 0, -1.0, 1.0)
-        return self.over(terms.scaled(signs)).scaled(signs)
+        exact = (side == 0) & (terms.nonlinear_counts() > 0)
+        for child, weights in terms.pick(exact).weights.items() if exact.any() else ():
+            if not np.logical_and(*self.prover.curvature(child))[weights.column].all():
+                raise NoRule(node)
+        forms = self.over(terms.scaled(signs)).scaled(signs)
+        if exact.any():
+            self.at_most_zero(forms.pick(exact) + self.over(terms.pick(exact).scaled(-1.0)))
+        return forms
 
     def _outward(self, node: Node, terms: Terms) -> Forms:
         """Forms at least as far from zero as the terms."""
         low, high = self._range(terms)
         return self._toward(node, terms, np.where(low >= 0, 1, np.where(high <= 0, -1, 0)))
-
-    def _sign(self, node: Node, terms: Terms) -> Array:
-        low, high = self._range(terms)
-        if np.any((low < 0) & (high > 0)):
-            raise NoRule(node)
-        return np.where(low >= 0, 1.0, -1.0)
 
     def _quadratic(self, terms: Terms, beside: Forms) -> Forms:
         squares = as_squares(terms, self.setting.point, self.setting.symmetry)
@@ -99,135 +131,127 @@ class Epigraph(ConicBuilder):
         self.squares_below(inner, group, top, Forms.constants(unit))
         return top.scaled(unit).summed(used, count) + squares.rest
 
-    def _atom(self, node: Node, entries: Array, side: int) -> Forms:
-        match node:
-            case Apply():
-                return self._function(node, Terms.of(node.operand).pick(entries), side)
-            case Power():
-                return self._power(node, Terms.of(node.operand).pick(entries), side)
-            case Reduce() if side > 0:
-                return self._reduction(node, entries)
-            case MatrixFunction() if algebra.is_affine(node.operand):
-                return self._matrix(node, side)
-            case Multiply() if side > 0:
-                return self._product(node, entries)
-        raise NoRule(node)
+    def _once(self, node: Node, entries: Array, side: int) -> Forms:
+        """Above some entries of a node if `side` is 1, else below. A shared node is lowered once."""
+        key = node, side, entries.tobytes()
+        if key not in self._lowered:
+            forms = self._composed(node, entries, side)
+            self._lowered[key] = self._known(node, entries, side) if forms is None else forms
+        return self._lowered[key]
 
-    def _function(self, node: Apply, terms: Terms, side: int) -> Forms:
-        name, ones = node.function, _ones(terms.count)
-        if side < 0 and name in ("abs", "pos"):
-            signs = self._sign(node, terms)
-            return self._toward(node, terms.scaled(signs if name == "abs" else np.maximum(signs, 0.0)), -1)
-        if side < 0 and name in ("log", "log1p"):
-            low = self.fresh(terms.count)
-            self.exponential(low, ones, self._toward(node, terms, -1).shifted(float(name == "log1p")))
-            return low
-        match name if side > 0 else None:
-            case "abs":
-                return self._magnitude(self._outward(node, terms))
-            case "pos":
-                return self.above(self.over(terms), ones.scaled(0.0))
-            case "exp":
-                return self._exp(self.over(terms))
-            case "softplus":
-                return self._softplus(self.over(terms))
-            case "cosh":
-                inner = self._outward(node, terms)
-                return (self._exp(inner) + self._exp(inner.scaled(-1.0))).scaled(0.5)
-            case "log_cosh":
-                inner = self._outward(node, terms)
-                return (self._softplus(inner.scaled(2.0)) - inner).shifted(-math.log(2))
-            case "huber":
-                near = self.fresh(terms.count)
-                return self._square(near).scaled(0.5) + self._magnitude(self._outward(node, terms) - near)
-            case "xlogx":
-                top = self.fresh(terms.count)
-                self.exponential(top.scaled(-1.0), self._toward(node, terms, 0), ones)
+    def _composed(self, node: Node, entries: Array, side: int) -> Forms | None:
+        """An atom's own conic form, where it has the curvature of this side."""
+        if isinstance(node, Apply | Power):
+            return self._entrywise(node, entries, side)
+        if (
+            not isinstance(node, Reduce | MatrixFunction)
+            or node.atom.curvature != side
+            or not node.atom.conic
+        ):
+            return None
+        terms = Terms.of(node.operand)
+        if isinstance(node, Reduce):
+            segments = Segments(node.counts[entries])
+            terms = terms.pick(runs(node.segments.starts[entries], segments.counts))
+            return node.atom.conic(self, self._argument(node, terms, side), segments, _ones(segments.count))
+        matrix = self.setting.symmetry.folded(terms.affine)
+        is_skew = node.atom.symmetric and not matrix.equals(matrix.pick(transposition(node.shape[0])))
+        return None if terms.weights or is_skew else node.atom.conic(self, matrix, node.shape)
+
+    def _argument(self, node: Apply | Power | Reduce, terms: Terms, side: int) -> Forms:
+        """Forms on the side of the terms to which the atom's monotonicity lets them be relaxed."""
+        if not terms.weights:
+            return terms.affine
+        increasing, decreasing = node.atom.monotonicity_on(self._range(terms))
+        return self._toward(node, terms, side * np.where(increasing, 1, np.where(decreasing, -1, 0)))
+
+    def _entrywise(self, node: Apply | Power, entries: Array, side: int) -> Forms | None:
+        atom, terms = node.atom, Terms.of(node.operand).pick(entries)
+        low, high = argument = self._range(terms)
+        if not atom.conic or not np.all(atom.curvature_on(argument)[side < 0]):
+            return None
+        if isinstance(node, Power) and terms.weights and self._is_known_whole(node, entries, side):
+            return None
+        if atom.slopes and (side != atom.curvature or np.all((low >= 0) | (high <= 0))):
+            return self._toward(node, terms.scaled(atom.slopes_on(argument)), side)
+        inner, factor = self._argument(node, terms, side), np.ones(terms.count)
+        if atom.parity and not atom.curvature:  # the conic form is that of the positive side
+            inner = inner.scaled(np.where(low >= 0, 1.0, -1.0))
+            factor = np.where(low >= 0, 1.0, float(atom.parity))
+        if atom.degree and atom.degree != 1:  # the cone is best conditioned for arguments near 1
+            if atom.degree > 1 and atom.domain.has_ends:
+                self.at_most_zero(inner.pick(low < 0).scaled(-1.0))
+            reach = np.maximum(-low, high)
+            unit = np.where(np.isfinite(reach) & (reach > 0), np.minimum(reach, 1.0), 1.0)
+            inner, factor = inner.scaled(1 / unit), factor * unit**atom.degree
+        return atom.conic(self, inner, _ones(terms.count)).scaled(factor)
+
+    def _is_known_whole(self, node: Power, entries: Array, side: int) -> bool:
+        """Whether a power has its curvature as a known form, and not by composition."""
+        if self.prover.composed(node)[side < 0][entries].all():
+            return False
+        return self._known_form(node, side) is not None
+
+    def _known_form(self, node: Node, side: int) -> KnownForm | None:
+        form = known_form(node, self.prover)
+        return form if form and (form.convex if side == CONVEX else form.concave) else None
+
+    def _known(self, node: Node, entries: Array, side: int) -> Forms:
+        def picked(part: Node) -> Terms:
+            return Terms.of(part).pick(entries)
+
+        form = self._known_form(node, side)
+        if form is None and side == CONVEX and isinstance(node, Power) and node.exponent == 0.5:
+            form = NormPower(node.operand, 2.0, 1.0)  # quadratics are factorised entry by entry below
+        match form:
+            case NormPower():
+                norm = self._norm(node, picked(form.powers), form.order)
+                conic = lookup("power", Entrywise, form.exponent).conic
+                return conic(self, norm, _ones(norm.count)) if conic and form.exponent > 1 + 1e-15 else norm
+            case SquareOver():
+                squares, top = self._root_of(node, picked(form.squares)), self.fresh(len(entries))
+                divisor = picked(algebra.scale(form.divisor, 1 / form.weights))
+                self.squares_below(squares.inner, squares.group, top, self._toward(node, divisor, -1))
                 return top
+            case RelativeEntropy():
+                top = self.fresh(len(entries))
+                self.exponential(top.scaled(-1.0), picked(form.first).affine, picked(form.second).affine)
+                return top
+            case Monomial():
+                product = self._monomial([picked(base).affine for base in form.bases], form.exponents, side)
+                return product.scaled(np.broadcast_to(form.weights, node.size)[entries])
         raise NoRule(node)
 
-    def _magnitude(self, inner: Forms) -> Forms:
-        return self.above(inner, inner.scaled(-1.0))
-
-    def _square(self, inner: Forms) -> Forms:
-        top = self.fresh(inner.count)
-        self.squares_below(inner, np.arange(inner.count), top, _ones(inner.count))
+    def _monomial(self, bases: list[Forms], exponents: list[float], side: int) -> Forms:
+        """Each case says that a weighted geometric mean is at least one form."""
+        ones, spare = _ones(bases[0].count), 1 - sum(exponents)
+        if side != CONVEX:
+            padded = spare > 1e-15
+            return self.mean_below(bases + [ones] * padded, exponents + [spare] * padded)
+        top, pairs = self.fresh(ones.count), list(zip(bases, exponents, strict=True))
+        factors = [(top, 1.0), *((base, -exponent) for base, exponent in pairs if exponent < 0)]
+        factors += [(ones, -spare)] * (spare < 0)
+        floor = next((base for base, exponent in pairs if exponent > 0), ones)
+        self.at_most_zero(floor - self.mean_below(*map(list, zip(*factors, strict=True))))
         return top
 
-    def _exp(self, inner: Forms) -> Forms:
-        top = self.fresh(inner.count)
-        self.exponential(inner, _ones(inner.count), top)
-        return top
-
-    def _log_sum_exp(self, inner: Forms, group: Array, count: int) -> Forms:
-        top = self.fresh(count)
-        self.at_most_zero(self._exp(inner - top.pick(group)).summed(group, count).shifted(-1.0))
-        return top
-
-    def _softplus(self, inner: Forms) -> Forms:
-        both = Forms.stack([inner, inner.scaled(0.0)])
-        return self._log_sum_exp(both, np.tile(np.arange(inner.count), 2), inner.count)
-
-    def _reduction(self, node: Reduce, entries: Array) -> Forms:
-        counts = node.counts[entries]
-        members = runs((np.cumsum(node.counts) - node.counts)[entries], counts)
-        inner, group = (
-            self.over(Terms.of(node.operand).pick(members)),
-            np.repeat(np.arange(len(counts)), counts),
-        )
-        if node.kind == "logsumexp":
-            return self._log_sum_exp(inner, group, len(counts))
-        top = self.fresh(len(counts))
-        self.at_most_zero(inner - top.pick(group))
-        return top
-
-    def _matrix(self, node: MatrixFunction, side: int) -> Forms:
-        matrix = self.setting.symmetry.folded(Terms.of(node.operand).affine)
-        if node.kind != "logdet" and side > 0:
-            return self.matrix_norm(node.kind, matrix, node.shape)
-        if node.kind == "logdet" and side < 0 and matrix.equals(matrix.pick(transposition(node.shape[0]))):
-            return self.log_determinant(matrix, node.shape[0])
-        raise NoRule(node)
-
-    def _power(self, node: Power, terms: Terms, side: int) -> Forms:
-        power, count = node.exponent, terms.count
-        if power == 0.5 and side > 0:
-            squares, top = self._root_of(node, terms), self.fresh(count)
+    def _norm(self, node: Node, powers: Terms, order: float) -> Forms:
+        """Forms that are at least the roots of sums of powers."""
+        top = self.fresh(powers.count)
+        if order == 2:
+            squares = self._root_of(node, powers)
             self.length_below(squares.inner, squares.group, top)
             return top
-        if power % 1 == 0 and not (power > 0 and power % 2 == 0):
-            # Odd and negative powers bend one way only on each side of zero.
-            signs = self._sign(node, terms)
-            flips = signs if power % 2 else np.ones(count)
-            if np.any(flips != side):
-                raise NoRule(node)
-            return self._positive_power(node, terms.scaled(signs), power).scaled(flips)
-        if side != (-1 if 0 < power < 1 else 1):
-            raise NoRule(node)
-        if power > 1 and power % 2:
-            self.at_most_zero(self._domain(node, terms).scaled(-1.0))
-        return self._positive_power(node, terms, power)
-
-    def _domain(self, node: Node, terms: Terms) -> Forms:
-        """Those of the terms that may be negative, which must be affine."""
-        return self._toward(node, terms.pick(self._range(terms)[0] < 0), 0)
-
-    def _positive_power(self, node: Node, terms: Terms, power: float) -> Forms:
-        """The size of the terms to a power: from below if it is between 0 and 1, else from above."""
-        low, high = self._range(terms)
-        reach = np.maximum(-low, high)
-        unit = np.where(np.isfinite(reach) & (reach > 0), np.minimum(reach, 1.0), 1.0)
-        terms, ones = terms.scaled(1 / unit), _ones(terms.count)
-        if power == 2:
-            return self._square(self._outward(node, terms)).scaled(unit**power)
-        end = self.fresh(terms.count)
-        if power > 1:
-            self.mean_above(end, ones, 1 / power, self._outward(node, terms))
-        elif power > 0:
-            self.mean_above(self._toward(node, terms, -1), ones, power, end)
-        else:
-            self.mean_above(end, self._toward(node, terms, -1), 1 / (1 - power), ones)
-        return end.scaled(unit**power)
+        group = np.flatnonzero(powers.affine.offset)
+        inners = [Forms.constants(powers.affine.offset[group] ** (1 / order))]
+        for child, weights in powers.weights.items():
+            inner = self._outward(node, Terms.of(child.children[0]).pick(weights.column))
+            inners.append(inner.scaled(weights.value ** (1 / order)))
+            group = np.append(group, weights.row)
+        shares = self.fresh(len(group))
+        self.mean_above(shares, top.pick(group), 1 / order, Forms.stack(inners))
+        self.at_most_zero(shares.summed(group, powers.count) - top)
+        return top
 
     def _root_of(self, node: Node, terms: Terms) -> Squares:
         """Forms whose norms are at least the roots of the terms."""
@@ -247,23 +271,3 @@ class Epigraph(ConicBuilder):
                 inners.append(inner.scaled(np.sqrt(weights.value)))
                 groups.append(weights.row)
         return Squares.gather(inners, groups, squares.rest)
-
-    def _product(self, node: Multiply, entries: Array) -> Forms:
-        """A square, or a sum of squares over something positive."""
-        if (base := squared_node(node)) is not None:
-            return self._positive_power(node, Terms.of(base).pick(entries), 2.0)
-        for above, below in (node.children, node.children[::-1]):
-            divisor = Terms.of(below).pick(entries)
-            if len(divisor.weights) != 1 or divisor.affine.value.size or divisor.affine.offset.any():
-                continue
-            [(inverse, weights)] = divisor.weights.items()
-            if isinstance(inverse, Power) and inverse.exponent == -1 and np.all(weights.lengths == 1):
-                bottom = Terms.of(inverse.operand).pick(weights.column).scaled(1 / weights.value)
-                if np.all(self._range(bottom)[0] >= 0):
-                    squares, top = (
-                        self._root_of(node, Terms.of(above).pick(entries)),
-                        self.fresh(len(entries)),
-                    )
-                    self.squares_below(squares.inner, squares.group, top, self._toward(node, bottom, -1))
-                    return top
-        raise NoRule(node)

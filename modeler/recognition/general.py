@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from backends.arrays import Array
+from modeler.calculus.domain import is_defined_throughout
+from modeler.calculus.ranges import Ranges
+from modeler.calculus.smoothness import is_nonsmooth
 from modeler.expressions.bound import BoundConstraint, Comparison
-from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.maps import Interval
-from modeler.expressions.nodes import Apply, Linear, MatrixFunction, Node, Power, Reduce, in_order
+from modeler.expressions.nodes import Linear, in_order
 from modeler.recognition.epigraph import Epigraph, NoRule, Setting
 from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.normal import Lifted, Postsolve
@@ -28,23 +30,22 @@ def lift(
 
     Refuses what may not be convex.
     """
-    needed = ~(terms.interval(*box)[1] <= 0)
-    if not needed.all() and _defined(terms.pick(~needed), box):
+    ranges = Ranges(*box)
+    needed = ~(terms.interval(ranges)[1] <= 0)
+    if not needed.all() and is_defined_throughout(terms.pick(~needed).weights, ranges):
         terms, origin = terms.pick(needed), origin.pick(needed)
     if not terms.count:
         return []
+    epigraph = Epigraph(setting)
     try:
-        epigraph = Epigraph(setting)
         epigraph.at_most_zero(epigraph.over(terms), origin)
         return [epigraph.finish(setting.symmetry)]
     except NoRule as failure:
         culprit = failure.node
 
-    from modeler.calculus.convexity import prove_convex
-
     node = terms.node(setting.point)
-    proof = prove_convex(node, np.array(setting.lower), np.array(setting.upper))
-    if not proof.convex or any(map(_has_kink, in_order([node]))):
+    proof = epigraph.prover.prove(node)
+    if not proof.convex or any(map(is_nonsmooth, in_order([node]))):
         raise refusal(terms, culprit, proof.convex, constraint, comparison)
     builder = ConicBuilder(setting.point.size)
     builder.lifted.smooth.append((node, origin))
@@ -57,27 +58,3 @@ def _columns(terms: Terms) -> Array:
     curved = [node for node in in_order(terms.weights) if not isinstance(node, Linear)]
     operands = [operand for node in curved for operand in node.children]
     return np.concatenate([terms.affine.column] + [Terms.of(operand).affine.column for operand in operands])
-
-
-def _has_kink(node: Node) -> bool:
-    match node:
-        case Apply():
-            return FUNCTIONS[node.function].kink
-        case Reduce() | MatrixFunction():
-            return node.kind not in ("logsumexp", "logdet")
-    return False
-
-
-def _defined(terms: Terms, box: Interval) -> bool:
-    """Whether the bounds keep the argument of every function within its domain."""
-    for node in in_order(terms.weights):
-        least = -np.inf
-        if isinstance(node, Apply):
-            least = FUNCTIONS[node.function].least
-        elif isinstance(node, Power) and node.exponent % 1:
-            least = 0.0
-        elif isinstance(node, MatrixFunction) and node.kind == "logdet":
-            return False
-        if least > -np.inf and np.any(Terms.of(node.children[0]).interval(*box)[0] < least):
-            return False
-    return True

@@ -1,4 +1,4 @@
-"""Writes conditions as rows and cones, with hidden entries where they need them."""
+"""Writes conditions as rows and cones, with auxiliary variables where they need them."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 
 from backends.arrays import Array
+from modeler.atoms import lookup
+from modeler.atoms.records import MatrixAtom
+from modeler.calculus.symmetry import Symmetry
 from modeler.recognition.forms import Forms
 from modeler.recognition.normal import ConeForms, Lifted, Norms, Postsolve, Whole
-from modeler.recognition.symmetry import Symmetry
 from modeler.recognition.wholes import dominance
 
 
@@ -34,7 +36,7 @@ class ConicBuilder:
         self.lifted.at_most_zero.append((forms, origin or Postsolve.unasked(forms.count)))
 
     def above(self, *floors: Forms) -> Forms:
-        """Hidden entries that are at least each of the floors."""
+        """Auxiliary variables that are at least each of the floors."""
         top = self.fresh(floors[0].count)
         for floor in floors:
             self.at_most_zero(floor - top)
@@ -54,6 +56,19 @@ class ConicBuilder:
     def mean_above(self, first: Forms, second: Forms, share: float, floor: Forms) -> None:
         """`first^share * second^(1 - share) >= |floor|`."""
         self._triples("power", [first, second, floor], np.full(floor.count, share))
+
+    def mean_below(self, factors: list[Forms], weights: list[float]) -> Forms:
+        """Auxiliary variables at most the weighted geometric mean of the factors, which are nonnegative."""
+        if len(factors) == 1:
+            return factors[0]
+        half, low = len(factors) // 2, self.fresh(factors[0].count)
+        first = self.mean_below(factors[:half], weights[:half])
+        second = self.mean_below(factors[half:], weights[half:])
+        if (share := sum(weights[:half]) / sum(weights)) == 0.5:
+            self.squares_below(low, np.arange(low.count), first, second)
+        else:
+            self.mean_above(first, second, share, low)
+        return low
 
     def length_below(self, inner: Forms, group: Array, top: Forms, origin: Postsolve | None = None) -> None:
         """The Euclidean norm of each group of `inner` is at most its form of `top`."""
@@ -75,7 +90,7 @@ class ConicBuilder:
         sizes = np.full(matrices.count // order**2, order**2)
         self.lifted.cones.append(ConeForms("psd", matrices, sizes, None, origin))
 
-    def _blocks(self, top: Forms, corner: Forms, bottom: Forms, shape: tuple[int, int]) -> None:
+    def blocks(self, top: Forms, corner: Forms, bottom: Forms, shape: tuple[int, int]) -> None:
         """`[[top, corner], [corner', bottom]] >> 0`."""
         m, n = shape
         side = m * m + np.arange(m * n).reshape(m, n)
@@ -83,40 +98,17 @@ class ConicBuilder:
         places = np.block([[np.arange(m * m).reshape(m, m), side], [side.T, last]])
         self.semidefinite(Forms.stack([top, corner, bottom]).pick(places.ravel()), m + n)
 
-    def _symmetric(self, order: int) -> Forms:
+    def symmetric(self, order: int) -> Forms:
         places = np.zeros((order, order), dtype=np.intp)
         places[np.triu_indices(order)] = np.arange(order * (order + 1) // 2)
         return self.fresh(order * (order + 1) // 2).pick(np.maximum(places, places.T).ravel())
-
-    def matrix_norm(self, kind: str, matrix: Forms, shape: tuple[int, int]) -> Forms:
-        """One form that is at least the nuclear or the spectral norm."""
-        if kind == "spectral":
-            top = self.fresh(1)
-            left, right = (_diagonal(top.pick(np.zeros(order, dtype=np.intp))) for order in shape)
-        else:
-            left, right = map(self._symmetric, shape)
-            traces = [part.pick(np.arange(n) * (n + 1)) for part, n in zip((left, right), shape, strict=True)]
-            top = Forms.stack(traces).sum().scaled(0.5)
-        self._blocks(left, matrix, right, shape)
-        return top
-
-    def log_determinant(self, matrix: Forms, order: int) -> Forms:
-        """One form that is at most the logarithm of the determinant of a symmetric matrix."""
-        rows, columns = np.tril_indices(order)
-        entries = self.fresh(len(rows))
-        pivots, logarithms = entries.pick(rows == columns), self.fresh(order)
-        self._blocks(
-            matrix, entries.summed(rows * order + columns, order**2), _diagonal(pivots), (order, order)
-        )
-        self.exponential(logarithms, Forms.constants(np.ones(order)), pivots)
-        return logarithms.sum()
 
     def norms(self, norms: Norms) -> None:
         curved, flat = norms.pick(norms.euclidean), norms.pick(~norms.euclidean)
         if curved.count:
             self.length_below(curved.inner, curved.group, curved.right, curved.origin)
         if flat.count:
-            # The hidden entries are in the units of the point, whatever the weights.
+            # The auxiliary variables are in the units of the point, whatever the weights.
             weights = flat.inner.peaks()
             weights[weights == 0] = 1.0
             inner = flat.inner.scaled(1 / weights)
@@ -133,9 +125,7 @@ class ConicBuilder:
                 matrix.scaled(1.0 if whole.kind == "above" else -1.0), whole.shape[0], whole.origin
             )
         else:
-            top = self.matrix_norm(whole.kind, matrix, whole.shape)
+            conic = lookup(whole.kind, MatrixAtom).conic
+            assert conic
+            top = conic(self, matrix, whole.shape)
             self.at_most_zero(top.shifted(-whole.radius), whole.origin)
-
-
-def _diagonal(forms: Forms) -> Forms:
-    return forms.summed(np.arange(forms.count) * (forms.count + 1), forms.count**2)

@@ -8,10 +8,10 @@ import numpy as np
 
 from backends.arrays import Array
 from backends.sets.pieces import ROUNDING
+from modeler.calculus.symmetry import Symmetry
 from modeler.recognition.bounds import BareBound, compact, no_bounds, writable
 from modeler.recognition.forms import CANCELLED, Forms, anywhere, greatest, sums
 from modeler.recognition.normal import Postsolve, Rows, StatedLimits
-from modeler.recognition.symmetry import Symmetry
 
 
 class LinearPart:

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from backends.arrays import Array
+from modeler.calculus.symmetry import Symmetry
 from modeler.expressions.nodes import Node
 from modeler.expressions.selection import Selection
 from modeler.recognition.bounds import no_bounds
 from modeler.recognition.forms import Forms
-from modeler.recognition.symmetry import Symmetry
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from backends.arrays import Array
+from modeler.calculus.symmetry import Symmetry
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
@@ -23,7 +24,7 @@ from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.linear import LinearPart
 from modeler.recognition.normal import Lifted, NormalForm, Norms, Postsolve, StatedLimits, Whole
 from modeler.recognition.squares import Squares, as_squares, completed, is_quadratic, under_root
-from modeler.recognition.symmetry import Symmetry, transposition
+from modeler.recognition.symmetry import transposition
 from modeler.recognition.terms import Terms
 
 _Waiting = tuple[Terms, Postsolve, BoundConstraint, Comparison]  # the terms are at most zero

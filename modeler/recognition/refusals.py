@@ -4,10 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from modeler.atoms.records import CONVEX
+from modeler.calculus.smoothness import is_nonsmooth
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison
-from modeler.expressions.nodes import Apply, Bilinear, MatMul, MatrixFunction, Node, Power, Reduce, in_order
+from modeler.expressions.nodes import (
+    Atomic,
+    Bilinear,
+    MatMul,
+    Node,
+    Power,
+    Reduce,
+    in_order,
+)
 from modeler.recognition.squares import squared_node
 from modeler.recognition.terms import Terms
 
@@ -25,7 +35,7 @@ def refusal(
     terms: Terms, culprit: Node, convex: bool | None, constraint: BoundConstraint, comparison: Comparison
 ) -> ModelError:
     """`terms <= 0` has no rule at `culprit`; `convex` is what could be proved of it as a whole."""
-    note = f"no rule shows that `{culprit.span.excerpt}` bends the right way here" if culprit.span else ""
+    note = f"no rule shows that `{culprit.span.excerpt}` has the right curvature here" if culprit.span else ""
     if comparison.equal:
         cause = "this constraint is not convex: an equation describes a convex set only if it is linear"
         return ModelError(cause, constraint.span, _ratio(terms) or _product(terms) or _SURFACE)
@@ -76,10 +86,9 @@ def _either(terms: Terms) -> str:
     """For a norm or a maximum that is held from below."""
     for node, forms in terms.weights.items():
         is_norm = isinstance(node, Power) and node.exponent in (0.5, 2)
-        is_kink = isinstance(node, Reduce | MatrixFunction) or (
-            isinstance(node, Apply) and node.function == "abs"
-        )
-        if (is_norm or is_kink) and getattr(node, "kind", "") != "logdet" and np.any(forms.value < 0):
+        is_convex = isinstance(node, Atomic) and node.atom.curvature == CONVEX
+        is_extreme = is_convex and (isinstance(node, Reduce) or is_nonsmooth(node))
+        if (is_norm or is_extreme) and np.any(forms.value < 0):
             return (
                 "a norm, a square or a maximum can be limited only from above, as in `norm(x) <= 1`; "
                 "if you know the side, say it: `x >= 1` in place of `abs(x) >= 1`"

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from backends.arrays import EPS, Array, dense
+from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Bilinear, Multiply, Node, Point, Power
 from modeler.recognition.forms import Forms, anywhere, sums
-from modeler.recognition.symmetry import Symmetry
 from modeler.recognition.terms import Terms
 
 _IN_RANGE = 1e-11  # what a square may leave of a linear term, relative to it, and still count as complete

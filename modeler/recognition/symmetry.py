@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from backends.arrays import Array
@@ -26,30 +24,3 @@ def is_spelt_symmetric(unknown: Unknown, rows: Forms, zeros: Array) -> bool:
     first, second = (pairs.column - unknown.offset).reshape(-1, 2).T
     mirrors = (first >= 0) & (first < unknown.size) & (second == first % order * order + first // order)
     return bool(np.sum(mirrors & (pairs.value[::2] == -pairs.value[1::2])) == needed)
-
-
-class Symmetry:
-    def __init__(self, unknowns: Sequence[Unknown]) -> None:
-        self.unknowns = [unknown for unknown in unknowns if unknown.symmetric and unknown.size > 1]
-
-    def mirror(self, columns: Array) -> Array:
-        """Each column's mirror image; most are their own."""
-        images = columns.copy() if self.unknowns else columns
-        for unknown in self.unknowns:
-            inside = (columns >= unknown.offset) & (columns < unknown.offset + unknown.size)
-            row, column = np.divmod(columns[inside] - unknown.offset, unknown.shape[0])
-            images[inside] = unknown.offset + column * unknown.shape[0] + row
-        return images
-
-    def folded(self, forms: Forms) -> Forms:
-        """The same forms of the upper triangles alone."""
-        return (
-            forms.renumbered(np.minimum(forms.column, self.mirror(forms.column))) if self.unknowns else forms
-        )
-
-    def mirrored(self, forms: Forms) -> Forms:
-        return forms.renumbered(self.mirror(forms.column))
-
-    def even(self, forms: Forms) -> Forms:
-        """The same forms, with each coefficient shared equally between an entry and its image."""
-        return (forms + self.mirrored(forms)).scaled(0.5) if self.unknowns else forms

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from backends.arrays import Array
+from modeler.calculus.ranges import Ranges
 from modeler.expressions import algebra
 from modeler.expressions.maps import LinearMap, Times
 from modeler.expressions.nodes import Node, Point
@@ -71,16 +72,12 @@ class Terms:
         """The terms of some nodes alone."""
         return Terms(Forms.constants(np.zeros(self.count)), {c: self.weights[c] for c in children})
 
-    def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Bounds on each entry over a box."""
-        low, high = self.affine.interval(lower, upper)
-        if self.weights:
-            from modeler.calculus.ranges import Ranges
-
-            known = Ranges(lower, upper)
-            for child, forms in self.weights.items():
-                least, most = forms.interval(*(np.broadcast_to(end, child.size) for end in known[child]))
-                low, high = low + least, high + most
+    def interval(self, ranges: Ranges) -> tuple[Array, Array]:
+        """Bounds on each entry over the box of the ranges."""
+        low, high = self.affine.interval(*ranges.box)
+        for child, forms in self.weights.items():
+            least, most = forms.interval(*(np.broadcast_to(end, child.size) for end in ranges[child]))
+            low, high = low + least, high + most
         return low, high
 
     def node(self, point: Point) -> Node:

@@ -11,9 +11,16 @@ from backends.arrays import Array, largest
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
 from modeler.expressions.evaluation import evaluate, value_of
-from modeler.expressions.functions import FUNCTIONS
 from modeler.expressions.maps import LinearMap
-from modeler.expressions.nodes import Apply, Bilinear, Linear, MatrixFunction, Node, Point, Power, in_order
+from modeler.expressions.nodes import (
+    Apply,
+    Atomic,
+    Bilinear,
+    Linear,
+    Node,
+    Point,
+    in_order,
+)
 from modeler.recognition.bounds import compact
 
 _EIGENVALUES_UP_TO = 300  # above this order a factorisation shows more cheaply that nothing is violated
@@ -159,20 +166,11 @@ class _Measure:
 
 
 def _is_homogeneous(node: Node) -> bool:
-    match node:
-        case Apply():
-            return FUNCTIONS[node.function].kink
-        case Power():
-            return node.exponent > 0
-        case MatrixFunction():
-            return node.kind != "logdet"
-    return isinstance(node, Bilinear) or getattr(node, "kind", "") == "max"
+    return isinstance(node, Bilinear) or (isinstance(node, Atomic) and (node.atom.degree or 0) > 0)
 
 
 def _domain_start(node: Node) -> float:
-    if isinstance(node, Apply):
-        return FUNCTIONS[node.function].least
-    return 0.0 if isinstance(node, Power) and node.exponent % 1 else -np.inf
+    return node.atom.domain.lower if isinstance(node, Atomic) else -np.inf
 
 
 def _is_semidefinite(matrix: Array) -> bool:

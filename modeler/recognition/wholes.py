@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from backends.arrays import Array, largest
+from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra, composing
 from modeler.expressions.bound import MatrixCondition, Unknown
 from modeler.expressions.maps import Scale, Take
 from modeler.expressions.nodes import MatrixFunction, Node
 from modeler.recognition.forms import Forms
 from modeler.recognition.normal import Norms, Postsolve, Whole
-from modeler.recognition.symmetry import Symmetry
 from modeler.recognition.terms import Terms
 
 _SKEW = 1e-12  # data that is this far from symmetric, relative to its largest entry, is so by rounding
@@ -78,7 +78,7 @@ def matrix_ball(norm: MatrixFunction, radius: float, origin: Postsolve, symmetry
     if _stretch(operand) is None:
         operand, shape = algebra.pick(operand, np.arange(operand.size).reshape(shape).T), shape[::-1]
     stretch = _stretch(operand)
-    if stretch is None or norm.kind == "logdet":
+    if stretch is None or norm.kind not in ("nuclear", "spectral"):
         return None
     start, factor = stretch
     middle, size = _middle(operand, factor), abs(factor)
@@ -86,7 +86,14 @@ def matrix_ball(norm: MatrixFunction, radius: float, origin: Postsolve, symmetry
         overlaps = start < unknown.entries.stop and unknown.offset < start + operand.size
         if overlaps and ((unknown.offset, unknown.shape) != (start, shape) or _is_skew(middle, shape)):
             return None
-    return Whole(norm.kind, start, shape, origin.scaled(1 / size), middle, radius / size)
+    return Whole(
+        "nuclear" if norm.kind == "nuclear" else "spectral",
+        start,
+        shape,
+        origin.scaled(1 / size),
+        middle,
+        radius / size,
+    )
 
 
 def simplified(wholes: Sequence[Whole]) -> tuple[list[Whole], list[tuple[Forms, Postsolve]]]:

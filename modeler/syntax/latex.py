@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from modeler.atoms import ATOMS, specimen
 from modeler.syntax import tree
 from modeler.syntax.latex_symbols import name_to_latex, split_name, text_to_latex
 from modeler.syntax.precedence import Level, level, logic_operand_level, number_text
@@ -10,14 +11,11 @@ _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", ">>": r"\succ
 _PRODUCTS = {"*": r"\,", "@": r"\,", ".*": r"\odot", "./": r"\oslash"}
 _OPERATOR_NAMES = {"trace": "tr", "atan": "arctan"}
 _NOTATIONS = {  # by function and number of arguments
+    **{(name, 1): latex for name, record in ATOMS.items() if (latex := specimen(record).latex)},
     ("sqrt", 1): r"\sqrt{%s}",
-    ("abs", 1): r"\left\lvert %s \right\rvert",
     ("floor", 1): r"\left\lfloor %s \right\rfloor",
     ("ceil", 1): r"\left\lceil %s \right\rceil",
-    ("pos", 1): r"\left(%s\right)_{+}",
     ("sumsq", 1): r"\left\lVert %s \right\rVert^{2}",
-    ("logdet", 1): r"\log\det\left(%s\right)",
-    ("normal_cdf", 1): r"\Phi\left(%s\right)",
     ("normal_quantile", 1): r"\Phi^{-1}\left(%s\right)",
     ("dot", 2): r"\left\langle %s, %s \right\rangle",
     ("eye", 1): r"I_{%s}",

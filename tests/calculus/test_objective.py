@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from backends.arrays import dense
+from modeler.atoms.entrywise import RECORDS
 from modeler.calculus.inequalities import Inequalities
 from modeler.calculus.quadratic import quadratic_form
 from modeler.calculus.symbolic import derive
-from modeler.expressions.functions import FUNCTIONS
 from tests.calculus.models import Case
 
 QUADRATICS = [
@@ -24,7 +24,7 @@ QUADRATICS = [
     "sumsq(W .* (Y - W))",
 ]
 OTHERS = [
-    *(f"sum({name}(x / 2 + y / 9))" for name, function in FUNCTIONS.items() if function.public),
+    *(f"sum({atom.name}(x / 2 + y / 9))" for atom in RECORDS if atom.public),
     "mean(log(1 + exp(-b .* (A @ x))))",
     "sum(huber(A @ x - b, 0.7))",
     "sum(x .* log(x)) + sum(x .* log(x ./ y))",

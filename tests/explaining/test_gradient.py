@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import modeler
+from modeler.atoms.entrywise import RECORDS
 from modeler.binding.builtins import BUILTINS
-from modeler.expressions.functions import FUNCTIONS
 from tests.explaining.pasting import DECLARATIONS, check_gradient
 
 AS_A_PERSON_WRITES = [
@@ -29,7 +29,7 @@ AS_A_PERSON_WRITES = [
     ("minimize 0.1 * t^3 + t^(1/3)", "t", "0.3 * t^2 + 1 / (3 * t^(2 / 3))"),
 ]
 
-ENTRYWISE = [name for name, function in FUNCTIONS.items() if function.public]
+ENTRYWISE = [atom.name for atom in RECORDS if atom.public]
 OBJECTIVES = [
     *(f"sum(b^2 .* {name}(z / 2 + t / 3))" for name in [*ENTRYWISE, "sqrt"]),
     "sum(huber(A @ x - b, 0.7)) + sum(huber(X, t^0 / 2))",
