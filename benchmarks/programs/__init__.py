@@ -1,0 +1,1 @@
+"""Linear and quadratic programs from Netlib and from Maros and Meszaros, beside CVXPY."""
