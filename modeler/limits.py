@@ -19,8 +19,9 @@ MAX_ENTRIES = 500_000_000
 MAX_REPEATED_PRODUCTS = 10_000  # that one `let` stands for, where they cannot be merged into a matrix
 MAX_LET_TERMS = 2_000_000  # of all `let`s together, with those that they take over from earlier ones
 
-# A method holds about this many arrays the size of the unknowns.
-WORKING_COPIES = 12
+# A solve's peak, in arrays the size of the unknowns: 10 to 13 for a separable quadratic, 24 on
+# a simplex, and 28 to 31 with Newton steps. The route is not known when the unknowns are declared.
+WORKING_COPIES = 32
 
 _SMALLER = "use smaller sizes, or sparse data"
 _CONTAINER_CAPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

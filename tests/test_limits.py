@@ -25,6 +25,7 @@ DOUBLINGS = "".join(f"let a{i + 1} = sin(a{i}) + cos(a{i})\n" for i in range(60)
 MODELS = {
     "var x[1000000000000]; minimize sumsq(x)": "the limit is 5e+08",
     "var x[100000000]; minimize sumsq(x)": "the limit in the memory left",
+    "var x[12000000]; minimize sum(exp(x) - 2 * x)": "the limit in the memory left",
     "param A[100000, 100000] = 1; var x; minimize x^2": "too large",
     "let A = randn(100000, 100000); var x; minimize x^2": "too large",
     "let a = ones(100000); let A = a @ a'; var x; minimize x^2": "this product is too large",
