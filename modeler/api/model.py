@@ -46,7 +46,7 @@ class Model:
 
     def _inputs(self, data: Data) -> tuple[str, ...]:
         """The data files that the model names or the caller gives, whatever the current folder becomes."""
-        named = [
+        named: list[str | Path] = [
             self._folder / s.file.value for s in self._program.statements if isinstance(s, Param) and s.file
         ]
         given = [os.fsdecode(value) for value in data.values() if isinstance(value, str | os.PathLike)]
