@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,10 @@ from backends.arrays import Array, Matrix
 from backends.conic.cones import matrix_order
 from backends.conic.local import Local
 from backends.conic.standard import Standard
+from backends.deadline import check_deadline, interruptibly
 from backends.sets.base import ProjectionFailed
+
+_INSTANT = 500  # nonzeros up to which a solve takes less time than anyone would wait
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Outcome:
     step: Array
     slack: Array
     dual: Array
+    iterations: int
 
 
 def _cones(standard: Standard) -> list[Any]:
@@ -41,7 +46,7 @@ def _cones(standard: Standard) -> list[Any]:
     return cones
 
 
-def _settings(careful: bool) -> Any:
+def _settings(careful: bool, accuracy: float, equilibrate: bool) -> Any:
     import clarabel
 
     settings = clarabel.DefaultSettings()
@@ -49,10 +54,10 @@ def _settings(careful: bool) -> Any:
     settings.max_threads = 1
     # Either would forbid updating the data.
     settings.presolve_enable = settings.chordal_decomposition_enable = False
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-12 if careful else 1e-10
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy / 100 if careful else accuracy
     settings.tol_infeas_rel = 1e-12
-    # The data come scaled; Clarabel's own scaling and shorter steps are a second opinion.
-    settings.equilibrate_enable = careful
+    # A careful solve is a second opinion: shorter steps, and the other choice on Clarabel's own scaling.
+    settings.equilibrate_enable = careful != equilibrate
     settings.max_step_fraction = 0.9 if careful else 0.99
     return settings
 
@@ -64,11 +69,12 @@ def _same_pattern(first: Matrix, second: Matrix) -> bool:
 class InteriorPoint:
     """A Clarabel solver for one set of cones, which is set up again only when a sparsity pattern changes."""
 
-    def __init__(self) -> None:
-        self._kept: tuple[Any, Matrix, Matrix] | None = None
+    def __init__(self, accuracy: float = 1e-10, equilibrate: bool = False) -> None:
+        self._choices = accuracy, equilibrate
+        self._kept: tuple[Any, Matrix, Matrix, list[str]] | None = None
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return InteriorPoint, ()
+    def __reduce__(self) -> tuple[type, tuple[float, bool]]:
+        return InteriorPoint, self._choices
 
     def solve(self, local: Local, careful: bool) -> Outcome:
         from scipy import sparse
@@ -79,31 +85,37 @@ class InteriorPoint:
         matrix.data *= shrink[matrix.indices]
         dense = isinstance(local.hessian, np.ndarray)
         hessian = sparse.csc_array(np.triu(local.hessian)) if dense else sparse.triu(local.hessian, 0, "csc")
+        cones = _cones(local.standard)
+        kept, self._kept = self._kept, None  # one that is cut short may still be running
+
+        def run(stopped: Callable[[], bool] | None) -> tuple[Any, Any]:
+            import clarabel
+
+            rhs = local.rhs * shrink
+            fits = kept and _same_pattern(hessian, kept[1]) and _same_pattern(matrix, kept[2])
+            if kept and fits and not careful and kept[3] == list(map(repr, cones)):
+                solver = kept[0]
+                solver.update(
+                    P=hessian.data.tolist(), q=local.slope.tolist(), A=matrix.data.tolist(), b=rhs.tolist()
+                )
+            else:
+                solver = clarabel.DefaultSolver(
+                    hessian, local.slope, matrix, rhs, cones, _settings(careful, *self._choices)
+                )
+            solver.set_termination_callback(
+                lambda _: stopped()
+            ) if stopped else solver.unset_termination_callback()
+            return solver, solver.solve()
+
+        check_deadline()
         try:
-            found = self._solver(local, hessian, matrix, local.rhs * shrink, careful).solve()
+            solver, found = run(None) if matrix.nnz + hessian.nnz <= _INSTANT else interruptibly(run)
         except BaseException as error:
             # A panic in Rust arrives as a BaseException whose class cannot be imported.
             if type(error).__name__ != "PanicException":
                 raise
-            self._kept = None
             raise ProjectionFailed("the conic solver broke down") from error
-        return Outcome(
-            str(found.status), np.array(found.x), np.array(found.s) / shrink, np.array(found.z) * shrink
-        )
-
-    def _solver(self, local: Local, hessian: Matrix, matrix: Matrix, rhs: Array, careful: bool) -> Any:
-        import clarabel
-
-        if self._kept and not careful:
-            solver, old_hessian, old_matrix = self._kept
-            if _same_pattern(hessian, old_hessian) and _same_pattern(matrix, old_matrix):
-                solver.update(
-                    P=hessian.data.tolist(), q=local.slope.tolist(), A=matrix.data.tolist(), b=rhs.tolist()
-                )
-                return solver
-        solver = clarabel.DefaultSolver(
-            hessian, local.slope, matrix, rhs, _cones(local.standard), _settings(careful)
-        )
-        if not careful and solver.is_data_update_allowed():
-            self._kept = solver, hessian, matrix
-        return solver
+        reusable = not careful and solver.is_data_update_allowed()
+        self._kept = (solver, hessian, matrix, list(map(repr, cones))) if reusable else kept
+        point, slack, dual = np.array(found.x), np.array(found.s) / shrink, np.array(found.z) * shrink
+        return Outcome(str(found.status), point, slack, dual, found.iterations)

@@ -50,6 +50,10 @@ class Solution:
     error: float
 
 
+def can_polish(standard: Standard) -> bool:
+    return all(block.kind != "psd" or block.sizes.max() <= _POLISHED_TRIANGLE for block in standard.blocks)
+
+
 def diagonal_matrix(entries: Array) -> Matrix:
     from scipy import sparse
 
@@ -93,7 +97,7 @@ class Program:
         """`anchor` is a point in or near the set. Without it one is found, or `EmptySet` is raised."""
         self.standard = standard
         self.frame = self._last_frame = Frame(standard, column_units(standard) if units is None else units)
-        self.polishes = all(b.kind != "psd" or b.sizes.max() <= _POLISHED_TRIANGLE for b in standard.blocks)
+        self.polishes = can_polish(standard)
         self.last: Solution | None = None
         self.interior = InteriorPoint()
         self.has_points = False

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,18 +23,27 @@ class Assembled:
     later_rows: Postsolve
     cones: list[Postsolve | None]
     smooth: list[Postsolve]
+    places: Array  # the form's column for each entry of the block
+    last_auxiliary: int  # the first column of the auxiliary variables of the last lifted condition
 
 
-def assemble(content: NormalForm, index: Array | slice) -> Assembled:
-    """The conditions on the entries at `index`, which hold all that occur and their mirror images."""
-    columns = listed(index)
+def assemble(content: NormalForm, index: Array | slice, merged: bool = False) -> Assembled:
+    """The conditions on the entries at `index`, which hold all that occur and their mirror images.
+
+    An entry and its image are tied by an equation, or else `merged` into one column.
+    """
+    block = listed(index)
+    images = content.symmetry.mirror(block)
+    columns = block[block <= images] if merged else block
     builder = ConicBuilder(content.size)
-    builder.norms(content.norms)
+    if content.norms.count:
+        builder.norms(content.norms)
     for whole in content.wholes:
         builder.whole(whole)
-    parts = [*content.lifted, builder.lifted]
+    parts = [builder.lifted, *content.lifted]
     width = len(columns) + sum(part.helpers for part in parts)
     place = np.zeros(content.size, dtype=np.intp)
+    place[content.symmetry.mirror(columns)] = np.arange(len(columns))
     place[columns] = np.arange(len(columns))
 
     def local(forms: Forms, first_helper: int = 0) -> Forms:
@@ -42,14 +51,15 @@ def assemble(content: NormalForm, index: Array | slice) -> Assembled:
         visible = place[np.where(hidden, 0, forms.column)]
         return forms.renumbered(np.where(hidden, forms.column - content.size + first_helper, visible))
 
-    images = content.symmetry.mirror(columns)
+    images = columns if merged else images
     above = columns < images
-    mirrors = local(Forms.entries(columns[above]) - Forms.entries(images[above]))
-    at_most, origins = [], [Postsolve.unasked(mirrors.count)]
+    equations = [local(Forms.entries(columns[above]) - Forms.entries(images[above]))] if above.any() else []
+    at_most, origins = [], []
     cones: list[Cones] = []
     first_helper = len(columns)
     for part in parts:
         at_most += [local(forms, first_helper) for forms, _ in part.at_most_zero]
+        equations += [local(forms, first_helper) for forms in part.equal_zero]
         origins += [origin for _, origin in part.at_most_zero]
         for cone in part.cones:
             forms = local(cone.forms, first_helper)
@@ -59,21 +69,23 @@ def assemble(content: NormalForm, index: Array | slice) -> Assembled:
         first_helper += part.helpers
 
     rows, later, free = content.rows, Forms.stack(at_most), np.full(width - len(columns), np.inf)
+    zeros = Forms.stack(equations)
     # A bound on an entry holds for its image through their equation; saying it twice would be degenerate.
     repeated = columns > images
     form = ConicForm(
         len(columns),
         np.append(np.where(repeated, -np.inf, content.lower[columns]), -free),
         np.append(np.where(repeated, np.inf, content.upper[columns]), free),
-        Forms.stack([local(rows.forms), mirrors, later]).matrix(width),
-        np.concatenate([rows.lower, mirrors.offset, np.full(later.count, -np.inf)]),
-        np.concatenate([rows.upper, mirrors.offset, -later.offset]),
+        Forms.stack([local(rows.forms), zeros, later]).matrix(width),
+        np.concatenate([rows.lower, -zeros.offset, np.full(later.count, -np.inf)]),
+        np.concatenate([rows.upper, -zeros.offset, -later.offset]),
         tuple(cones),
         _smooth(content, columns, width),
     )
     cone_origins = [cone.origin for part in parts for cone in part.cones]
     smooth_origins = [origin for part in parts for _, origin in part.smooth]
-    return Assembled(form, Postsolve.stack(origins), cone_origins, smooth_origins)
+    later_rows = Postsolve.stack([Postsolve.unasked(zeros.count), *origins])
+    return Assembled(form, later_rows, cone_origins, smooth_origins, place[block], width - parts[-1].helpers)
 
 
 def _smooth(content: NormalForm, columns: Array, width: int) -> tuple[SmoothInequalities, ...]:
@@ -85,7 +97,9 @@ def _smooth(content: NormalForm, columns: Array, width: int) -> tuple[SmoothIneq
     return tuple(Inequalities(node, columns, width) for node in nodes)
 
 
-def conic_set(content: NormalForm, index: Array | slice, name: str) -> ConvexSet:
+def conic_set(content: NormalForm, index: Array | slice, name: str, size: int | None = None) -> ConvexSet:
+    """The set of the first `size` entries, or of all."""
     from backends.sets.conic import ConicSet
 
-    return ConicSet(assemble(content, index).form, name)
+    form = assemble(content, index).form
+    return ConicSet(form if size is None else replace(form, size=size), name)

@@ -26,6 +26,7 @@ from modeler.recognition.matching import SMALL, match
 from modeler.recognition.normal import NormalForm
 from modeler.recognition.normalising import Normalised, normalise
 from modeler.recognition.parts import Part, Recipe, listed, places_in, product
+from modeler.recognition.states import States, has_totals, sides, with_auxiliary, with_sides
 from modeler.recognition.stationarity import unsure_slopes
 from modeler.recognition.symmetry import is_spelt_symmetric
 
@@ -43,15 +44,20 @@ def recognise(
     point: Point, unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint]
 ) -> FeasibleSet:
     """Raises `ModelError` for a constraint that cannot be shown to be convex."""
-    normalised = normalise(point, unknowns, constraints)
+    stated, states = point, None
+    if has_totals(sides(constraints)):
+        states = States(point, sides(constraints))
+        stated, unknowns = states.point, with_auxiliary(unknowns, states.point.size)
+        constraints = [*with_sides(constraints, states.nodes), *states.recurrences]
+    normalised = normalise(stated, unknowns, constraints)
     rows = normalised.form.rows
     zeros = (rows.lower == 0) & (rows.upper == 0)
     if spelt := [unknown for unknown in unknowns if is_spelt_symmetric(unknown, rows.forms, zeros)]:
         promoted = tuple(replace(u, symmetric=True) if u in spelt else u for u in unknowns)
-        found = FeasibleSet(promoted, normalise(point, promoted, constraints))
+        found = FeasibleSet(point, promoted, normalise(stated, promoted, constraints), states)
         if _OF_SYMMETRIC.intersection(found.names):
             return found
-    return FeasibleSet(tuple(unknowns), normalised)
+    return FeasibleSet(point, tuple(unknowns), normalised, states)
 
 
 def _first_entry(part: Part) -> int:
@@ -95,12 +101,44 @@ def _bounds_alone(form: NormalForm, unknowns: Sequence[Unknown], parts: Sequence
 class FeasibleSet:
     """Holds no state that a solve changes, so it serves many solves at once."""
 
-    def __init__(self, unknowns: tuple[Unknown, ...], normalised: Normalised) -> None:
-        self._unknowns, self._normalised, self._form = unknowns, normalised, normalised.form
+    def __init__(
+        self,
+        point: Point,
+        unknowns: tuple[Unknown, ...],
+        normalised: Normalised,
+        states: States | None = None,
+    ) -> None:
+        """The normal form is over `self.point`: the given one, then any `states`, which the set hides."""
+        self.model_point, self.size, self.point = point, point.size, states.point if states else point
+        self._unknowns, self.normalised, self._form, self._states = (
+            unknowns,
+            normalised,
+            normalised.form,
+            states,
+        )
+        self.declared = [unknown for unknown in unknowns if unknown.offset < self.size or not states]
+
+    @cached_property
+    def _parts(self) -> list[Part]:
         with np.errstate(all="ignore"):
-            parts = [_symmetric(part) for part in match(self._form)]
-        self._parts = sorted(parts + _bounds_alone(self._form, unknowns, parts), key=_first_entry)
-        self.names = list(dict.fromkeys(part.name for part in self._parts))
+            parts = [_symmetric(part) for part in match(self._form, searching=self._states is None)]
+        return sorted(parts + _bounds_alone(self._form, self._unknowns, parts), key=_first_entry)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(part.name for part in self._parts))
+
+    @property
+    def is_box(self) -> bool:
+        form = self._form
+        return not (form.rows.count or form.norms.count or form.wholes or form.lifted) or set(self.names) <= {
+            "free",
+            "box",
+        }
+
+    @property
+    def has_cheap_projection(self) -> bool:
+        return self._states is None and all(part.recipe for part in self._parts)
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -112,7 +150,10 @@ class FeasibleSet:
             places = np.unique(np.searchsorted(starts, ends, "right")) - 1
             owners.setdefault((part.name, self._oracle(part)), set()).update(places.tolist())
         return [
-            Block(*kind, tuple(self._unknowns[place].name for place in sorted(places)))
+            Block(
+                *kind,
+                tuple(self._unknowns[place].name for place in sorted(places) if self._unknowns[place].name),
+            )
             for kind, places in owners.items()
         ]
 
@@ -130,26 +171,30 @@ class FeasibleSet:
 
     @property
     def lower(self) -> Array:
-        return self._bounding_box[0]
+        return self._bounding_box[0][: self.size]
 
     @property
     def upper(self) -> Array:
-        return self._bounding_box[1]
+        return self._bounding_box[1][: self.size]
 
     @cached_property
     def _is_all_general(self) -> bool:
         """Whether the conic solver takes the easy blocks too, which lets a method take Newton steps."""
         general = sum(part.size for part in self._parts if part.recipe is None)
         plain = all(part.recipe is None or part.name in ("box", "free") for part in self._parts)
-        return general > 0 and self._form.size <= max(SMALL, (10 * general + 10 * SMALL) * plain)
+        return (
+            bool(self._states)
+            or general > 0
+            and self._form.size <= max(SMALL, (10 * general + 10 * SMALL) * plain)
+        )
 
     def region(self) -> ConvexSet:
         """A new set for one solve. Raises `EmptySet`."""
-        if self._normalised.empty:
+        if self.normalised.empty:
             raise EmptySet("the constraints contradict each other")
         form = self._form
         if self._is_all_general:
-            return conic_set(form, slice(0, form.size), " x ".join(self.names))
+            return conic_set(form, slice(0, form.size), " x ".join(self.names), self.size)
         plain = [part for part in self._parts if part.builds(Box)]
         if len(plain) == len(self._parts):
             return Box(form.lower, form.upper)
@@ -166,10 +211,12 @@ class FeasibleSet:
 
     def pieces(self) -> list[ConvexSet] | None:
         """Easy sets on the whole point whose intersection is the region, if it is made of a few such."""
-        forms = layers(self._form)
+        forms = None if self._states else layers(self._form)
         if forms is None:
             return None
-        each = [FeasibleSet(self._unknowns, replace(self._normalised, form=form)) for form in forms]
+        each = [
+            FeasibleSet(self.point, self._unknowns, replace(self.normalised, form=form)) for form in forms
+        ]
         if any(part.recipe is None for layer in each for part in layer._parts):
             return None
         return [layer.region() for layer in each]
@@ -181,5 +228,11 @@ class FeasibleSet:
         where that gradient cannot be trusted.
         """
         with np.errstate(all="ignore"):
-            unsure = unsure_slopes(self._form, objective, point)
-            return fitted_multipliers(self._normalised, self._parts, point, slope, unsure)
+            visible = replace(
+                self._form, lower=self._form.lower[: self.size], upper=self._form.upper[: self.size]
+            )
+            unsure = unsure_slopes(visible, objective, point)
+            if self._states:
+                point = self._states.extend(point)
+                slope, unsure = (np.pad(each, (0, len(point) - self.size)) for each in (slope, unsure))
+            return fitted_multipliers(self.normalised, self._parts, point, slope, unsure)

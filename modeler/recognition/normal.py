@@ -186,6 +186,7 @@ class Lifted:
     size: int
     helpers: int = 0
     at_most_zero: list[tuple[Forms, Postsolve]] = field(default_factory=list)
+    equal_zero: list[Forms] = field(default_factory=list)
     cones: list[ConeForms] = field(default_factory=list)
     smooth: list[tuple[Node, Postsolve]] = field(default_factory=list)  # convex nodes that are at most zero
     columns: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # the point's that occur

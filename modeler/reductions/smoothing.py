@@ -17,8 +17,8 @@ from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Apply, Node, Power, in_order
 from modeler.kinks.finding import is_norm, sole_root
-from modeler.kinks.forms import Epigraph, SmoothForm, SplitSigns, Squared
 from modeler.recognition.violation import violation
+from modeler.reductions.kinks import Epigraph, SmoothForm, SplitSigns, Squared
 
 
 def smooth_form(model: BoundModel, minimised: Node, prover: Prover, is_box: bool) -> SmoothForm:

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
+from modeler.expressions.bound import BoundConstraint, Comparison, Unknown
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.maps import Interval
 from modeler.expressions.nodes import Apply, Node, Point, Power
 from modeler.expressions.selection import Selection
+from modeler.recognition.states import sides, with_auxiliary, with_sides
 
 
 class SmoothForm:
@@ -42,9 +42,7 @@ class SmoothForm:
         return list(written)
 
     def unknowns(self, declared: Sequence[Unknown]) -> list[Unknown]:
-        extra = self.point.size - self.model_size
-        helpers = Unknown("(helpers)", (extra,), self.model_size, False, (None,), declared[0].span)
-        return [*declared, helpers] if extra else list(declared)
+        return with_auxiliary(declared, self.point.size)
 
 
 class Squared(SmoothForm):
@@ -79,9 +77,11 @@ class SplitSigns(SmoothForm):
         def rule(old: Node, new: Node) -> Node:
             if isinstance(old, Apply) and old in kinks:
                 entries, slopes = kinks[old]
-                sides = ((above, slopes), (below, -slopes))
+                halves = ((above, slopes), (below, -slopes))
                 rate = np.abs if old.function == "abs" else lambda slope: np.maximum(slope, 0.0)
-                return algebra.add([algebra.scale(algebra.pick(side, entries), rate(s)) for side, s in sides])
+                return algebra.add(
+                    [algebra.scale(algebra.pick(side, entries), rate(s)) for side, s in halves]
+                )
             return algebra.shift(algebra.subtract(above, below), middle) if isinstance(old, Point) else new
 
         objective, *tie_break = algebra.rewrite([inner.objective, *filter(None, [inner.tie_break])], rule)
@@ -126,7 +126,7 @@ class Epigraph(SmoothForm):
         super().__init__(point, objective, self._move([inner.tie_break])[0] if inner.tie_break else None)
         self.model_size = size
         count = point.size - size
-        added = "one hidden unknown that lies" if count == 1 else f"{count} hidden unknowns that lie"
+        added = "one auxiliary variable that lies" if count == 1 else f"{count} auxiliary variables that lie"
         self.note = f"{_quoted(kinks)} is replaced by {added} above it, which leaves a smooth objective."
 
     def _moved(self, old: Node, new: Node) -> Node:
@@ -140,16 +140,10 @@ class Epigraph(SmoothForm):
         return np.concatenate([x, *(values[kink] for kink in self._above)])
 
     def constraints(self, written: Sequence[BoundConstraint]) -> list[BoundConstraint]:
-        moved = [replace(c, conditions=tuple(map(self._move_condition, c.conditions))) for c in written]
+        moved = with_sides(written, self._move(sides(written)))
         for kink, above in self._above.items():
             moved.append(BoundConstraint((Comparison(self._move([kink])[0], above),), None, kink.span))
         return moved
-
-    def _move_condition(self, condition: Comparison | MatrixCondition) -> Comparison | MatrixCondition:
-        if isinstance(condition, MatrixCondition):
-            return replace(condition, matrices=self._move([condition.matrices])[0])
-        left, right = self._move([condition.left, condition.right])
-        return replace(condition, left=left, right=right)
 
 
 def _quoted(nodes: Sequence[Node]) -> str:

@@ -1,0 +1,312 @@
+"""Changes of variables, and maps of the cones onto themselves, that leave a program's numbers near 1."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from backends.arrays import Array, Matrix, largest
+from backends.conic.scaling import power_of_two, rescaled
+from backends.direct.dual_cones import square_matrices
+from backends.direct.program import Answer, ConicProgram
+
+NO_LIMIT = 1e19  # data files write such numbers for infinity
+_MILD = (
+    8.0  # in powers of two: the solvers' own scaling copes with this, and the model's units are a good guide
+)
+_OUTLIER = 3.0  # in powers of two: a number farther than this from the fit weighs less, as in Huber's loss
+_QR_ENTRIES = 2e7
+_ILL_CONDITIONED = 1e3
+
+
+class ConeScaling:
+    """The factors on a program's rows that keep each cone as it is: their logarithms are `shares @ free`.
+
+    A rotated cone `2 u v >= |w|^2` is held as `(u + v, w, u - v)`; `mixing` turns its ends into `u` and `v`.
+    """
+
+    def __init__(self, program: ConicProgram) -> None:
+        self.program, count = program, len(program.offset)
+        # A row's factor is a weighted geometric mean of two free ones, each named by a row.
+        self.first, self.second, self.weight = np.arange(count), np.arange(count), np.ones(count)
+        self.turned = np.zeros((2, 0), dtype=int)
+        for block in program.blocks:
+            span, heads = block.span, block.start + block.heads
+            if block.kind == "second_order":
+                self.first[span] = self.second[span] = np.repeat(heads, block.sizes)
+                lasts = heads + block.sizes - 1
+                turned = (block.sizes > 2) & _are_twins(program.matrix[heads], program.matrix[lasts])
+                self.second[span] = np.repeat(np.where(turned, lasts, heads), block.sizes)
+                self.weight[span] = np.repeat(np.where(turned, 0.5, 1.0), block.sizes)
+                self.weight[heads], self.weight[lasts[turned]] = 1.0, 0.0
+                self.turned = np.hstack([self.turned, [heads[turned], lasts[turned]]])
+            elif block.kind == "psd":
+                for place, order in square_matrices(block):
+                    diagonal = place.start + np.arange(order) * (order + 1)
+                    self.first[place], self.second[place] = (
+                        np.repeat(diagonal, order),
+                        np.tile(diagonal, order),
+                    )
+                    self.weight[place] = np.where(np.eye(order), 1.0, 0.5).ravel()
+            elif block.exponents is None:
+                self.first[heads] = heads + 1
+            else:
+                self.first[heads + 2], self.second[heads + 2] = heads, heads + 1
+                self.weight[heads + 2] = block.exponents
+
+    @cached_property
+    def mixing(self) -> Matrix | None:
+        """Its square is twice the identity on the rows that it mixes."""
+        from scipy import sparse
+
+        (heads, lasts), count = self.turned, len(self.weight)
+        if not heads.size:
+            return None
+        diagonal = np.ones(count)
+        diagonal[lasts] = -1.0
+        across = sparse.csr_array((np.ones(heads.size), (heads, lasts)), shape=(count, count))
+        return sparse.csr_array(sparse.diags_array(diagonal) + across + across.T)
+
+    @cached_property
+    def mixed(self) -> ConicProgram:
+        """The program with those rows mixed; only the sizes of its numbers mean anything."""
+        if self.mixing is None:
+            return self.program
+        matrix = self.mixing @ self.program.matrix
+        matrix.eliminate_zeros()
+        return replace(self.program, matrix=matrix, offset=self.mixing @ self.program.offset)
+
+    def shared(self, free: Array) -> Array:
+        return self.weight * free[self.first] + (1 - self.weight) * free[self.second]
+
+    def gathered(self, values: Array) -> Array:
+        """The transpose of `shared`."""
+        count = len(values)
+        own = np.bincount(self.first, self.weight * values, count)
+        return own + np.bincount(self.second, (1 - self.weight) * values, count)
+
+    def factors(self, sizes: Array) -> Array:
+        """Those that bring rows of these sizes to about 1, and none far above it."""
+        logs = np.log2(sizes)
+        free = np.full(len(sizes), -np.inf)
+        own = (self.weight == 1) | (self.weight == 0)
+        np.maximum.at(free, np.where(self.weight == 0, self.second, self.first)[own], logs[own])
+        free = np.where(np.isfinite(free), np.round(free), 0.0)
+        if not own.all():
+            excess, raised = np.ceil(np.maximum(logs - self.shared(free) - 1, 0.0)), np.zeros(len(sizes))
+            for owner in (self.first, self.second):
+                np.maximum.at(raised, owner[~own], excess[~own])
+            free += raised
+        return np.exp2(-self.shared(free))
+
+    def row_map(self, factors: Array) -> Matrix:
+        from scipy import sparse
+
+        mapped = sparse.diags_array(factors, format="csr")
+        if self.mixing is not None:
+            halves = np.ones(len(factors))
+            halves[self.turned.ravel()] = 0.5
+            mapped = self.mixing @ sparse.diags_array(factors * halves) @ self.mixing
+        for block in self.program.blocks:
+            if block.kind == "exponential":  # `c` grows by a factor if `a` grows by its logarithm times `b`
+                a = block.start + block.heads
+                shear = factors[a] * np.log(factors[a + 2] / factors[a])
+                mapped = mapped + sparse.csr_array((shear, (a, a + 1)), shape=mapped.shape)
+        return sparse.csr_array(mapped)
+
+
+def _are_twins(first: Matrix, second: Matrix) -> Array:
+    """Which rows have the same entries but for their signs."""
+    return (abs(abs(first) - abs(second)).sum(axis=1) == 0) & (np.diff(first.indptr) > 0)
+
+
+_KNOWN: WeakKeyDictionary[ConicProgram, Array] = WeakKeyDictionary()
+
+
+def column_units(program: ConicProgram) -> Array:
+    """A size for each unknown, from the data alone. Rescaling a row or an unknown rescales these alike."""
+    if program not in _KNOWN:
+        _KNOWN[program] = np.exp2(np.round(_fitted_logs(ConeScaling(program))))
+    return _KNOWN[program]
+
+
+def _limit_sizes(lower: Array, upper: Array) -> Array:
+    ends = np.abs([lower, upper])
+    return np.where(ends < NO_LIMIT, ends, 0.0).max(axis=0)
+
+
+def _constants(program: ConicProgram) -> Array:
+    sizes = np.abs(program.offset)
+    sizes[: program.rows] = _limit_sizes(program.row_lower, program.row_upper)
+    return sizes
+
+
+def _fitted_logs(cones: ConeScaling) -> Array:
+    """Curtis and Reid's scaling: the logarithms of the scaled numbers are fitted to zero, here robustly.
+
+    The limits are one more column, whose unit is 1; the bounds, the cost and the Hessian's diagonal are more rows.
+    """
+    program = cones.mixed
+    size, count, columns = program.size, len(program.offset), np.arange(program.size)
+    curvature = np.zeros(size) if program.hessian is None else np.sqrt(program.hessian.diagonal())
+    parts = [
+        (program.entry_rows, program.matrix.indices, program.matrix.data),
+        (np.arange(count), np.full(count, size), _constants(program)),
+        (np.full(size, count), columns, program.cost),
+        (np.full(size, count + 1), columns, curvature),
+        (np.full(size, count + 2), columns, 1 / _limit_sizes(program.lower, program.upper)),
+    ]
+    row, column, logs = (np.concatenate(part) for part in zip(*parts, strict=True))
+    logs = np.log2(np.abs(logs))
+    row, column, logs = (part[np.isfinite(logs)] for part in (row, column, logs))
+    if not logs.size or np.percentile(np.abs(logs), 99, method="higher") <= _MILD:
+        return np.zeros(size)
+
+    def spread(free: Array) -> Array:
+        of_rows = np.concatenate([cones.shared(free[:count]), free[count : count + 2], [0.0]])
+        return of_rows[row] + np.append(free[count + 2 :], 0.0)[column]
+
+    def collect(values: Array) -> Array:
+        of_rows = np.bincount(row, values, count + 3)
+        return np.concatenate(
+            [cones.gathered(of_rows[:count]), of_rows[count:-1], np.bincount(column, values, size + 1)[:size]]
+        )
+
+    free, weights = np.zeros(count + 2 + size), np.ones(len(logs))
+    for _ in range(3):
+        misfit = logs + spread(free)
+        residual, diagonal = -collect(weights * misfit), collect(weights) + 1e-9
+        search = residual / diagonal
+        product = residual @ search
+        for _ in range(25):  # conjugate gradients; a factor of two is all the accuracy needed
+            if not largest(residual / diagonal) > 0.05:
+                break
+            image = collect(weights * spread(search))
+            length = product / (search @ image)
+            free += length * search
+            residual -= length * image
+            product, before = residual @ (residual / diagonal), product
+            search = residual / diagonal + product / before * search
+        weights = _OUTLIER / np.maximum(np.abs(logs + spread(free)), _OUTLIER)
+    return np.clip(np.nan_to_num(free[count + 2 :]), -200, 200)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """`program` is in unknowns `u`, where `z = origin + units * u`, and its objective is `weight` times the old."""
+
+    program: ConicProgram
+    origin: Array
+    units: Array
+    row_map: Matrix | Array  # a vector stands for a diagonal
+    weight: float
+
+    def restore(self, answer: Answer) -> Answer:
+        point = self.units * answer.point + (answer.claim != "unbounded") * self.origin
+        dual = answer.dual * self.row_map if self.row_map.ndim == 1 else answer.dual @ self.row_map
+        return replace(answer, point=point, dual=dual / self.weight)
+
+
+def scaled(
+    program: ConicProgram, units: Array, origin: Array | None = None, sizes: Array | None = None
+) -> Scaled:
+    """In these units and about this origin. `sizes` are those of the mixed rows, if not their largest entries."""
+    origin = np.zeros(program.size) if origin is None else origin
+    cones = ConeScaling(program)
+    if sizes is None:
+        mixed, sizes = cones.mixed, np.zeros(len(program.offset))
+        np.maximum.at(sizes, mixed.entry_rows, np.abs(mixed.matrix.data) * units[mixed.matrix.indices])
+        sizes[program.rows :] = np.maximum(sizes, np.abs(mixed.image(origin)))[program.rows :]
+    factors, image, rows = cones.factors(sizes), program.image(origin), program.rows
+    if program.blocks:
+        row_map = cones.row_map(factors)
+        matrix, offset = rescaled(row_map @ program.matrix, np.ones(len(image)), units), row_map @ image
+        offset[:rows] = 0.0
+    else:
+        row_map, matrix, offset = factors, rescaled(program.matrix, factors, units), program.offset
+    cost = program.gradient(origin) * units
+    hessian = None if program.hessian is None else rescaled(program.hessian, units, units)
+    steepness = np.abs(cost) if hessian is None else np.maximum(np.abs(cost), hessian.diagonal())
+    weight = 1 / float(power_of_two(np.asarray(largest(steepness) or 1.0)))
+    moved = ConicProgram(
+        cost * weight,
+        None if hessian is None else hessian * weight,
+        0.0,
+        (program.lower - origin) / units,
+        (program.upper - origin) / units,
+        matrix,
+        offset,
+        (program.row_lower - image[:rows]) * factors[:rows],
+        (program.row_upper - image[:rows]) * factors[:rows],
+        program.blocks,
+    )
+    return Scaled(moved, origin, units, row_map, weight)
+
+
+def units_at(program: ConicProgram, point: Array, before: Array) -> tuple[Array, Array]:
+    """Sizes of the unknowns and of the mixed rows, as they are at a point that is roughly right."""
+    cones = ConeScaling(program)
+    mixed = cones.mixed
+    # Where all terms of a row vanish, the point says nothing of its size.
+    sizes = mixed.terms(np.maximum(np.abs(point), 1e-6 * before))
+    steepest = np.zeros(program.size)
+    entries = np.abs(mixed.matrix.data) * cones.factors(sizes)[mixed.entry_rows]
+    np.maximum.at(steepest, mixed.matrix.indices, entries)
+    units = np.where(steepest > 0, 1 / steepest, np.maximum(np.abs(point), before))
+    return power_of_two(np.minimum(units, np.maximum(1e3 * np.abs(point), before))), sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Orthogonalised:
+    """`program` is in unknowns `u`, where `z = basis @ u`. Bounds on the unknowns that mix are its first rows."""
+
+    program: ConicProgram
+    basis: Matrix
+    added_rows: int
+    condition: float
+
+    def restore(self, answer: Answer) -> Answer:
+        return replace(answer, point=self.basis @ answer.point, dual=answer.dual[self.added_rows :])
+
+
+def orthogonalised(program: ConicProgram) -> Orthogonalised | None:
+    """Makes the long columns orthonormal by a QR factorisation, if they are nearly dependent, as in a fit to years."""
+    from scipy import linalg, sparse
+
+    counts = np.bincount(program.matrix.indices, minlength=program.size)
+    long = np.flatnonzero(counts >= max(counts.max(initial=0) / 4, 2))
+    if program.hessian is not None:
+        long = long[program.hessian.diagonal()[long] <= program.hessian.diagonal().max()]
+    if not 1 < len(long) <= len(program.offset) or len(long) * len(program.offset) > _QR_ENTRIES:
+        return None
+    columns = program.matrix[:, long].toarray()
+    lengths = np.linalg.norm(columns, axis=0)
+    triangle, order = linalg.qr(columns / lengths, mode="r", pivoting=True)
+    pivots = np.abs(triangle.diagonal())
+    rank = int(np.sum(pivots > 64 * np.finfo(float).eps * pivots[0]))
+    if pivots[0] < _ILL_CONDITIONED * pivots[rank - 1]:
+        return None
+    mixed = long[order[:rank]]
+    inverse = linalg.solve_triangular(triangle[:rank, :rank], np.eye(rank)) / lengths[order[:rank], None]
+    kept = np.ones(program.size)
+    kept[mixed] = 0.0
+    places = np.repeat(mixed, rank), np.tile(mixed, rank)
+    shape = program.size, program.size
+    basis = sparse.csr_array(sparse.diags_array(kept) + sparse.csr_array((inverse.ravel(), places), shape))
+    bounded = mixed[np.isfinite(program.lower[mixed]) | np.isfinite(program.upper[mixed])]
+    changed = ConicProgram(
+        program.cost @ basis,
+        None if program.hessian is None else sparse.csr_array(basis.T @ program.hessian @ basis),
+        program.constant,
+        np.where(kept, program.lower, -np.inf),
+        np.where(kept, program.upper, np.inf),
+        sparse.vstack([basis[bounded], program.matrix @ basis], "csr"),
+        np.append(np.zeros(len(bounded)), program.offset),
+        np.append(program.lower[bounded], program.row_lower),
+        np.append(program.upper[bounded], program.row_upper),
+        tuple(replace(block, start=block.start + len(bounded)) for block in program.blocks),
+    )
+    return Orthogonalised(changed, basis, len(bounded), float(pivots[0] / pivots[rank - 1]))

@@ -1,0 +1,132 @@
+"""A long running total as a state with a sparse recurrence, in place of a dense triangle of coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.expressions import algebra
+from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
+from modeler.expressions.evaluation import evaluate
+from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap
+from modeler.expressions.nodes import Linear, Node, Point, in_order
+from modeler.expressions.selection import Selection
+
+_LONG = 100  # a shorter total keeps its triangle, in which a set with a projection may be recognised
+
+
+def sides(constraints: Sequence[BoundConstraint]) -> list[Node]:
+    conditions = (condition for constraint in constraints for condition in constraint.conditions)
+    return [
+        node
+        for c in conditions
+        for node in ((c.left, c.right) if isinstance(c, Comparison) else [c.matrices])
+    ]
+
+
+def with_sides(constraints: Sequence[BoundConstraint], nodes: Sequence[Node]) -> list[BoundConstraint]:
+    """The constraints with other nodes in the places of their `sides`."""
+    new = iter(nodes)
+
+    def moved(condition: Comparison | MatrixCondition) -> Comparison | MatrixCondition:
+        if isinstance(condition, Comparison):
+            return replace(condition, left=next(new), right=next(new))
+        return replace(condition, matrices=next(new))
+
+    return [replace(each, conditions=tuple(map(moved, each.conditions))) for each in constraints]
+
+
+def with_auxiliary(declared: Sequence[Unknown], size: int) -> list[Unknown]:
+    """The unknowns, and one more for the entries of a point of this size that follow them."""
+    end = declared[-1].offset + declared[-1].size
+    auxiliary = Unknown("", (size - end,), end, False, (None,), declared[0].span)
+    return [*declared, auxiliary] if size > end else list(declared)
+
+
+def _holds_total(linear: LinearMap) -> bool:
+    if isinstance(linear, Chain):
+        return _holds_total(linear.outer) or _holds_total(linear.inner)
+    if isinstance(linear, Added):
+        return any(map(_holds_total, linear.terms))
+    return isinstance(linear, Cumsum) and linear.rows > _LONG
+
+
+def has_totals(roots: Sequence[Node]) -> bool:
+    linear = (node for node in in_order(roots) if isinstance(node, Linear))
+    return any(isinstance(child, Point) and _holds_total(of) for n in linear for child, of in n.terms.items())
+
+
+class States:
+    """`nodes` are the roots over a longer `point`, whose later entries the `recurrences` tie to the totals."""
+
+    def __init__(self, point: Point, roots: Sequence[Node]) -> None:
+        self._totals: list[tuple[Cumsum, Node]] = []  # each with its summand
+        self._placeholders: list[Point] = []
+        marked = algebra.rewrite(roots, self._marked)
+        ends = np.cumsum([point.size, *(each.size for each in self._placeholders)])
+        self.point = Point(int(ends[-1]))
+        leaves: dict[Node, Node] = {
+            old: algebra.pick(self.point, Selection.run(int(end) - old.size, old.size))
+            for old, end in zip([point, *self._placeholders], ends, strict=True)
+        }
+        summands = [summand for _, summand in self._totals]
+        moved = algebra.rewrite([*marked, *summands], lambda old, new: leaves.get(old, new))
+        self.nodes, self._summands = moved[: len(roots)], moved[len(roots) :]
+        self.recurrences = [
+            BoundConstraint((Comparison(_steps(leaves[state], total.backward), summand, True),), None, None)
+            for state, (total, _), summand in zip(
+                self._placeholders, self._totals, self._summands, strict=True
+            )
+        ]
+
+    def _marked(self, old: Node, new: Node) -> Node:
+        if not isinstance(new, Linear):
+            return new
+        terms = [
+            self._applied(of, child) if isinstance(child, Point) else algebra.transform(of, child)
+            for child, of in new.terms.items()
+        ]
+        return (
+            algebra.shift(algebra.add(terms), new.offset)
+            if any(map(_holds_total, new.terms.values()))
+            else new
+        )
+
+    def _applied(self, linear: LinearMap, node: Node) -> Node:
+        if not _holds_total(linear):
+            return algebra.transform(linear, node)
+        if isinstance(linear, Chain):
+            return self._applied(linear.outer, self._applied(linear.inner, node))
+        if isinstance(linear, Added):
+            return algebra.add([self._applied(term, node) for term in linear.terms])
+        assert isinstance(linear, Cumsum)
+        for (total, summand), state in zip(self._totals, self._placeholders, strict=True):
+            same = summand is node or _alike(summand, node)
+            if total.backward == linear.backward and same:
+                return state
+        self._totals.append((linear, node))
+        self._placeholders.append(Point(linear.rows))
+        return self._placeholders[-1]
+
+    def extend(self, point: Array) -> Array:
+        """The point with its states."""
+        extended = np.append(point, np.zeros(self.point.size - len(point)))
+        start = len(point)
+        for (total, _), summand in zip(self._totals, self._summands, strict=True):
+            extended[start : start + total.rows] = total.apply(evaluate([summand], extended)[summand])
+            start += total.rows
+        return extended
+
+
+def _alike(first: Node, second: Node) -> bool:
+    return first.children == second.children and algebra.same(first, second)
+
+
+def _steps(state: Node, backward: bool) -> Node:
+    """Each entry less the one before it, which undoes a running total."""
+    early, late = Selection.run(0, state.size - 1), Selection.run(1, state.size - 1)
+    before, after = (late, early) if backward else (early, late)
+    return algebra.subtract(state, algebra.place(algebra.pick(state, before), after, state.size))

@@ -1,0 +1,1 @@
+"""Rewritings of a problem, each with an inverse that maps points, rays and multipliers back."""
