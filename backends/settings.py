@@ -20,6 +20,7 @@ BASELINES = (
     "regularized-gradient",
     "regularized-conditional-gradient",
 )
+SOLVERS = {"highs": "HiGHS", "clarabel": "Clarabel"}  # they take a whole model, not a `Task`
 METHODS = ("sgp", "ginexpm", "pgmm", "gprm", "cgrm", *BASELINES)
 
 
@@ -59,7 +60,7 @@ def _number(help: str, interval: str) -> Option:
 
 # Every option that text can give; `callback` is the only other one.
 OPTIONS: dict[str, Option] = {
-    "method": _choice("the method; auto picks one and explains why", "auto", *METHODS),
+    "method": _choice("the method; auto picks one and explains why", "auto", *METHODS, *SOLVERS),
     "tol": _number("relative accuracy of the point and of the value, free of units", "(0, 1)"),
     "abs_tol": _number("stop instead when no entry of P(x - gradient) - x exceeds this", "(0, inf)"),
     "max_iter": _count("the most iterations"),

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-STAGES = ["atoms", "syntax", "data", "expressions", "binding", "calculus", "recognition", "kinks"]
+STAGES = ["atoms", "syntax", "data", "expressions", "binding", "calculus", "recognition", "reductions"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for package in ("modeler", "backends", "grammar")
@@ -36,7 +36,7 @@ def test_there_is_no_import_cycle():
 
 def test_backends_are_free_of_the_front_end():
     used = {target.split(".")[0] for name in GRAPH if name.startswith("backends") for target in GRAPH[name]}
-    assert used - sys.stdlib_module_names == {"backends", "numpy", "scipy", "clarabel"}
+    assert used - sys.stdlib_module_names == {"backends", "numpy", "scipy", "clarabel", "highspy"}
 
 
 def test_a_stage_imports_only_earlier_ones():

@@ -52,12 +52,17 @@ def lower_bound(program: ConicProgram, point: Array, dual: Array, wanted: float 
     return best
 
 
-def proves_infeasible(program: ConicProgram, ray: Array) -> bool:
-    """Farkas's lemma: with no objective, a bound above zero leaves room for no point."""
+def infeasibility_margin(program: ConicProgram, ray: Array) -> tuple[float, float]:
+    """By how much the rows, weighted by a Farkas ray, are proved to miss their limits; and the limits' size."""
     nothing = np.zeros(program.size)
     bare = replace(program, cost=nothing, hessian=None, constant=0.0)
-    near = np.clip(nothing, program.lower, program.upper)
-    return bool(np.isfinite(ray).all()) and lower_bound(bare, near, ray, wanted=0.0).lower > 0
+    bound = lower_bound(bare, np.clip(nothing, program.lower, program.upper), ray, wanted=0.0)
+    return bound.lower, bound.rounding / (4 * EPS)
+
+
+def proves_infeasible(program: ConicProgram, ray: Array) -> bool:
+    """Farkas's lemma: with no objective, a bound above zero leaves room for no point."""
+    return infeasibility_margin(program, ray)[0] > 0
 
 
 class _Trial:

@@ -26,11 +26,13 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel, GivenStart
 from modeler.expressions.evaluation import evaluate
-from modeler.kinks.rewriting import smooth_form
+from modeler.reductions.smoothing import smooth_form
+from modeler.reductions.kinks import Epigraph, SmoothForm
+from modeler.reductions.conic import ConicReduction, to_conic
 from modeler.pipeline.starting import Starter
-from modeler.recognition.conflict import describe_conflict, smallest_conflict
+from modeler.pipeline.infeasibility import why_infeasible
 from modeler.recognition.duals import shadow_prices
-from modeler.recognition.feasible_set import recognise
+from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.violation import violation
 
 _SAMPLES = 6  # feasible points tried for a Lipschitz estimate, or for a disproof of convexity
@@ -44,18 +46,58 @@ class CompiledProblem:
         self._declared = list(model.unknowns.values())
         self._symmetry = Symmetry(self._declared)
         self._minimised = algebra.scale(model.objective, self._sign)
-        self.feasible_set = self._solved_set = recognise(model.point, self._declared, model.constraints)
-        self._model_ranges = self._ranges = Ranges(self.feasible_set.lower, self.feasible_set.upper)
-        is_box = set(self.feasible_set.names) <= {"free", "box"}
+        self.feasible_set = recognise(model.point, self._declared, model.constraints)
+        # What no route can take is refused here. The rest is built when a route asks for it.
+        if isinstance(self.form, Epigraph) and self.conic is None:
+            _ = self._solved_set
+
+    @property
+    def is_linear(self) -> bool:
+        return algebra.is_affine(self._minimised) and self.feasible_set.normalised.form.polyhedral
+
+    @property
+    def has_cheap_projection(self) -> bool:
+        """Onto the set of the smooth form."""
+        return not isinstance(self.form, Epigraph) and self.feasible_set.has_cheap_projection
+
+    @cached_property
+    def conic(self) -> ConicReduction | None:
         with np.errstate(all="ignore"):
-            form = smooth_form(model, self._minimised, Prover(self._ranges, self._symmetry), is_box)
-            if form.point is not model.point:
-                constraints = form.constraints(model.constraints)
-                self._solved_set = recognise(form.point, form.unknowns(self._declared), constraints)
-                self._ranges = Ranges(self._solved_set.lower, self._solved_set.upper)
-            self.form = form
-            self._compiled = Compiled(form.objective, form.point.size, self._symmetry)
-            self._tie_break = form.tie_break and Compiled(form.tie_break, form.point.size, self._symmetry)
+            return to_conic(self._minimised, self.model.constraints, self.feasible_set)
+
+    @cached_property
+    def form(self) -> SmoothForm:
+        if algebra.is_affine(self._minimised) and self.model.tie_break is None:
+            return SmoothForm(self.model.point, self._minimised, None)
+        with np.errstate(all="ignore"):
+            prover = Prover(self._model_ranges, self._symmetry)
+            return smooth_form(self.model, self._minimised, prover, self.feasible_set.is_box)
+
+    @cached_property
+    def _model_ranges(self) -> Ranges:
+        return Ranges(self.feasible_set.lower, self.feasible_set.upper)
+
+    @cached_property
+    def _solved_set(self) -> FeasibleSet:
+        form = self.form
+        if form.point is self.model.point:
+            return self.feasible_set
+        return recognise(form.point, form.unknowns(self._declared), form.constraints(self.model.constraints))
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        solved = self._solved_set
+        return self._model_ranges if solved is self.feasible_set else Ranges(solved.lower, solved.upper)
+
+    @cached_property
+    def _compiled(self) -> Compiled:
+        with np.errstate(all="ignore"):
+            return Compiled(self.form.objective, self.form.point.size, self._symmetry)
+
+    @cached_property
+    def _tie_break(self) -> Compiled | None:
+        with np.errstate(all="ignore"):
+            return self.form.tie_break and Compiled(self.form.tie_break, self.form.point.size, self._symmetry)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"model": self.model}
@@ -197,5 +239,7 @@ class CompiledProblem:
                 rates = self.feasible_set.multipliers(x, slope, objective)
         return rates[: sum(len(constraint.conditions) for constraint in self.model.constraints)]
 
-    def infeasibility(self) -> str:
-        return describe_conflict(smallest_conflict(self.model.point, self._declared, self.model.constraints))
+    def infeasibility(self) -> str | None:
+        """The constraints that conflict; `None` unless that is proved."""
+        with np.errstate(all="ignore"):
+            return why_infeasible(self.model, self.feasible_set)

@@ -30,6 +30,7 @@ from modeler.recognition.states import States, has_totals, sides, with_auxiliary
 from modeler.recognition.stationarity import unsure_slopes
 from modeler.recognition.symmetry import is_spelt_symmetric
 
+_ITERATED = {"affine", "polyhedron", "intersection"}
 _OF_SYMMETRIC = {"psd", "spectrahedron", "correlation", "sdd", "intersection"}
 
 
@@ -135,6 +136,11 @@ class FeasibleSet:
             "free",
             "box",
         }
+
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether projecting takes no iteration, so that an empty set shows in exact arithmetic on its limits."""
+        return self.has_cheap_projection and all(part.name not in _ITERATED for part in self._parts)
 
     @property
     def has_cheap_projection(self) -> bool:

@@ -16,7 +16,7 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Apply, Node, Power, in_order
-from modeler.kinks.finding import is_norm, sole_root
+from modeler.reductions.norms import is_norm, sole_root
 from modeler.recognition.violation import violation
 from modeler.reductions.kinks import Epigraph, SmoothForm, SplitSigns, Squared
 

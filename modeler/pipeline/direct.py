@@ -1,0 +1,103 @@
+"""The direct route: one solve of the conic form, and a retry only when the check of its answer fails."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.direct.attempts import Solver, attempts
+from backends.direct.clarabel import Clarabel
+from backends.direct.duality import proves_infeasible
+from backends.direct.feasibility import feasibility_answers
+from backends.direct.highs import Highs
+from backends.direct.program import Answer
+from backends.direct.recession import descent_direction, receding_direction
+from backends.sets.base import EmptySet
+from backends.task import Outcome, Progress
+from modeler.certificate.conic import DualBound, checked_bound
+from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.routes import DirectRoute
+
+
+@dataclass(eq=False)
+class Solvers:
+    """The solvers of one solve, or of a whole sweep, which then reuses their set-up and basis."""
+
+    highs: Solver = field(default_factory=Highs)
+    clarabel: Solver = field(default_factory=Clarabel)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """An outcome in the model's unknowns, for the certificate to judge."""
+
+    outcome: Outcome
+    bound: DualBound | None = None
+
+
+class DirectRun:
+    def __init__(self, problem: CompiledProblem, route: DirectRoute, solvers: Solvers, tol: float) -> None:
+        self._problem, self._route, self._solvers, self._tol = problem, route, solvers, tol
+        self._program, self._began, self._iterations = route.reduction.program, time.perf_counter(), 0
+
+    def candidates(self, only_named: bool) -> Iterator[Candidate]:
+        """Ever more careful answers. Raises `EmptySet` once infeasibility is proved."""
+        names = [self._route.solver] + ["clarabel"] * (self._route.solver == "highs" and not only_named)
+        tried = (((name, a) for a in attempts(self._program, getattr(self._solvers, name))) for name in names)
+        is_diagnosed = False
+        for name, answer in chain.from_iterable(tried):
+            self._iterations += answer.iterations
+            if answer.claim == "infeasible" and proves_infeasible(self._program, answer.dual):
+                raise EmptySet("the constraints contradict each other")
+            if answer.claim in ("solved", "failed") and np.isfinite(answer.point).all():
+                yield self._candidate(name, answer)
+            if not is_diagnosed and (answer.claim != "solved" or self._program.blocks):
+                is_diagnosed = True
+                if unbounded := self._unbounded(name):
+                    yield unbounded
+
+    def _candidate(self, name: str, answer: Answer) -> Candidate:
+        runaway = receding_direction(self._program, answer.point, answer.dual)
+        if runaway is not None:
+            message = "Stopped without converging: the objective approaches a limit that it never reaches."
+            return Candidate(self._outcome(name, "stalled", message, answer.point, runaway))
+        message = "Converged to a global optimum: the objective was proved convex."
+        bound = checked_bound(self._route.reduction, answer, self._tol)
+        return Candidate(self._outcome(name, "optimal", message, answer.point), bound)
+
+    def _unbounded(self, name: str) -> Candidate | None:
+        """A feasible point and a checked direction of descent, if there are both."""
+        for answer in feasibility_answers(self._program):
+            if answer.claim == "infeasible":
+                raise EmptySet("the constraints contradict each other")
+            x = self._route.reduction.restore(answer.point)
+            if self._problem.violation(x) <= self._tol:
+                direction = descent_direction(self._program, answer.point)
+                message = "The objective is unbounded: it improves without limit within the constraints."
+                return None if direction is None else Candidate(self._outcome(name, "unbounded", message, answer.point, direction))
+        return None
+
+    def _outcome(self, name: str, status: str, message: str, point: Array, runaway: Array | None = None) -> Outcome:
+        restore, spent = self._route.reduction.restore, time.perf_counter() - self._began
+        x = restore(point)
+        return Outcome(
+            status=status,
+            message=message,
+            point=x,
+            method=name,
+            iterations=self._iterations,
+            evaluations=0,
+            gradients=0,
+            projections=0,
+            inner_iterations=0,
+            eigenpairs=0,
+            residual=np.nan,
+            gap=None,
+            history=[Progress(self._iterations, self._problem.value(x), np.nan, spent, 0, 0)],
+            runaway=None if runaway is None else restore(runaway),
+        )
