@@ -20,3 +20,9 @@ def largest(values: Array) -> float:
 
 def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def is_cancelled(values: Array) -> Array:
+    """Which numbers are tiny and have few bits, like what rounding leaves of `0.3 - 0.1 - 0.2`."""
+    with np.errstate(invalid="ignore"):
+        return (values != 0) & (np.abs(values) < 4e-12) & (np.frexp(values)[0] * 256 % 1 == 0)

@@ -10,14 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from backends.arrays import Array, largest
+from backends.deadline import OutOfTime
 from backends.objective import Objective, Position
 from backends.projections.rules import Projector, Rule
 from backends.sets.base import ConvexSet, Cost
 from backends.settings import Settings
-
-
-class OutOfTime(Exception):
-    """The time limit has passed."""
 
 
 @dataclass

@@ -11,6 +11,7 @@ from backends.arrays import Array, Matrix, largest
 from backends.conic.cones import Contact, find_contact
 from backends.conic.saddle import Saddle, stacked
 from backends.conic.standard import Standard
+from backends.deadline import check_deadline
 
 POLISHED = 1e-12  # the error up to which an answer counts as exact
 
@@ -70,6 +71,7 @@ class Local:
         for done in range(rounds + 1):
             if not (largest(step) < limit and largest(dual) < 1e30):
                 break
+            check_deadline()
             slack = self.rhs - self.matrix @ step
             contact = find_contact(self.standard, slack, dual)
             error = self.error(step, contact.slack, contact.dual, 0.01)

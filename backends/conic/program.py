@@ -28,7 +28,7 @@ ROUGH = 1e-8  # the error up to which an answer that cannot be polished is accep
 _DENSE_ENTRIES = 30_000  # below this, dense arithmetic beats the overhead of sparse arrays
 _DUST = 1e-13  # entries below this share of a step are its rounding
 _NO_LIMIT = 1e19  # data files write such numbers for infinity
-_POLISHED_TRIANGLE = 820  # order 40: the Newton system of a semidefinite cone is dense
+_POLISHED_TRIANGLE = 465  # order 30: the Newton system of a semidefinite cone is dense
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,22 +18,18 @@ def stacked(top: Matrix, bottom: Matrix) -> Matrix:
 
 
 class Saddle:
-    """Solves `hessian @ x + rows.T @ y = top` with `rows @ x - softness * y = bottom`, for entries near 1.
+    """Solves `hessian @ x + rows.T @ y = top` with `rows @ x = bottom`, for entries of size about 1.
 
     A slightly regularised matrix is factored, and refinement removes the error that this makes. Where the
     solution is not unique, it stays small.
     """
 
-    def __init__(self, hessian: Matrix, rows: Matrix, softness: float = 0.0) -> None:
-        self._width, self._softness = hessian.shape[0], softness
+    def __init__(self, hessian: Matrix, rows: Matrix) -> None:
+        self._width = hessian.shape[0]
         signs = np.concatenate([np.ones(self._width), -np.ones(rows.shape[0])])
         self._solve: Callable[[Array], Array]
         # The size of a sparse array counts its stored entries.
-        if (
-            isinstance(rows, np.ndarray)
-            or hessian.size + 2 * rows.size > 0.2 * len(signs) ** 2
-            or len(signs) < 100
-        ):
+        if isinstance(rows, np.ndarray) or hessian.size + 2 * rows.size > 0.2 * len(signs) ** 2:
             self._factor_dense(dense(hessian), dense(rows), signs)
         else:
             self._factor_sparse(hessian, rows, signs)
@@ -44,7 +40,6 @@ class Saddle:
         width = self._width
         self._matrix = matrix = np.zeros((len(signs), len(signs)))
         matrix[:width, :width], matrix[width:, :width], matrix[:width, width:] = hessian, rows, rows.T
-        np.fill_diagonal(matrix[width:, width:], -self._softness)
         factors, pivots, _ = lapack.dgetrf(matrix + np.diag(1e-11 * signs))
         self._solve = lambda right: lapack.dgetrs(factors, pivots, right)[0]
 
@@ -52,8 +47,7 @@ class Saddle:
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
-        corner = -self._softness * sparse.eye_array(rows.shape[0]) if self._softness else None
-        self._matrix = sparse.block_array([[sparse.csr_array(hessian), rows.T], [rows, corner]], format="csc")
+        self._matrix = sparse.block_array([[sparse.csr_array(hessian), rows.T], [rows, None]], format="csc")
         # The regularised matrix is quasi-definite, so any symmetric ordering works without pivoting.
         regular = sparse.csc_array(self._matrix + sparse.diags_array(1e-8 * signs))
         try:

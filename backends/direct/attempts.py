@@ -21,6 +21,9 @@ class Solver(Protocol):
 
     def solve(self, program: ConicProgram, careful: bool = False) -> Answer: ...
 
+    def polished(self) -> Answer | None:
+        """The last answer with more digits, if that takes no new solve."""
+
 
 def attempts(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
     """Each answer is in the program's own unknowns. The caller silences floating-point warnings."""
@@ -35,6 +38,8 @@ def _answers(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
     view = scaled(program, units)
     answer = view.restore(solver.solve(view.program))
     yield answer
+    if polished := solver.polished():
+        yield view.restore(polished)
     if better := orthogonalised(view.program):
         inner = scaled(better.program, np.ones(program.size))
         first = inner.restore(solver.solve(inner.program))
@@ -67,10 +72,12 @@ def _refinements(program: ConicProgram, solver: Solver, answer: Answer, units: A
             )
         answer = view.restore(solver.solve(view.program, careful=answer.claim == "failed"))
         yield answer
+        if polished := solver.polished():
+            yield view.restore(polished)
 
 
 def _farther(program: ConicProgram, answer: Answer, units: Array) -> Array:
-    """A ray that fails its check shows where the answer lies out of view: by its residual, or by its direction."""
+    """A ray that fails its check shows, by its residual or direction, where the answer is out of view."""
     if answer.claim == "infeasible":
         share = np.abs(program.pulled_back(answer.dual)) / program.pulled_back(answer.dual, magnitudes=True)
         far = share > 1e-3

@@ -69,7 +69,7 @@ def _semidefinite(matrix: Array) -> Array:
 
 
 def tangent_moves(program: ConicProgram, dual: Array) -> Matrix:
-    """A symmetric matrix of norm about 1 on each cone, whose columns leave the dual cones only to second order.
+    """A symmetric matrix of norm about 1, whose columns leave the dual cones only to second order.
 
     On a symmetric cone it is the Jordan product with the dual, which vanishes along the boundary's normal.
     """

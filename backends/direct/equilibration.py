@@ -18,6 +18,7 @@ _MILD = (
     8.0  # in powers of two: the solvers' own scaling copes with this, and the model's units are a good guide
 )
 _OUTLIER = 3.0  # in powers of two: a number farther than this from the fit weighs less, as in Huber's loss
+_NEGLIGIBLE = 4e-12  # a limit below this is more often a rounding error than a sign of the units
 _QR_ENTRIES = 2e7
 _ILL_CONDITIONED = 1e3
 
@@ -135,7 +136,7 @@ def column_units(program: ConicProgram) -> Array:
 
 def _limit_sizes(lower: Array, upper: Array) -> Array:
     ends = np.abs([lower, upper])
-    return np.where(ends < NO_LIMIT, ends, 0.0).max(axis=0)
+    return np.where((ends < NO_LIMIT) & (ends > _NEGLIGIBLE), ends, 0.0).max(axis=0)
 
 
 def _constants(program: ConicProgram) -> Array:
@@ -147,7 +148,7 @@ def _constants(program: ConicProgram) -> Array:
 def _fitted_logs(cones: ConeScaling) -> Array:
     """Curtis and Reid's scaling: the logarithms of the scaled numbers are fitted to zero, here robustly.
 
-    The limits are one more column, whose unit is 1; the bounds, the cost and the Hessian's diagonal are more rows.
+    The limits are one more column, of unit 1; bounds, cost and the Hessian's diagonal are more rows.
     """
     program = cones.mixed
     size, count, columns = program.size, len(program.offset), np.arange(program.size)
@@ -196,7 +197,7 @@ def _fitted_logs(cones: ConeScaling) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """`program` is in unknowns `u`, where `z = origin + units * u`, and its objective is `weight` times the old."""
+    """`program` is in `u`, where `z = origin + units * u`; its objective is `weight` times the old one."""
 
     program: ConicProgram
     origin: Array
@@ -213,7 +214,7 @@ class Scaled:
 def scaled(
     program: ConicProgram, units: Array, origin: Array | None = None, sizes: Array | None = None
 ) -> Scaled:
-    """In these units and about this origin. `sizes` are those of the mixed rows, if not their largest entries."""
+    """In these units, about this origin. `sizes` of the mixed rows default to their largest entries."""
     origin = np.zeros(program.size) if origin is None else origin
     cones = ConeScaling(program)
     if sizes is None:
@@ -261,7 +262,7 @@ def units_at(program: ConicProgram, point: Array, before: Array) -> tuple[Array,
 
 @dataclass(frozen=True, eq=False)
 class Orthogonalised:
-    """`program` is in unknowns `u`, where `z = basis @ u`. Bounds on the unknowns that mix are its first rows."""
+    """`program` is in `u`, where `z = basis @ u`. Bounds on the unknowns that mix are its first rows."""
 
     program: ConicProgram
     basis: Matrix
@@ -273,16 +274,16 @@ class Orthogonalised:
 
 
 def orthogonalised(program: ConicProgram) -> Orthogonalised | None:
-    """Makes the long columns orthonormal by a QR factorisation, if they are nearly dependent, as in a fit to years."""
+    """Makes dense columns orthonormal by QR, if they are nearly dependent, as in a fit to calendar years."""
     from scipy import linalg, sparse
 
     counts = np.bincount(program.matrix.indices, minlength=program.size)
     long = np.flatnonzero(counts >= max(counts.max(initial=0) / 4, 2))
-    if program.hessian is not None:
-        long = long[program.hessian.diagonal()[long] <= program.hessian.diagonal().max()]
     if not 1 < len(long) <= len(program.offset) or len(long) * len(program.offset) > _QR_ENTRIES:
         return None
     columns = program.matrix[:, long].toarray()
+    if np.count_nonzero(columns) < 0.3 * columns.any(axis=1).sum() * len(long):
+        return None
     lengths = np.linalg.norm(columns, axis=0)
     triangle, order = linalg.qr(columns / lengths, mode="r", pivoting=True)
     pivots = np.abs(triangle.diagonal())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -23,3 +24,8 @@ def feasibility_answers(program: ConicProgram) -> Iterator[Answer]:
         elif proves_infeasible(bare, answer.dual):
             yield replace(answer, claim="infeasible")
             return
+
+
+def is_infeasible(program: ConicProgram) -> bool:
+    """Whether that is proved before a solve claims a point."""
+    return any(answer.claim == "infeasible" for answer in islice(feasibility_answers(program), 1))

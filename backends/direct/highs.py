@@ -49,6 +49,9 @@ class Highs:
         self._solver = solver
         return self._answer(solver, program)
 
+    def polished(self) -> None:
+        return None
+
     def _answer(self, solver: Any, program: ConicProgram) -> Answer:
         status, found = solver.getModelStatus().name, solver.getSolution()
         iterations = max(solver.getInfo().simplex_iteration_count, 0)

@@ -102,7 +102,7 @@ class ConicProgram:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """What a solver says, unchecked. If "infeasible", `dual` is its Farkas ray; if "unbounded", so is `point`."""
+    """What a solver says, unchecked. `dual` is a ray if "infeasible", and `point` is if "unbounded"."""
 
     claim: Literal["solved", "infeasible", "unbounded", "failed"]
     point: Array

@@ -1,9 +1,9 @@
-"""Directions in which a program's feasible set runs on for ever: proofs that it is unbounded, or has no minimiser.
+"""Directions in which a feasible set runs on for ever: proofs that a program has no minimiser.
 
-A direction that costs nothing and loosens a constraint without end lets that constraint be dropped, since a long
-enough step along it pays for any later move. A direction of descent after such steps is the end of a curve, such as
-the parabola `y = x^2`, along which the objective falls without limit. This is facial reduction of the dual, by
-linear programs (Permenter and Parrilo).
+A direction that costs nothing and loosens a constraint without end lets that constraint be dropped, since
+a long enough step along it pays for any later move. A direction of descent after such steps is the end of a
+curve, such as the parabola `y = x^2`, along which the objective falls without limit. This is facial
+reduction of the dual, by linear programs (Permenter and Parrilo).
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _MOST_STEPS = 5
 
 
 def descent_direction(program: ConicProgram, point: Array) -> Array | None:
-    """A checked direction, from a feasible point, of a ray or a curve on which the objective has no lower bound."""
+    """From a feasible point, the checked direction of a ray or a curve with no least objective."""
     units = column_units(program)
     view = scaled(program, units).program
     directions = _Directions(view, point / units)
@@ -172,7 +172,7 @@ class _Directions:
 
 
 def _cleaned(search: ConicProgram, gain: Array) -> list[Array]:
-    """The vertex found, as it is and without its rounding; and that for the signs alone, which no steep term hides."""
+    """The best vertex, with and without its rounding; and that for the signs, which no steep term hides."""
     found = []
     for cost in (-gain / (largest(gain) or 1.0), -np.sign(gain)):
         direction = np.nan_to_num(Highs().solve(replace(search, cost=cost)).point)

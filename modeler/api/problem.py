@@ -74,8 +74,12 @@ class Problem:
             with np.errstate(all="ignore"):
                 yield
         except EmptySet:
-            cause = "no point meets the constraints"
-            raise ModelError(cause, note=self._prepared.infeasibility(), fix="loosen one of them") from None
+            conflict = self._prepared.infeasibility()
+            if conflict is None:
+                raise ModelError("no feasible point was found", fix="rescale the constraints") from None
+            raise ModelError(
+                "no point meets the constraints", note=conflict, fix="loosen one of them"
+            ) from None
         except ProjectionFailed as error:
             raise ModelError(f"the projection failed: {error}", fix="rescale the constraints") from None
 

@@ -16,6 +16,7 @@ from modeler.api.model import Data, Model, ModelSource, as_data, as_model
 from modeler.api.problem import Problem
 from modeler.api.table import Table
 from modeler.errors import ModelError
+from modeler.pipeline.direct import Solvers
 from modeler.pipeline.options import Options
 from modeler.pipeline.parallel import in_order
 from modeler.report.cells import entry_text, number, printable
@@ -156,23 +157,30 @@ def _solve_each(
     options: dict[str, Any],
     first: Problem | None,
 ) -> Iterator[Result]:
-    earlier = None
+    earlier, solvers = None, Solvers()
     for setting in settings:
         problem, first = first, None
         try:
-            result = _solve_from(earlier, problem or model.bind({**data, **setting}), options)
+            result = _solve_from(earlier, problem or model.bind({**data, **setting}), options, solvers)
         except ModelError as error:
             result = _Refused.of(error, setting)
         yield result
         earlier = result if result.success else earlier
 
 
-def _solve_from(earlier: Result | None, problem: Problem, options: dict[str, Any]) -> Result:
+def _solve_from(
+    earlier: Result | None, problem: Problem, options: dict[str, Any], solvers: Solvers
+) -> Result:
+    def solve(given: dict[str, Any]) -> Result:
+        chosen = Options(problem._program, given)
+        chosen.solvers = solvers
+        return problem._solve(chosen)
+
     if earlier is not None:
         # New data may change the shapes, or leave the earlier answer outside the objective's domain.
         with contextlib.suppress(ModelError):
-            return problem.solve(**{**options, "start": earlier})
-    return problem.solve(**options)
+            return solve({**options, "start": earlier})
+    return solve(options)
 
 
 class SweepTable(Table):

@@ -51,7 +51,9 @@ class DualBound:
 
 def checked_bound(reduction: ConicReduction, answer: Answer, tol: float) -> DualBound:
     wanted = tol * abs(reduction.program.value(answer.point)) / 2
-    return DualBound(reduction, answer.point, lower_bound(reduction.program, answer.point, answer.dual, wanted))
+    return DualBound(
+        reduction, answer.point, lower_bound(reduction.program, answer.point, answer.dual, wanted)
+    )
 
 
 def conic_bound(reduction: ConicReduction, tol: float) -> DualBound | None:

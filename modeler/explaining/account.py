@@ -72,7 +72,7 @@ def account_of(
     notes = [f"Not shown: {', '.join(left_out)}."] if left_out else []
     with np.errstate(all="ignore"):
         sections = {
-            "Kinks": [prepared.form.note] if prepared.form.note else [],
+            "Reductions": list(filter(None, choice.reductions or [prepared.form.note])),
             "Lipschitz constant": _lipschitz(prepared),
             "Concavity" if prepared.model.maximize else "Convexity": _convexity(prepared),
             "Feasible set": _sets(prepared, choice),
@@ -175,6 +175,7 @@ def _sets(prepared: CompiledProblem, choice: Choice) -> list[str]:
     for block in prepared.feasible_set.blocks[:MOST_LISTED]:
         names = _listed([f"`{name}`" for name in block.unknowns])
         meaning = f" ({_SETS[block.name]})" if block.name in _SETS else ""
-        projection = "" if choice.is_infeasible or block.name == "free" else f" To project: {block.oracle}."
+        unused = choice.is_infeasible or choice.reductions or block.name == "free"
+        projection = "" if unused else f" To project: {block.oracle}."
         paragraphs.append(f"{names}: {block.name}{meaning}.{projection}")
     return paragraphs

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
+from backends.direct.feasibility import is_infeasible
 from backends.dispatcher import Plan, plan
 from backends.methods.catalogue import CATALOGUE
 from backends.sets.base import EmptySet, ProjectionFailed
-from backends.settings import Settings
+from backends.settings import SOLVERS, Settings
 from modeler.errors import ModelError
 from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.routes import DirectRoute, direct_route
+from modeler.report.cells import counted
 
+_CONES = {
+    "second_order": "second-order",
+    "psd": "semidefinite",
+    "exponential": "exponential",
+    "power": "power",
+}
 _SUMMARIES = {
+    "highs": "by the dual simplex method",
+    "clarabel": "an interior-point method",
     "sgp": "scaled gradient projection: project one scaled gradient step, then search along the way to it",
     "ginexpm": "gradient steps with projections that may be inexact, as long as they stay feasible",
     "pgmm": "projected gradient with momentum: mix the projected gradient step with the last move",
@@ -32,15 +44,21 @@ class Choice:
     paragraphs: tuple[str, ...]
     is_infeasible: bool = False
     promises_rate: bool = False
+    reductions: tuple[str, ...] | None = None  # of the direct route, which uses no projection and no gradient
 
 
 def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
     """Raises `BadOption`. A model that cannot be solved is explained all the same."""
     try:
+        if route := direct_route(prepared, settings):
+            return _direct(prepared, route)
         task = prepared.task(prepared.model.starts, settings.seed)
         chosen = plan(task, settings)
     except EmptySet:
         reason = prepared.infeasibility()
+        if reason is None:
+            reason = "No method can start: no feasible point was found."
+            return Choice("none", reason, (reason,))
         return Choice("none", reason, (f"None is needed, since the model is infeasible. {reason}",), True)
     except (ProjectionFailed, ModelError) as error:
         reason = f"No method can start: {error.cause if isinstance(error, ModelError) else error}."
@@ -52,6 +70,29 @@ def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
         f"Guarantee: {chosen.guarantee}",
     )
     return Choice(chosen.method, chosen.reason, paragraphs, promises_rate="1/" in chosen.guarantee)
+
+
+def _direct(prepared: CompiledProblem, route: DirectRoute) -> Choice:
+    program = route.reduction.program
+    if prepared.feasible_set.normalised.empty or is_infeasible(program):
+        raise EmptySet
+    kinds = Counter[str]()
+    for block in program.blocks:
+        kinds[_CONES[block.kind]] += len(block.sizes)
+    sizes = [counted(program.size, "variable"), counted(program.rows, "linear row")]
+    sizes += [counted(count, f"{kind} cone") for kind, count in kinds.items()]
+    objective = "linear" if program.hessian is None else "quadratic"
+    paragraphs = (
+        f"{SOLVERS[route.solver]}, {_SUMMARIES[route.solver]}. "
+        f"It is given a {objective} objective, {', '.join(sizes[:-1])} and {sizes[-1]}.",
+        f"Why: {route.reason}",
+        "Guarantee: Its multipliers give a lower bound, which is checked. "
+        "If that fails, the program is rescaled and solved again.",
+    )
+    scaling = (
+        "Rows and columns are scaled by powers of two, and the answer and its multipliers are scaled back."
+    )
+    return Choice(route.solver, route.reason, paragraphs, reductions=(*route.reduction.notes, scaling))
 
 
 def _details(chosen: Plan) -> str:

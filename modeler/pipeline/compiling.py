@@ -26,15 +26,16 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel, GivenStart
 from modeler.expressions.evaluation import evaluate
-from modeler.reductions.smoothing import smooth_form
-from modeler.reductions.kinks import Epigraph, SmoothForm
-from modeler.reductions.conic import ConicReduction, to_conic
-from modeler.pipeline.starting import Starter
 from modeler.pipeline.infeasibility import why_infeasible
+from modeler.pipeline.starting import Starter
 from modeler.recognition.duals import shadow_prices
 from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.violation import violation
+from modeler.reductions.conic import ConicReduction, to_conic
+from modeler.reductions.kinks import Epigraph, SmoothForm
+from modeler.reductions.smoothing import smooth_form
 
+_DENSE = 100  # multiplications in a gradient, for each unknown, from which a sparse factorisation fills up
 _SAMPLES = 6  # feasible points tried for a Lipschitz estimate, or for a disproof of convexity
 
 
@@ -57,8 +58,10 @@ class CompiledProblem:
 
     @property
     def has_cheap_projection(self) -> bool:
-        """Onto the set of the smooth form."""
-        return not isinstance(self.form, Epigraph) and self.feasible_set.has_cheap_projection
+        """Onto the set of the smooth form. One by Newton's method is cheap only beside dense data."""
+        if isinstance(self.form, Epigraph) or not self.feasible_set.has_cheap_projection:
+            return False
+        return not self.feasible_set.is_cut or self._compiled.product_cost > _DENSE * self.form.point.size
 
     @cached_property
     def conic(self) -> ConicReduction | None:
@@ -239,7 +242,7 @@ class CompiledProblem:
                 rates = self.feasible_set.multipliers(x, slope, objective)
         return rates[: sum(len(constraint.conditions) for constraint in self.model.constraints)]
 
-    def infeasibility(self) -> str | None:
+    def infeasibility(self, is_proved: bool = False) -> str | None:
         """The constraints that conflict; `None` unless that is proved."""
         with np.errstate(all="ignore"):
-            return why_infeasible(self.model, self.feasible_set)
+            return why_infeasible(self.model, self.feasible_set, is_proved)

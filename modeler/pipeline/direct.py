@@ -24,6 +24,10 @@ from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.routes import DirectRoute
 
 
+class ProvedEmpty(EmptySet):
+    """A Farkas ray has passed its check."""
+
+
 @dataclass(eq=False)
 class Solvers:
     """The solvers of one solve, or of a whole sweep, which then reuses their set-up and basis."""
@@ -47,13 +51,15 @@ class DirectRun:
 
     def candidates(self, only_named: bool) -> Iterator[Candidate]:
         """Ever more careful answers. Raises `EmptySet` once infeasibility is proved."""
+        if self._problem.feasible_set.normalised.empty:
+            raise ProvedEmpty("the constraints contradict each other")
         names = [self._route.solver] + ["clarabel"] * (self._route.solver == "highs" and not only_named)
         tried = (((name, a) for a in attempts(self._program, getattr(self._solvers, name))) for name in names)
         is_diagnosed = False
         for name, answer in chain.from_iterable(tried):
             self._iterations += answer.iterations
             if answer.claim == "infeasible" and proves_infeasible(self._program, answer.dual):
-                raise EmptySet("the constraints contradict each other")
+                raise ProvedEmpty("the constraints contradict each other")
             if answer.claim in ("solved", "failed") and np.isfinite(answer.point).all():
                 yield self._candidate(name, answer)
             if not is_diagnosed and (answer.claim != "solved" or self._program.blocks):
@@ -74,15 +80,21 @@ class DirectRun:
         """A feasible point and a checked direction of descent, if there are both."""
         for answer in feasibility_answers(self._program):
             if answer.claim == "infeasible":
-                raise EmptySet("the constraints contradict each other")
+                raise ProvedEmpty("the constraints contradict each other")
             x = self._route.reduction.restore(answer.point)
             if self._problem.violation(x) <= self._tol:
                 direction = descent_direction(self._program, answer.point)
                 message = "The objective is unbounded: it improves without limit within the constraints."
-                return None if direction is None else Candidate(self._outcome(name, "unbounded", message, answer.point, direction))
+                return (
+                    None
+                    if direction is None
+                    else Candidate(self._outcome(name, "unbounded", message, answer.point, direction))
+                )
         return None
 
-    def _outcome(self, name: str, status: str, message: str, point: Array, runaway: Array | None = None) -> Outcome:
+    def _outcome(
+        self, name: str, status: str, message: str, point: Array, runaway: Array | None = None
+    ) -> Outcome:
         restore, spent = self._route.reduction.restore, time.perf_counter() - self._began
         x = restore(point)
         return Outcome(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -38,7 +37,9 @@ def why_infeasible(model: BoundModel, feasible: FeasibleSet, is_proved: bool = F
         return describe_conflict(group) + _near_miss(model.point, unknowns, group)
 
 
-def _is_proved_empty(constraints: Sequence[BoundConstraint], feasible: FeasibleSet, thorough: bool = False) -> bool:
+def _is_proved_empty(
+    constraints: Sequence[BoundConstraint], feasible: FeasibleSet, thorough: bool = False
+) -> bool:
     """By a contradiction between limits, by a set's own closed form, or by a checked Farkas ray."""
     if feasible.normalised.empty:
         return True
@@ -58,12 +59,16 @@ def _near_miss(point: Point, unknowns: Sequence[Unknown], group: Sequence[BoundC
     """A sentence on linear conditions that conflict only in their last digits."""
     with suppress(OutOfTime, ModelError):
         feasible = recognise(point, unknowns, group)
-        reduction = to_conic(algebra.constant(0.0), group, feasible) if feasible.normalised.form.polyhedral else None
+        reduction = (
+            to_conic(algebra.constant(0.0), group, feasible) if feasible.normalised.form.polyhedral else None
+        )
         for answer in islice(feasibility_answers(reduction.program), 2) if reduction else ():
             if reduction and answer.claim == "infeasible":
-                margin, size = infeasibility_margin(reduction.program, answer.dual / np.abs(answer.dual).max())
+                margin, size = infeasibility_margin(
+                    reduction.program, answer.dual / np.abs(answer.dual).max()
+                )
                 if margin < _NEARLY * size:
-                    return f" Their totals nearly agree, but differ by {margin:.2g}: check the rounding of the data."
+                    return f" Their totals differ by only {margin:.2g}: check the rounding of the data."
     return ""
 
 

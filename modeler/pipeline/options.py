@@ -29,6 +29,7 @@ class Options:
         self.start = self.values.get("start")
         self.callback: Any = self.values.get("callback")
         self.executor = self.values.get("executor")
+        self.solvers: Any = None  # those that a sweep keeps from one point to the next
         with self.blamed():
             _check_not_data(overriding, program)
             for name in {**self.values, **given}:
@@ -39,7 +40,7 @@ class Options:
 
     def __getstate__(self) -> dict[str, Any]:
         # Work that was sent to an executor sends no work on.
-        return {**vars(self), "executor": None, "values": {}}
+        return {**vars(self), "executor": None, "solvers": None, "values": {}}
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -34,7 +34,9 @@ def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | 
     if reduction.program.is_linear:
         lead = "The model is" if is_linear else "Its kinks are piecewise linear, so the model becomes"
         return DirectRoute("highs", f"{lead} a linear program, which is solved once, to a vertex.", reduction)
-    reason = "The model has a conic form and no cheap projection: one projection would cost as much as solving it."
+    reason = (
+        "The model has a conic form and no cheap projection: one projection would cost as much as solving it."
+    )
     return DirectRoute("clarabel", reason, reduction)
 
 
@@ -45,7 +47,9 @@ def _named(problem: CompiledProblem, settings: Settings, options: list[str]) -> 
         cause = f"{spelt(settings, option)} does not go with {method}, whose iterates are its own"
         raise BadOption(option, cause, f"leave `{option}` or `method` out")
     if problem.model.tie_break:
-        raise BadOption("method", f"{method} cannot honour `then minimize`", 'use "gprm", or leave `method` out')
+        raise BadOption(
+            "method", f"{method} cannot honour `then minimize`", 'use "gprm", or leave `method` out'
+        )
     reduction = problem.conic
     if reduction is None:
         cause = f"{method} needs a convex model with a conic form, and none was found for this one"

@@ -5,24 +5,37 @@ from __future__ import annotations
 import dataclasses
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from backends.arrays import Array
+from backends.deadline import OutOfTime, overtime, seconds_left, time_limit
 from backends.driver import run
 from backends.sets.base import EmptySet, ProjectionFailed
+from backends.settings import SOLVERS, Settings
 from backends.task import Progress
 from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.direct import DirectRun, ProvedEmpty, Solvers
 from modeler.pipeline.options import Options
 from modeler.pipeline.outcomes import Layout, result_of, result_without_point, values_at
 from modeler.pipeline.parallel import in_order
 from modeler.pipeline.points import starts_from
+from modeler.pipeline.routes import DirectRoute, direct_route
+from modeler.reductions.presolve import with_exact_zeros
 from modeler.report.progress import log_step
 from modeler.report.record import Step
 from modeler.report.result import Result, Values
 from modeler.syntax.tree import Program
+
+_TO_EXPLAIN = 0.5  # seconds past the deadline for naming the constraints that conflict
+_CUT_SHORT = {"time_limit": "Reached the limit on time (`time_limit`)", "interrupted": "Interrupted"}
+_NO_ANSWER = "Stopped without converging: the solver gave no answer; rescale the data, or leave `method` out."
+_UNPROVED = (
+    "No feasible point was found, but the constraints were not proved to conflict; try rescaling them."
+)
 
 
 class Iterate:
@@ -95,17 +108,89 @@ def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options
         else settings.seed
     )
     starts = starts_from(prepared.model, options.start)
-    with options.blamed(), np.errstate(all="ignore"):
+    with options.blamed(), np.errstate(all="ignore"), time_limit(settings.time_limit):
+        best = None
         try:
-            task = prepared.task(starts, seed, scatter=attempt > 0)
-            result = result_of(prepared, layout, run(task, settings), task.start, settings.tol)
-        except EmptySet:
-            result = result_without_point(prepared, layout, "infeasible", prepared.infeasibility())
+            if route := direct_route(prepared, settings):
+                for result in _direct_results(
+                    prepared, layout, route, settings, options.solvers or Solvers()
+                ):
+                    best = result if best is None or _is_better(result, best) else best
+                    if is_final(result):
+                        return dataclasses.replace(result, time=time.perf_counter() - began)
+            if settings.method not in SOLVERS:
+                task = prepared.task(starts, seed, scatter=attempt > 0)
+                left = None if settings.time_limit is None else seconds_left()
+                outcome = run(task, dataclasses.replace(settings, time_limit=left))
+                best = result_of(prepared, layout, outcome, task.start, settings.tol)
+            result = best or result_without_point(prepared, layout, "stalled", _NO_ANSWER)
+        except EmptySet as error:
+            if exact := with_exact_zeros(prepared.model):
+                return _solve_from(attempt, CompiledProblem(exact[0]), layout, options)
+            result = _infeasible(prepared, layout, best, isinstance(error, ProvedEmpty))
         except ProjectionFailed as error:
+            message = f"No feasible point was found: {error}."
+            result = best or result_without_point(prepared, layout, "stalled", message)
+        except (OutOfTime, KeyboardInterrupt) as error:
+            status = "time_limit" if isinstance(error, OutOfTime) else "interrupted"
             result = result_without_point(
-                prepared, layout, "stalled", f"No feasible point was found: {error}."
+                prepared, layout, status, f"{_CUT_SHORT[status]} before a feasible point was found."
             )
+            if best is not None and best.violation <= settings.tol:
+                result = dataclasses.replace(
+                    best, status=status, message=f"{_CUT_SHORT[status]} before the point was verified."
+                )
     return dataclasses.replace(result, time=time.perf_counter() - began)
+
+
+def is_final(result: Result) -> bool:
+    return result.status != "stalled" or "never reaches" in result.message
+
+
+def _is_better(result: Result, best: Result) -> bool:
+    return max(result.violation, result.gap or np.inf) <= max(best.violation, best.gap or np.inf)
+
+
+def _direct_results(
+    prepared: CompiledProblem, layout: Layout, route: DirectRoute, settings: Settings, solvers: Solvers
+) -> Iterator[Result]:
+    from modeler.pipeline.outcomes import _contents, _runaway
+    from modeler.recognition.duals import shadow_prices
+
+    for candidate in DirectRun(prepared, route, solvers, settings.tol).candidates(settings.method != "auto"):
+        outcome, bound = candidate.outcome, candidate.bound
+        value, violation = prepared.value(outcome.point), prepared.violation(outcome.point)
+        status, message, gap, duals = outcome.status, outcome.message, None, {}
+        if outcome.runaway is not None:
+            message = f"{message.rstrip('.')}; {_runaway(prepared.model, outcome.runaway)}."
+        if bound is not None:
+            gap = None if bound.lower is None else abs(prepared._sign * value - bound.lower)
+            if gap is None or not (
+                gap <= settings.tol * abs(value) + 4 * bound.rounding and violation <= 1e-7
+            ):
+                status, message = "stalled", "The solver's answer did not pass the check."
+            else:
+                duals = shadow_prices(prepared.model.constraints, bound.multipliers, prepared._sign)
+        yield Result(
+            status=status,
+            message=message,
+            objective=float(value),
+            violation=violation,
+            gap=gap,
+            method=outcome.method,
+            iterations=outcome.iterations,
+            history=[Step(*progress) for progress in outcome.history],
+            duals=Values("multiplier", duals),
+            **_contents(prepared.model, layout, outcome.point),
+        )
+
+
+def _infeasible(prepared: CompiledProblem, layout: Layout, best: Result | None, is_proved: bool) -> Result:
+    """A solver's word on an empty set counts only once it is checked."""
+    with suppress(OutOfTime, ProjectionFailed), overtime(_TO_EXPLAIN):
+        if message := prepared.infeasibility(is_proved):
+            return result_without_point(prepared, layout, "infeasible", message)
+    return best or result_without_point(prepared, layout, "stalled", _UNPROVED)
 
 
 def _watcher(prepared: CompiledProblem, options: Options) -> Callable[[Progress, Array], bool] | None:

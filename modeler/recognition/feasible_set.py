@@ -22,7 +22,7 @@ from modeler.recognition.bounds import has_finite
 from modeler.recognition.conic import conic_set
 from modeler.recognition.duals import fitted_multipliers
 from modeler.recognition.layers import layers
-from modeler.recognition.matching import SMALL, match
+from modeler.recognition.matching import SMALL, cut_set, match
 from modeler.recognition.normal import NormalForm
 from modeler.recognition.normalising import Normalised, normalise
 from modeler.recognition.parts import Part, Recipe, listed, places_in, product
@@ -139,8 +139,16 @@ class FeasibleSet:
 
     @property
     def has_closed_form(self) -> bool:
-        """Whether projecting takes no iteration, so that an empty set shows in exact arithmetic on its limits."""
+        """Whether an empty set shows in plain arithmetic on its limits, with no iteration."""
         return self.has_cheap_projection and all(part.name not in _ITERATED for part in self._parts)
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether some projection is Newton's method on the multipliers of rows that cut an easy set."""
+        return any(
+            part.name in _ITERATED and part.builds(cut_set) and not part.content.wholes
+            for part in self._parts
+        )
 
     @property
     def has_cheap_projection(self) -> bool:

@@ -192,7 +192,7 @@ def _cut(content: NormalForm, index: Array | slice) -> list[Part] | None:
     name = "polyhedron" if content.polyhedral else "intersection"
     sides = cuts.forms.dense(columns), cuts.lower, cuts.upper
     recipe = partial(
-        _cut_set, within(columns, parts, base), *sides, name, partial(conic_set, content, columns, name)
+        cut_set, within(columns, parts, base), *sides, name, partial(conic_set, content, columns, name)
     )
     return [Part(name, columns, content, recipe)]
 
@@ -206,5 +206,5 @@ def _with_bounds(rows: Rows, content: NormalForm, columns: Array) -> Rows:
     return Rows(forms, *limits, np.arange(forms.count))
 
 
-def _cut_set(base: Recipe, rows: Array, lower: Array, upper: Array, name: str, fallback: Recipe) -> CutSet:
+def cut_set(base: Recipe, rows: Array, lower: Array, upper: Array, name: str, fallback: Recipe) -> CutSet:
     return CutSet(base(), rows, lower, upper, name, fallback)

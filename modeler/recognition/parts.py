@@ -32,7 +32,7 @@ class Part:
     def size(self) -> int:
         return self.index.stop - self.index.start if isinstance(self.index, slice) else len(self.index)
 
-    def builds(self, kind: type[ConvexSet]) -> bool:
+    def builds(self, kind: Callable[..., ConvexSet]) -> bool:
         return isinstance(self.recipe, partial) and self.recipe.func is kind
 
     def make(self) -> ConvexSet:

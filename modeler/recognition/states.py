@@ -60,7 +60,7 @@ def has_totals(roots: Sequence[Node]) -> bool:
 
 
 class States:
-    """`nodes` are the roots over a longer `point`, whose later entries the `recurrences` tie to the totals."""
+    """`nodes` are the roots over a longer `point`, whose later entries obey the `recurrences`."""
 
     def __init__(self, point: Point, roots: Sequence[Node]) -> None:
         self._totals: list[tuple[Cumsum, Node]] = []  # each with its summand

@@ -31,7 +31,7 @@ _CANCELLING = (
 
 @dataclass(frozen=True, eq=False)
 class ConicReduction:
-    """The program's unknowns are the model's, less the mirror images of symmetric ones, then auxiliary ones."""
+    """The program's unknowns are the model's, less any mirror images, then auxiliary ones."""
 
     program: ConicProgram
     notes: tuple[str, ...]  # a sentence on each step, for `explain`

@@ -16,9 +16,9 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Apply, Node, Power, in_order
-from modeler.reductions.norms import is_norm, sole_root
 from modeler.recognition.violation import violation
 from modeler.reductions.kinks import Epigraph, SmoothForm, SplitSigns, Squared
+from modeler.reductions.norms import is_norm, sole_root
 
 
 def smooth_form(model: BoundModel, minimised: Node, prover: Prover, is_box: bool) -> SmoothForm:
