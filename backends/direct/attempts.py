@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Protocol
 
 import numpy as np
 
 from backends.arrays import Array
-from backends.direct.equilibration import column_units, orthogonalised, scaled, units_at
+from backends.direct.coordinates import Orthogonalised, distant_centre, orthogonalised
+from backends.direct.equilibration import Scaled, column_units, scaled, units_at
 from backends.direct.program import Answer, ConicProgram
 
-_RESCALINGS = 3
+_RESCALINGS = 5
 _ZOOM = 2.0**-10  # a solver leaves about 1e-9 of its unit, so the answer stays well within the closer view
 
 
@@ -34,28 +36,39 @@ def attempts(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
 
 
 def _answers(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
-    units = column_units(program)
-    view = scaled(program, units)
+    view = scaled(program, column_units(program))
     answer = view.restore(solver.solve(view.program))
     yield answer
     if polished := solver.polished():
         yield view.restore(polished)
-    if better := orthogonalised(view.program):
-        inner = scaled(better.program, np.ones(program.size))
-        first = inner.restore(solver.solve(inner.program))
-        for each in _refinements(better.program, solver, first, inner.units):
-            yield view.restore(better.restore(each))
-    refinements = _refinements(program, solver, answer, units)
-    next(refinements)
-    yield from refinements
+    yield from map(view.restore, _reformulated(view.program, solver))
+    yield from _refinements(program, solver, answer, view.units)
     yield solver.solve(program, careful=True)
 
 
+def _reformulated(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
+    """Solves in other coordinates, if columns are nearly dependent or the answer is far from the origin."""
+    changes: list[Orthogonalised | Scaled] = []
+    if orthogonal := orthogonalised(program):
+        changes.append(orthogonal)
+        program = orthogonal.program
+    if (centre := distant_centre(program)) is not None:
+        changes.append(scaled(program, np.ones(program.size), centre))
+        program = changes[-1].program
+    if not changes:
+        return
+    view = scaled(program, column_units(program))
+    first = view.restore(solver.solve(view.program))
+    for answer in chain([first], _refinements(program, solver, first, view.units)):
+        for change in reversed(changes):
+            answer = change.restore(answer)
+        yield answer
+
+
 def _refinements(program: ConicProgram, solver: Solver, answer: Answer, units: Array) -> Iterator[Answer]:
-    """The answer, then solves in the units that it shows; about the point and closer, once those settle."""
-    yield answer
+    """Solves in the units that an answer shows; about the point and closer, once those settle."""
     zoom = 1.0
-    for _ in range(_RESCALINGS + 2):
+    for _ in range(_RESCALINGS):
         point = np.nan_to_num(answer.point, posinf=0.0, neginf=0.0)
         if answer.claim in ("infeasible", "unbounded"):
             units = _farther(program, answer, units)

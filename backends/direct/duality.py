@@ -2,8 +2,8 @@
 
 With `d = gradient(w) - dual @ matrix`, every feasible value is at least `value(z)` less
 `(z - w) @ hessian @ (z - w) / 2 + dual @ (image(z) - limits) + d @ (z - corner)`, where `corner` minimises
-`d @ z` over the bounds. An entry of `d` that no bound balances must vanish to within rounding. The bound is
-then exact for data that differ from the given ones by as little (Oettli and Prager).
+`d @ z` over the bounds. An entry of `d` that no bound balances must vanish to within the rounding of its
+own terms. The bound is then exact for data that differ by that share (Oettli and Prager).
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from backends.direct.program import ConicProgram
 from backends.sets.pieces import ratio
 
 ROUNDED = 512 * EPS  # what a stable linear solve leaves of a residual, relative to its terms
+_ZERO = 32 * EPS  # a multiplier worth this share of the largest is a rounding error
 _ROUNDS = 6  # of corrections; each finds more multipliers that must be zero
 _INACTIVE = (
     1e3  # a slack this many times its multiplier, each on its own scale, says that the multiplier is zero
@@ -89,12 +90,6 @@ class _DualPoint:
         )
         self.room = point - np.where(self.reduced > 0, program.lower, program.upper)
         self.rounded = np.abs(self.reduced) <= ROUNDED * self.terms
-        self.lengths = np.abs(point)
-        doubtful = ~self.rounded & np.isinf(self.room) & (program.cost == 0)
-        if doubtful.any():
-            # Multipliers that are rounding errors themselves give a column no scale of its own.
-            self.lengths = np.where(doubtful, np.maximum(self.lengths, column_units(program)), self.lengths)
-            self.rounded |= doubtful & (np.abs(self.reduced) * self.lengths <= 8 * EPS * self.size)
         self.unbalanced = ~self.rounded & np.isinf(self.room)
 
     def bound(self) -> Bound:
@@ -104,7 +99,7 @@ class _DualPoint:
         if program.hessian is not None:
             gap += float((point - self.centre) @ (program.hessian @ (point - self.centre))) / 2
         rounding = 4 * EPS * (self.size + abs(program.constant))
-        rounding += 2 * float((np.abs(self.reduced) * self.lengths)[self.rounded].sum())
+        rounding += 2 * float(np.abs(self.reduced * point)[self.rounded].sum())
         lower = program.value(point) - gap - rounding
         return Bound(
             -np.inf if self.unbalanced.any() or not np.isfinite(lower) else lower,
@@ -154,6 +149,11 @@ class _DualPoint:
         rows = sparse.csr_array(moves @ program.matrix)
         step = solve_normal(stiffness, rows, np.where(free, 0.0, self.reduced))
         moved = into_dual_cones(program, dual + (rows @ step) @ moves)
-        # A multiplier that the step all but cancels is one that must be zero.
-        moved[over_cones(program, np.abs(moved)) <= 1e-6 * over_cones(program, np.abs(dual))] = 0.0
-        return _DualPoint(program, self.point, self.centre - step * (program.hessian is not None), moved)
+        # What is left of a multiplier that must be zero would be all of its column's terms.
+        sizes, typical = over_cones(program, np.abs(moved)), max(largest(worth), largest(self.terms * units))
+        moved[(sizes <= 1e-6 * over_cones(program, np.abs(dual))) | (sizes * spans <= _ZERO * typical)] = 0.0
+        centre = self.centre
+        if program.hessian is not None:
+            centre = centre - step
+            centre[np.abs(centre) * (abs(program.hessian) @ units) <= _ZERO * typical] = 0.0
+        return _DualPoint(program, self.point, centre, moved)

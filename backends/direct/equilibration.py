@@ -19,8 +19,6 @@ _MILD = (
 )
 _OUTLIER = 3.0  # in powers of two: a number farther than this from the fit weighs less, as in Huber's loss
 _NEGLIGIBLE = 4e-12  # a limit below this is more often a rounding error than a sign of the units
-_QR_ENTRIES = 2e7
-_ILL_CONDITIONED = 1e3
 
 
 class ConeScaling:
@@ -258,56 +256,3 @@ def units_at(program: ConicProgram, point: Array, before: Array) -> tuple[Array,
     np.maximum.at(steepest, mixed.matrix.indices, entries)
     units = np.where(steepest > 0, 1 / steepest, np.maximum(np.abs(point), before))
     return power_of_two(np.minimum(units, np.maximum(1e3 * np.abs(point), before))), sizes
-
-
-@dataclass(frozen=True, eq=False)
-class Orthogonalised:
-    """`program` is in `u`, where `z = basis @ u`. Bounds on the unknowns that mix are its first rows."""
-
-    program: ConicProgram
-    basis: Matrix
-    added_rows: int
-    condition: float
-
-    def restore(self, answer: Answer) -> Answer:
-        return replace(answer, point=self.basis @ answer.point, dual=answer.dual[self.added_rows :])
-
-
-def orthogonalised(program: ConicProgram) -> Orthogonalised | None:
-    """Makes dense columns orthonormal by QR, if they are nearly dependent, as in a fit to calendar years."""
-    from scipy import linalg, sparse
-
-    counts = np.bincount(program.matrix.indices, minlength=program.size)
-    long = np.flatnonzero(counts >= max(counts.max(initial=0) / 4, 2))
-    if not 1 < len(long) <= len(program.offset) or len(long) * len(program.offset) > _QR_ENTRIES:
-        return None
-    columns = program.matrix[:, long].toarray()
-    if np.count_nonzero(columns) < 0.3 * columns.any(axis=1).sum() * len(long):
-        return None
-    lengths = np.linalg.norm(columns, axis=0)
-    triangle, order = linalg.qr(columns / lengths, mode="r", pivoting=True)
-    pivots = np.abs(triangle.diagonal())
-    rank = int(np.sum(pivots > 64 * np.finfo(float).eps * pivots[0]))
-    if pivots[0] < _ILL_CONDITIONED * pivots[rank - 1]:
-        return None
-    mixed = long[order[:rank]]
-    inverse = linalg.solve_triangular(triangle[:rank, :rank], np.eye(rank)) / lengths[order[:rank], None]
-    kept = np.ones(program.size)
-    kept[mixed] = 0.0
-    places = np.repeat(mixed, rank), np.tile(mixed, rank)
-    shape = program.size, program.size
-    basis = sparse.csr_array(sparse.diags_array(kept) + sparse.csr_array((inverse.ravel(), places), shape))
-    bounded = mixed[np.isfinite(program.lower[mixed]) | np.isfinite(program.upper[mixed])]
-    changed = ConicProgram(
-        program.cost @ basis,
-        None if program.hessian is None else sparse.csr_array(basis.T @ program.hessian @ basis),
-        program.constant,
-        np.where(kept, program.lower, -np.inf),
-        np.where(kept, program.upper, np.inf),
-        sparse.vstack([basis[bounded], program.matrix @ basis], "csr"),
-        np.append(np.zeros(len(bounded)), program.offset),
-        np.append(program.lower[bounded], program.row_lower),
-        np.append(program.upper[bounded], program.row_upper),
-        tuple(replace(block, start=block.start + len(bounded)) for block in program.blocks),
-    )
-    return Orthogonalised(changed, basis, len(bounded), float(pivots[0] / pivots[rank - 1]))

@@ -70,6 +70,8 @@ class DirectRun:
     def _candidate(self, name: str, answer: Answer) -> Candidate:
         runaway = receding_direction(self._program, answer.point, answer.dual)
         if runaway is not None:
+            if unbounded := self._unbounded(name):
+                return unbounded
             message = "Stopped without converging: the objective approaches a limit that it never reaches."
             return Candidate(self._outcome(name, "stalled", message, answer.point, runaway))
         message = "Converged to a global optimum: the objective was proved convex."
