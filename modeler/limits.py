@@ -17,7 +17,6 @@ MAX_INDEX_COMBINATIONS = 50_000_000
 MAX_SINGLE_STEPS = 20_000  # index combinations whose body is no array operation
 MAX_ENTRIES = 500_000_000
 MAX_REPEATED_PRODUCTS = 10_000  # that one `let` stands for, where they cannot be merged into a matrix
-MAX_LET_TERMS = 2_000_000  # of all `let`s together, with those that they take over from earlier ones
 
 # A solve's peak, in arrays the size of the unknowns: 10 to 13 for a separable quadratic, 24 on
 # a simplex, and 28 to 31 with Newton steps. The route is not known when the unknowns are declared.

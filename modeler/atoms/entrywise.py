@@ -17,9 +17,11 @@ from modeler.atoms.records import (
     NONNEGATIVE,
     REALS,
     Cones,
+    Curvature,
     Domain,
     Entrywise,
     Forms,
+    Interval,
 )
 
 _LEAST = 1e-300  # stands for zero in the derivative of `t log t`, which must stay finite on the boundary
@@ -106,6 +108,11 @@ def _huber_cone(cones: Cones, t: Forms, unit: Forms) -> Forms:
     return square.scaled(0.5) + _abs_cone(cones, t - near, unit)
 
 
+class _Affine(Entrywise):
+    def curvature_on(self, argument: Interval) -> Curvature:
+        return Curvature(True, True)
+
+
 _smooth = partial(Entrywise, domain=REALS, smooth=True)
 _increasing = partial(_smooth, monotonicity=INCREASING)
 _kinked = partial(Entrywise, domain=REALS, smooth=False, curvature=CONVEX, degree=1.0)
@@ -119,6 +126,14 @@ _PUBLIC = [
         curvature=CONVEX,
         inverse=np.log,
         conic=exp_cone,
+    ),
+    _increasing(
+        name="expm1",
+        value=np.expm1,
+        formula=lambda s, t: s.exp(t) - 1,
+        curvature=CONVEX,
+        inverse=np.log1p,
+        conic=lambda cones, t, unit: exp_cone(cones, t, unit) - unit,
     ),
     _increasing(
         name="log",
@@ -216,6 +231,17 @@ _PUBLIC = [
 ]
 
 _REWRITTEN_TO = [
+    _Affine(
+        name="identity",
+        public=False,
+        value=lambda t: t,
+        formula=lambda s, t: t,
+        domain=REALS,
+        smooth=True,
+        monotonicity=INCREASING,
+        degree=1.0,
+        conic=lambda cones, t, unit: t,
+    ),
     _smooth(
         name="huber",  # with the threshold 1
         public=False,

@@ -245,6 +245,7 @@ class MatrixAtom(Atom):
 
     gradient: Callable[[Array], Array]
     hessian_times: Callable[[Array, Array, Array], Array] | None = None  # of `X`, the gradient and a tangent
+    # For scaling steps. Off the diagonal of a symmetric matrix, it is for an entry and its mirror image.
     hessian_diagonal: Callable[[Array, Array], Array] | None = None
     symmetric: bool = False  # it takes a square matrix, and its curvature holds among symmetric ones
     least: float = -math.inf  # of its values

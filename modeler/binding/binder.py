@@ -13,16 +13,26 @@ from modeler.binding.constraints import bind_constraint
 from modeler.binding.declarations import Declarations, as_labelled
 from modeler.binding.drawing import draw_ahead
 from modeler.binding.lowering import declarations, has_logarithm, lower
+from modeler.binding.recurrences import Chains, resolved
 from modeler.binding.scope import Context
 from modeler.binding.validation import check_formula
 from modeler.binding.values import Layout, Value
 from modeler.errors import ModelError, Span, did_you_mean
 from modeler.expressions import algebra, composing
-from modeler.expressions.bound import BoundConstraint, BoundModel, GivenStart, MatrixCondition, Named, Unknown
+from modeler.expressions.bound import (
+    BoundConstraint,
+    BoundModel,
+    GivenStart,
+    MatrixCondition,
+    Named,
+    Unknown,
+    sides,
+    with_sides,
+)
 from modeler.expressions.maps import Scale, Take
 from modeler.expressions.nodes import Node, Point
 from modeler.expressions.selection import Selection
-from modeler.limits import MAX_LET_TERMS, MAX_REPEATED_PRODUCTS, WORKING_COPIES, check_entries, check_memory
+from modeler.limits import MAX_REPEATED_PRODUCTS, WORKING_COPIES, check_entries, check_memory
 from modeler.syntax import tree
 
 _MANY_STATEMENTS = 100
@@ -82,7 +92,7 @@ class _Binder:
         self.declarations = Declarations(self.context, data, folder)
         self.variables: dict[str, tuple[tree.Var, Layout, int]] = {}  # with the offset of each
         self.varying: set[str] = set()  # the names that depend on the unknowns
-        self.size = self.let_terms = 0
+        self.size, self.chains = 0, Chains()
 
     def bind(self, program: tree.Program) -> BoundModel:
         """Data and sizes come first, since every expression in the unknowns reads one point of them all."""
@@ -104,6 +114,12 @@ class _Binder:
             node = algebra.pick(point, Selection.run(offset, layout.size))
             self.declarations.declare(var.name, Value(node, layout), var.shape)
         lets, starts, goals, constraints = self._formulas(later)
+        if self.chains.has_states:
+            roots = resolved(point, list(goals.values()), sides(constraints))
+            goals, constraints = (
+                dict(zip(goals, roots, strict=False)),
+                with_sides(constraints, roots[len(goals) :]),
+            )
         objective = next(statement for statement in goals if isinstance(statement, tree.Objective))
         with _at(objective.value.span):
             check_memory(sum(node.size for node in self.context.checked), "this model, with all its terms,")
@@ -174,11 +190,7 @@ class _Binder:
             with _at(statement.span):
                 match statement:
                     case tree.Let(name=name):
-                        value = self.context.top.lower_whole(statement.value)
-                        self.context.scalars.lets[name.name] = self.context.scalars.read(statement.value)
-                        self._check_growth(name.name, value.node)
-                        self.declarations.declare(name, value)
-                        lets[name.name] = Named(value.node, value.shape, value.layout.axis_labels)
+                        lets[name.name] = self._let(statement)
                     case tree.Start(name=name):
                         starts[name.name] = self._start(statement, starts.get(name.name))
                     case tree.Objective() | tree.TieBreak():
@@ -187,16 +199,22 @@ class _Binder:
                         constraints.append(bind_constraint(statement, self.context.top))
         return lets, starts, goals, constraints
 
+    def _let(self, let: tree.Let) -> Named:
+        name, scalars = let.name.name, self.context.scalars
+        value = self.context.top.lower_whole(let.value)
+        self._check_growth(name, value.node)
+        node = self.chains.cut(name, self.context.facts(let.value).names, value.node)
+        if node is value.node:
+            scalars.lets[name] = scalars.read(let.value)
+        else:
+            value = Value(node, value.layout)
+            scalars.lets[name] = None if value.shape else scalars.state(node)
+        self.declarations.declare(let.name, value)
+        return Named(node, value.shape, value.layout.axis_labels)
+
     def _check_growth(self, name: str, node: Node) -> None:
-        """A `let` takes over the linear parts of those that it uses, so a long chain of them can swell."""
+        """Products with an operator cannot be merged, so a long chain of `let`s can swell."""
         maps = algebra.as_linear(node).terms.values()
-        self.let_terms += len(maps)
-        if self.let_terms > MAX_LET_TERMS:
-            raise ModelError(
-                f"the `let`s up to `{name}` hold too many terms: the limit is {MAX_LET_TERMS:,}",
-                note="a `let` that adds to an earlier one holds all the terms of that one too",
-                fix="write one long sum in place of a chain of running totals",
-            )
         if any(of.pieces > MAX_REPEATED_PRODUCTS for of in maps if of.opaque):
             raise ModelError(
                 f"`{name}` takes too many products to compute: the limit is {MAX_REPEATED_PRODUCTS:,}",

@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from backends.arrays import EPS
 from modeler.binding import arithmetic, products
 from modeler.binding.array_functions import diagonal_of
 from modeler.binding.loops import expand, one_at_a_time
 from modeler.binding.lowering import declarations
-from modeler.binding.scope import Scope
+from modeler.binding.scope import RANDOM, Scope
 from modeler.binding.validation import check_formula, is_finite
 from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, number
 from modeler.errors import ModelError, Span
@@ -19,6 +20,7 @@ from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition
 from modeler.expressions.nodes import Node
 from modeler.syntax import tree
+from modeler.syntax.walk import children
 
 Condition = Comparison | MatrixCondition
 _Lowered = tuple[list[Condition], Layout]
@@ -66,7 +68,7 @@ def _relation(relation: tree.Expr, scope: Scope) -> _Lowered:
         if isinstance(relation, tree.Membership):
             return _membership(scope.lower(relation.member), relation.set_name, relation.span, scope)
         assert isinstance(relation, tree.Compare)
-        sides = [scope.lower_whole(operand) for operand in relation.operands]
+        sides = [_side(operand, scope) for operand in relation.operands]
         links = [
             _ordered(operator, left, right, relation.span, scope)
             if operator in (">>", "<<")
@@ -78,6 +80,18 @@ def _relation(relation: tree.Expr, scope: Scope) -> _Lowered:
         if error.span is None:
             error.note = error.note or declarations(relation, scope)
         raise error.at(relation.span) from None
+
+
+def _side(expr: tree.Expr, scope: Scope) -> Value:
+    """Data whose terms cancel but for rounding, as in `0.3 - 0.1 - 0.2`, is zero."""
+    value = scope.lower_whole(expr)
+    is_sum = isinstance(expr, tree.Sum) and RANDOM not in scope.context.facts(expr).names
+    if not is_sum or not value.is_data or len(value.shape) == 2 or value.is_operator:
+        return value
+    terms = np.array([algebra.offset_of(scope.lower(term).fitted(value.layout)) for term in children(expr)])
+    sizes = np.abs(terms).sum(axis=0)
+    cancels = (np.abs(value.numbers) < EPS * sizes) & np.isfinite(sizes) & np.any(terms % 1, axis=0)
+    return Value(np.where(cancels, 0.0, value.numbers), value.layout) if cancels.any() else value
 
 
 def _compared(operator: str, left: Value, right: Value, span: Span, scope: Scope) -> _Lowered:

@@ -13,12 +13,12 @@ import numpy as np
 
 from modeler.binding.values import Value
 from modeler.expressions import algebra, composing
-from modeler.expressions.maps import Chain, Take, Times
-from modeler.expressions.nodes import Linear, Node, Point
+from modeler.expressions.maps import Chain, LinearMap, Scale, Take, Times
+from modeler.expressions.nodes import Node, Point
 from modeler.expressions.selection import Selection
 from modeler.syntax import tree
 
-Affine = tuple[dict[int, float], float]  # the coefficient of each position in the point, and a constant
+Affine = tuple[dict[int, float], float]  # coefficients by place in the point or among the states; a constant
 
 
 class ScalarReader:
@@ -28,6 +28,12 @@ class ScalarReader:
         self.offsets: dict[str, int] = {}  # of each unknown
         self.lets: dict[str, Affine | None] = {}
         self._refused: set[tree.Expr] = set()
+        self._states: list[Node] = []
+
+    def state(self, node: Node) -> Affine:
+        """The form of a scalar node that cuts a long chain. Its place follows those of the point."""
+        self._states.append(node)
+        return {self.point.size + len(self._states) - 1: 1.0}, 0.0
 
     def read(self, expr: tree.Expr) -> Affine | None:
         """For an expression outside any loop."""
@@ -93,9 +99,11 @@ class ScalarReader:
     def value(self, expr: tree.Expr) -> Value | None:
         if not (form := self.read(expr)):
             return None
-        coefficients = {at: coefficient for at, coefficient in form[0].items() if coefficient}
+        size, pairs = self.point.size, form[0].items()
+        coefficients = {at: coefficient for at, coefficient in pairs if coefficient and at < size}
+        terms: dict[Node, LinearMap] = {self._states[at - size]: Scale(1, a) for at, a in pairs if at >= size}
         if not coefficients:
-            return Value(Linear(1, {}, form[1]))
+            return Value(algebra.linear(1, terms, form[1]))
         if len(coefficients) == 1:
             [(at, coefficient)] = coefficients.items()
             of = composing.scaled(composing.take(Selection.run(at, 1), self.point.size), coefficient)
@@ -104,15 +112,25 @@ class ScalarReader:
                 Selection(width=len(coefficients), listed=np.array([*coefficients])), self.point.size
             )
             of = Chain(Times(np.array([[*coefficients.values()]])), entries)
-        return Value(algebra.linear(1, {self.point: of}, form[1]))
+        return Value(algebra.linear(1, {self.point: of, **terms}, form[1]))
 
     def stacked(self, forms: Sequence[Affine]) -> Node:
         """One node with an entry for each form."""
         lengths = np.array([len(form[0]) for form in forms])
         positions = np.array([at for form in forms for at in form[0]], dtype=np.intp)
         coefficients = np.array([coefficient for form in forms for coefficient in form[0].values()])
-        terms = algebra.scale(algebra.pick(self.point, positions), coefficients)
-        sums = algebra.place(terms, np.repeat(np.arange(len(forms)), lengths), len(forms))
+        owners, parts = np.repeat(np.arange(len(forms)), lengths), []
+        sources = np.maximum(positions - self.point.size, -1)
+        for source in np.union1d(sources, [-1]):
+            chosen = sources == source
+            node, places = (
+                (self.point, positions[chosen])
+                if source < 0
+                else (self._states[source], 0 * positions[chosen])
+            )
+            terms = algebra.scale(algebra.pick(node, places), coefficients[chosen])
+            parts.append(algebra.place(terms, owners[chosen], len(forms)))
+        sums = algebra.add(parts)
         return algebra.shift(sums, np.array([form[1] for form in forms]))
 
 

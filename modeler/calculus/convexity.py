@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,12 @@ import numpy as np
 from backends.arrays import largest
 from modeler.atoms.records import CONCAVE, CONVEX, Atom, Curvature, Entrywise
 from modeler.calculus import intervals
-from modeler.calculus.definiteness import is_psd
+from modeler.calculus.definiteness import ROUNDING, is_psd
 from modeler.calculus.domain import domain_conditions
 from modeler.calculus.hessian_bounds import hessian_bounds, pieces
-from modeler.calculus.hessians import assemble, core_of, written_out
+from modeler.calculus.hessians import Pairing, assemble, core_of, softened, written_out
 from modeler.calculus.known_forms import known_form
-from modeler.calculus.quadratic import Split, point_size
+from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.symbolic import derive
 from modeler.calculus.symmetry import Symmetry
@@ -32,6 +33,7 @@ from modeler.expressions.nodes import (
 )
 
 _MOST_ENTRIES = 4e7  # of a Hessian that is written out to be factorised
+_CLEAR = 1e-12  # at unit diagonal, a least eigenvalue that rounding cannot have made positive
 _SKEW = 1e-13  # an asymmetry this small beside a matrix's entries is rounding
 _BY_RULES = "the rules of composition cover every term"
 _MOST_ROWS = 300  # of a vector whose entries are tried one by one
@@ -49,6 +51,7 @@ class Prover:
 
     def __init__(self, ranges: Ranges, symmetry: Symmetry) -> None:
         self.ranges, self.symmetry = ranges, symmetry
+        self.size = len(ranges.box[0])
         self._curvatures: dict[Node, Curvature] = {}
 
     def is_convex(self, node: Node) -> bool:
@@ -59,7 +62,7 @@ class Prover:
             return Proof(True, "it is linear")
         with np.errstate(all="ignore"):
             if node.size == 1:
-                return self.prove_split(Split(node, point_size(node)))
+                return self.prove_split(Split(node, self.size))
             doubtful = np.flatnonzero(~self.curvature(node)[0])
             if doubtful.size > _MOST_ROWS:
                 return Proof(None, "no rule covers this part", self._blocker(node))
@@ -68,7 +71,7 @@ class Prover:
 
     def prove_split(self, split: Split) -> Proof:
         squares = all(product.convex for product in split.products)
-        quadratic = squares or self._is_psd(split.hessian)
+        quadratic = squares or self._is_psd(split.pairings, split.hessian)
         doubted = next((product.source for product in split.products if not product.convex), None)
         if split.rest is None:
             if squares:
@@ -76,7 +79,7 @@ class Prover:
                     True, "it is made of squares of linear terms" if split.products else "it is linear"
                 )
             if quadratic is None:
-                return Proof(None, "its matrix is too large, or out of reach, to factorise", doubted)
+                return Proof(None, "its matrix is too large, or its terms too unequal, to factorise", doubted)
             if quadratic:
                 return Proof(
                     True, "it is quadratic, and its matrix is semidefinite by Cholesky factorisation"
@@ -92,16 +95,27 @@ class Prover:
                 return Proof(True, "interval bounds on its second derivatives keep the Hessian semidefinite")
             return Proof(None, "no rule covers this part", doubted if by_rules else self._blocker(split.rest))
 
-    def _is_psd(self, hessian: LinearMap) -> bool | None:
+    def _is_psd(self, pairings: Sequence[Pairing], hessian: LinearMap | None = None) -> bool | None:
+        """Whether their sum, which is `hessian`, is semidefinite."""
+        hessian = hessian or assemble(pairings, self.size)
+        found = self._factorises(hessian, ROUNDING)
+        if not found or (softer := softened(pairings)) is None:
+            return found
+        is_sure = self._factorises(assemble(softer, self.size), ROUNDING) or self._factorises(
+            hessian, -_CLEAR
+        )
+        return is_sure or None
+
+    def _factorises(self, hessian: LinearMap, rounding: float) -> bool | None:
         """On the unknowns that can move."""
         core = core_of(hessian)
-        if core and is_psd(core[1] if core[0] > 0 else -core[1]):
+        if core and is_psd(core[1] if core[0] > 0 else -core[1], rounding):
             return True
         if (matrix := written_out(hessian, _MOST_ENTRIES)) is None:
             return None
         matrix = self.symmetry.restrict(matrix)
         moving = np.flatnonzero(self.ranges.box[0] < self.ranges.box[1])
-        return is_psd(matrix if moving.size == hessian.rows else matrix[moving][:, moving])
+        return is_psd(matrix if moving.size == hessian.rows else matrix[moving][:, moving], rounding)
 
     def _hessian_is_psd(self, split: Split) -> bool:
         terms = (
@@ -114,7 +128,7 @@ class Prover:
         if all(term.low.min() >= 0 for term in terms) and all(product.convex for product in split.products):
             return True
         pairings = [term.pairing(np.nan_to_num(term.low, posinf=0.0)) for term in terms]
-        return self._is_psd(assemble(pairings + [p.pairing for p in split.products], split.size)) is True
+        return self._is_psd(pairings + split.pairings) is True
 
     def _has_convex_domain(self, node: Node) -> bool:
         """A Hessian says nothing across a hole in the domain."""
@@ -164,12 +178,14 @@ class Prover:
     def _as_quadratic(self, node: Linear) -> tuple[Any, Any] | None:
         if node.size > 1:
             return None
-        split = Split(node, point_size(node))
+        split = Split(node, self.size)
         if all(product.left is product.right for product in split.products):
             return None
         convex, concave = (rest[0] for rest in self._by_terms(split.rest or Linear(1, {})))
-        opposite = composing.scaled(split.hessian, -1.0)
-        return convex and bool(self._is_psd(split.hessian)), concave and bool(self._is_psd(opposite))
+        opposite = [replace(pairing, weights=-pairing.weights) for pairing in split.pairings]
+        convex = convex and self._is_psd(split.pairings, split.hessian)
+        concave = concave and self._is_psd(opposite, composing.scaled(split.hessian, -1.0))
+        return bool(convex), bool(concave)
 
     def _by_terms(self, node: Linear) -> Curvature:
         """Curvature passes through a linear map as an interval does: convex is `[0, inf]`."""
@@ -203,7 +219,7 @@ class Prover:
 
     def _is_symmetric(self, node: MatrixFunction) -> bool:
         """Coefficient by coefficient, to rounding."""
-        operand, size = algebra.as_linear(node.operand), point_size(node)
+        operand, size = algebra.as_linear(node.operand), self.size
         mirror = np.arange(operand.size).reshape(node.shape).T.reshape(-1)
         [coefficients] = (of.sparse() for of in operand.terms.values())
         coefficients = coefficients + coefficients[:, self.symmetry.mirror(np.arange(size))]
@@ -215,7 +231,7 @@ class Prover:
 
 def outer_curvature(atom: Atom, argument: Interval) -> Curvature:
     """An atom's curvature on an interval: as its record states it, or else from its second derivative."""
-    if atom.curvature or not isinstance(atom, Entrywise) or atom.parity or not atom.smooth:
+    if atom.curvature or type(atom) is not Entrywise or not atom.smooth:
         return atom.curvature_on(argument)
     formula = derive(("apply", atom, ("input", 0)), 1)
     least, most = formula.enclose(formula.preloaded(()), [pieces(atom.domain.clip(argument))])[

@@ -6,7 +6,7 @@ import numpy as np
 
 from backends.arrays import EPS, Array, Matrix, dense, largest
 
-ROUNDING = 1e-10  # at unit diagonal, a negative eigenvalue this small beside the largest is rounding
+ROUNDING = 1e-14  # at unit diagonal, a negative eigenvalue this small beside the largest is rounding
 
 _CLEAR = 1e-6  # at unit diagonal, a least eigenvalue far above the rounding of `_clearly_definite`
 _PANEL = 64  # rows of a factor that are found together
@@ -48,7 +48,7 @@ def _is_psd(matrix: Matrix, rounding: float) -> bool:
         # The largest eigenvalue is at least 1, and that margin is nearly always enough.
         if rounding >= 0 and _factorises(matrix, rounding * diagonal):
             return True
-        margin = rounding * _largest_scaled_eigenvalue(matrix, diagonal)
+        margin = rounding * max(_largest_scaled_eigenvalue(matrix, diagonal), diagonal.size**0.5)
         return bool(np.isfinite(margin)) and _factorises(matrix, margin * diagonal)
 
 

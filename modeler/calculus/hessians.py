@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from backends.arrays import Array, Matrix, dense, largest
+from backends.arrays import EPS, Array, Matrix, dense
 from modeler.expressions import composing
 from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Scale, Take, Times
 
@@ -19,6 +19,8 @@ _MOST_GRAM_ORDER = 4000  # forming a Gram matrix costs about as much as `order /
 _MOST_OPAQUE_ORDER = 1500  # each column of a matrix-free Hessian costs a product
 _SPARSE_PRODUCT = 120  # dense multiplications that take as long as one in a product of sparse matrices
 _BLOCK = 200_000  # entries that stay in the cache
+_BAND = 64  # rows that are compared with their columns at once
+_STIFF = 1e4  # times the smallest term that may be negative, past which a square costs it digits
 _MOST_FILL = 60  # sparse products that a sparse Gram matrix may cost
 
 
@@ -70,15 +72,17 @@ class Pairing:
 
     @cached_property
     def symmetric(self) -> bool:
-        """Whether `left' W right` is its own transpose, to rounding in every entry of a generic product."""
+        """Whether `left' W right` is seen to be its own transpose. False says nothing."""
         if self.left is self.right:
             return True
-        probe = np.random.RandomState(0).uniform(1.0, 2.0, self.left.columns)
-        one, other = (self._one_way(*pair).apply(probe) for pair in self._both_ways())
-        floor = 1e-6 * float(np.median(np.abs(one[one != 0]))) if one.any() else 0.0
-        return bool(np.all(np.abs(one - other) <= 1e-9 * np.maximum(np.abs(one), floor))) and (
-            largest(one - other) <= 1e-14 * largest(one)
+        (left_factor, data, picks), (right_factor, other, other_picks) = (
+            _factors(self.left),
+            _factors(self.right),
         )
+        if data is None or other or data.opaque or not composing.same_map(picks, other_picks):
+            return False
+        is_uniform = Scale(self.left.rows, self.weights * left_factor * right_factor).uniform
+        return is_uniform and _is_symmetric(data.data)
 
     def _both_ways(self) -> list[tuple[LinearMap, LinearMap]]:
         return [(self.left, self.right), (self.right, self.left)]
@@ -108,6 +112,47 @@ class Pairing:
         if left.opaque or right.opaque or left.cost + right.cost > 3e7:
             return _sampled_diagonal(self.implicit())
         return overlap(left, right).T @ weights
+
+
+def _is_symmetric(matrix: Matrix) -> bool:
+    """To rounding in every entry, on the scale of the diagonal entries of its row and its column."""
+    if not isinstance(matrix, np.ndarray):
+        skew, scales = (matrix - matrix.T).tocoo(), np.sqrt(np.abs(matrix.diagonal()))
+        return bool(np.all(np.abs(skew.data) <= 4 * EPS * scales[skew.row] * scales[skew.col]))
+    scales = np.sqrt(4 * EPS * np.abs(matrix.diagonal()))
+    for top in range(0, len(matrix), _BAND):
+        band = slice(top, top + _BAND)
+        upper, lower = matrix[band, top:].T, matrix[top:, band]
+        if not np.array_equal(lower, upper) and not np.all(
+            np.abs(lower - upper) <= np.outer(scales[top:], scales[band])
+        ):
+            return False
+    return True
+
+
+def softened(pairings: Sequence[Pairing]) -> list[Pairing] | None:
+    """The terms with each stiff square scaled down, which can only lower the sum; `None` if there is none.
+
+    In a sum with a far larger square, rounding would hide the negative curvature of another term.
+    """
+    is_square = [each.left is each.right and bool(np.all(each.weights >= 0)) for each in pairings]
+    if not any(is_square) or all(is_square):
+        return None
+    sizes = [np.abs(each.weights) * _row_norms(each.left) * _row_norms(each.right) for each in pairings]
+    others = np.concatenate([size for size, square in zip(sizes, is_square, strict=True) if not square])
+    most = _STIFF * others[others > 0].min(initial=np.inf)
+    stiff = [square and size.max() > most for size, square in zip(sizes, is_square, strict=True)]
+    if not any(stiff):
+        return None
+    return [
+        replace(each, weights=each.weights * most / np.maximum(size, most)) if is_stiff else each
+        for each, size, is_stiff in zip(pairings, sizes, stiff, strict=True)
+    ]
+
+
+def _row_norms(linear: LinearMap) -> Array:
+    squared = linear.squared()
+    return np.ones(linear.rows) if squared is None else np.sqrt(squared.apply(np.ones(linear.columns)))
 
 
 def overlap(left: LinearMap, right: LinearMap) -> Matrix:

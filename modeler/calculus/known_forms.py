@@ -11,7 +11,7 @@ from backends.arrays import dense
 from modeler.atoms.records import Curvature
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.hessians import core_of
-from modeler.calculus.quadratic import Split, point_size
+from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import Ranges, keeps_signs
 from modeler.expressions import algebra, composing
 from modeler.expressions.maps import Scale, Take
@@ -106,7 +106,7 @@ def norm_degree(node: Node, facts: Facts) -> float:
         alike = degree >= 1 and all(power.exponent == degree for power in powers)
         if alike and all(keeps_signs(whole.terms[p]) and _is_size(p, facts) for p in powers):
             return degree
-    return 2.0 if node.size == 1 and is_nonnegative_quadratic(node) else 0.0
+    return 2.0 if node.size == 1 and _is_nonnegative_quadratic(node, len(facts.ranges.box[0])) else 0.0
 
 
 def _is_size(power: Power, facts: Facts) -> bool:
@@ -117,9 +117,9 @@ def _is_size(power: Power, facts: Facts) -> bool:
     return bool(np.all(convex & ((low >= 0) | (concave & (power.exponent % 2 == 0)))))
 
 
-def is_nonnegative_quadratic(node: Node) -> bool:
+def _is_nonnegative_quadratic(node: Node, size: int) -> bool:
     """Whether a scalar node is a sum of squares of affine functions, however it is written."""
-    split = Split(node, point_size(node))
+    split = Split(node, size)
     if split.rest is not None or not split.products:
         return False
     origin = np.zeros(split.size)

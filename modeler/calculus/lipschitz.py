@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from backends.arrays import Matrix, dense
+from backends.arrays import Array, Matrix, dense, largest
 from backends.objective import Position
 from modeler.calculus.definiteness import is_psd
+from modeler.calculus.domain import DomainCondition, pole_within
 from modeler.calculus.hessian_bounds import HessianBound, hessian_bounds
 from modeler.calculus.hessians import Pairing, assemble, core_of, gram, written_out
+from modeler.calculus.objective import ModelObjective
 from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import Ranges
+from modeler.calculus.smoothness import kink_within
+from modeler.expressions import algebra
+from modeler.expressions.evaluation import linear_value
 from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Scale, Times
+from modeler.expressions.nodes import Node
 
 _DENSE_ORDER = 1200  # up to here, all the eigenvalues are computed
 _FACTORED_ORDER = 20_000  # up to here, an iterative value is confirmed by a factorisation
+_EDGES_TRIED = 3  # entries of an argument; each costs two projections
+_FAR = 1e4  # times the size of a point: far enough for its projection to minimise a linear function
 _ROUNDING = 1 + 1e-12
 
 
@@ -34,7 +43,7 @@ def proved_bound(split: Split, ranges: Ranges, convex: bool) -> Lipschitz | None
         np.isfinite(t.high).all() and (convex or np.isfinite(t.low).all()) for t in terms
     ):
         return None
-    fixed = [product.pairing for product in split.products]
+    fixed = split.pairings
     bound = _largest(fixed + [term.pairing(term.high) for term in terms], split.size)
     if not convex:
         opposite = [Pairing(-pairing.weights, pairing.left, pairing.right) for pairing in fixed]
@@ -104,6 +113,56 @@ def _norm(linear: LinearMap) -> float:
             return float(np.sqrt(_largest_eigenvalue(gram(tall, 1.0))))
         return float(np.sqrt(abs(tall).sum(axis=0).max() * abs(tall).sum(axis=1).max()))
     return float(np.sqrt(linear.apply(linear.T.apply(np.ones(linear.rows))).max()))
+
+
+def why_none(objective: ModelObjective, ranges: Ranges, project: Callable[[Array], Array]) -> str | None:
+    """A clause on why the gradient has no Lipschitz constant on the set, where a cause is found."""
+    rest = objective.compiled.split.rest
+    if rest is None:
+        return None
+    if pole := pole_within([rest], ranges):
+        return f"the bounds do not keep {_quoted(pole)} from a pole"
+    if kink := kink_within(rest, ranges):
+        return f"the gradient of {_quoted(kink)} jumps"
+    for condition in objective.compiled.domain:
+        if (condition.node.atom.degree or 0) < 2 and _reaches_edge(condition, ranges, project):
+            return f"the curvature of {_quoted(condition.node)} grows without bound at the edge of its domain"
+    if np.isfinite(ranges.box).all():
+        return None
+    direction = 1.5 + np.sin(np.arange(objective.size) ** 2)
+    for sign in (1.0, -1.0):
+        sizes = [
+            largest(objective.at(project(sign * radius * direction)).hessian_times(direction))
+            for radius in (1.0, 1e2, 1e6, 1e10)
+        ]
+        if sizes[1] > 1e20 * sizes[0] > 0 or sizes[3] > 10 * sizes[2] > 100 * sizes[1] > 0:
+            return "the curvature grows without bound far out in the feasible set"
+    return None
+
+
+def _quoted(node: Node) -> str:
+    return f"`{node.span.excerpt}`" if node.span else "a term"
+
+
+def _reaches_edge(condition: DomainCondition, ranges: Ranges, project: Callable[[Array], Array]) -> bool:
+    """The box may be wider than the set, so a linear argument is also pushed toward the edge within it."""
+    operand, domain = algebra.as_linear(condition.node.operand), condition.node.atom.domain
+    if domain.definite:
+        return not np.all(ranges[operand][0].reshape(-1)[:: math.isqrt(operand.size) + 1] > 0)
+    margins = [condition.margins(end) for end in ranges[operand]]
+    doubtful = np.flatnonzero((margins[0] <= 0) | (margins[1] <= 0))
+    if not doubtful.size or not algebra.is_affine(operand):
+        return bool(doubtful.size)
+    [(point, of)] = operand.terms.items()
+    centre = project(np.zeros(point.size))
+    for entry in doubtful[:_EDGES_TRIED]:
+        row = of.T.apply(np.eye(1, operand.size, entry)[0])
+        reach = _FAR * max(largest(centre), 1.0) / (largest(row) or 1.0)
+        ends = [linear_value(operand, {point: project(centre + sign * reach * row)}) for sign in (-1, 1)]
+        near, far = sorted(condition.margins(end)[entry] for end in ends)
+        if near <= far / _FAR**2:
+            return True
+    return False
 
 
 def sampled_estimate(positions: Iterable[Position]) -> Lipschitz | None:

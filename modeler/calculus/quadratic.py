@@ -96,10 +96,14 @@ class Split:
             product.add_gradient(total, *pair)
         return total
 
+    @property
+    def pairings(self) -> list[Pairing]:
+        return [product.pairing for product in self.products]
+
     @cached_property
     def hessian(self) -> LinearMap:
         """Of the quadratic terms, in the form with the quickest products."""
-        return assemble([product.pairing for product in self.products], self.size)
+        return assemble(self.pairings, self.size)
 
 
 def _varies_linearly(node: Node) -> bool:

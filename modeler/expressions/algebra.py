@@ -10,7 +10,7 @@ import numpy as np
 from backends.arrays import Array
 from modeler.expressions import composing
 from modeler.expressions.maps import LinearMap, Put, Scale, Take
-from modeler.expressions.nodes import Bilinear, Linear, Node, Point, Unary, in_order
+from modeler.expressions.nodes import Bilinear, Linear, Node, Point, Unary, in_order, is_state
 from modeler.expressions.selection import Selection
 
 
@@ -57,7 +57,7 @@ def offset_of(node: Node) -> Array:
 
 
 def transform(outer: LinearMap, node: Node) -> Node:
-    """The image of a node under a linear map."""
+    """A linear map of a node."""
     inner = as_linear(node)
     offset = inner.offset
     if isinstance(outer, Scale):
@@ -141,7 +141,12 @@ def same(first: Node, second: Node) -> bool:
     """Whether two nodes are built alike. False says nothing of their values."""
     if first is second:
         return True
-    if type(first) is not type(second) or first.size != second.size or isinstance(first, Point):
+    if (
+        type(first) is not type(second)
+        or first.size != second.size
+        or isinstance(first, Point)
+        or is_state(first)
+    ):
         return False
     if isinstance(first, Linear) and isinstance(second, Linear):
         maps = list(first.terms.values()), list(second.terms.values())

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from backends.arrays import Array
 from modeler.data.labelled import Labelled, Labels
 from modeler.errors import Span
-from modeler.expressions.nodes import Node, Point
+from modeler.expressions.nodes import Node, Point, in_order
 from modeler.syntax.tree import Expr
 
 
@@ -82,6 +83,27 @@ class BoundConstraint:
     shape: tuple[int, ...] = ()  # of its multiplier, when it has one condition
 
 
+def sides(constraints: Sequence[BoundConstraint]) -> list[Node]:
+    conditions = (condition for constraint in constraints for condition in constraint.conditions)
+    return [
+        node
+        for c in conditions
+        for node in ((c.left, c.right) if isinstance(c, Comparison) else [c.matrices])
+    ]
+
+
+def with_sides(constraints: Sequence[BoundConstraint], nodes: Sequence[Node]) -> list[BoundConstraint]:
+    """The constraints with other nodes in the places of their `sides`."""
+    new = iter(nodes)
+
+    def moved(condition: Comparison | MatrixCondition) -> Comparison | MatrixCondition:
+        if isinstance(condition, Comparison):
+            return replace(condition, left=next(new), right=next(new))
+        return replace(condition, matrices=next(new))
+
+    return [replace(each, conditions=tuple(map(moved, each.conditions))) for each in constraints]
+
+
 @dataclass(frozen=True, eq=False)
 class GivenStart:
     values: Array  # flat, the size of the unknown
@@ -103,3 +125,10 @@ class BoundModel:
     starts: dict[str, GivenStart]
     # Of each expression that was read; inside a `for`, at one index. That of a row is a `Row`.
     shapes: dict[Expr, tuple[int, ...]] = field(default_factory=dict)
+
+    def __getstate__(self) -> tuple[list[Node], dict[str, object]]:
+        # With children first, a deep graph does not overflow the pickler's stack.
+        return in_order([*(let.node for let in self.lets.values()), self.objective]), vars(self)
+
+    def __setstate__(self, state: tuple[list[Node], dict[str, object]]) -> None:
+        vars(self).update(state[1])

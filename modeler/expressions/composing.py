@@ -9,6 +9,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Put, Scale, Take, Times
+from modeler.expressions.recurrence import Recurrence
 from modeler.expressions.selection import Selection
 
 _MOST_PIECES = 48  # past this, one explicit matrix is quicker than the calls
@@ -99,7 +100,7 @@ def _fuse(outer: LinearMap, inner: LinearMap) -> LinearMap | None:
     if outer.rows == 1 and isinstance(inner, Added):
         return add([compose(outer, term) for term in inner.terms])
     # One row after a map is one row, unless it would be padded out with zeros.
-    if outer.rows == 1 and not isinstance(inner, Take) and inner.columns <= 4 * inner.cost:
+    if outer.rows == 1 and not isinstance(inner, Take | Recurrence) and inner.columns <= 4 * inner.cost:
         return Times(np.array(inner.T.apply(outer.T.apply(np.ones(1))))[None, :])
     return None
 

@@ -26,10 +26,10 @@ class LinearMap(ABC):
 
     @abstractmethod
     def apply(self, vector: Array) -> Array:
-        """The image; it may share memory with `vector`."""
+        """The product; it may share memory with `vector`."""
 
     def add_to(self, total: Array, vector: Array, factor: float = 1.0) -> None:
-        """`total += factor * image`, in place."""
+        """`total += factor * product`, in place."""
         accumulate(total, self.apply(vector), factor)
 
     @cached_property
@@ -53,7 +53,7 @@ class LinearMap(ABC):
         return entries
 
     def interval(self, lower: Array, upper: Array) -> Interval:
-        """Bounds on the image of a box, which may be infinite. As it stands, for coefficients 0 and 1."""
+        """Bounds over a box, which may be infinite. As it stands, for coefficients 0 and 1."""
         return self.apply(lower), self.apply(upper)
 
     def squared(self) -> LinearMap | None:
@@ -176,15 +176,15 @@ class Times(LinearMap):
 
     def _times(self, data: Any, vector: Array) -> Array:
         if self.copies == 1:
-            image = data @ vector
+            product = data @ vector
         elif not self.on_rows:
-            image = data @ vector.reshape(data.shape[1], self.copies)
+            product = data @ vector.reshape(data.shape[1], self.copies)
         elif isinstance(data, np.ndarray):
-            image = vector.reshape(self.copies, data.shape[1]) @ data.T
+            product = vector.reshape(self.copies, data.shape[1]) @ data.T
         else:
-            image = (data @ vector.reshape(self.copies, data.shape[1]).T).T
+            product = (data @ vector.reshape(self.copies, data.shape[1]).T).T
         # An operator may hand back its own buffer, or another type.
-        return (np.array(image, dtype=float) if self.opaque else image).reshape(-1)
+        return (np.array(product, dtype=float) if self.opaque else product).reshape(-1)
 
     def _transposed(self) -> LinearMap:
         return Times(self.data.T, self.copies, self.on_rows)
@@ -223,13 +223,13 @@ class Times(LinearMap):
         return low - self._extended(negative, upper), high - self._extended(negative, lower)
 
     def _extended(self, part: Any, end: Array) -> Array:
-        """The image of one corner of a box under nonnegative data, where zero times infinity is zero."""
+        """Nonnegative data times one corner of a box, where zero times infinity is zero."""
         infinite = np.isinf(end)
         if not infinite.any():
             return self._times(part, end)
-        image = self._times(part, np.where(infinite, 0.0, end))
-        image[self._times(part, infinite.astype(float)) > 0] = end[infinite][0]
-        return image
+        product = self._times(part, np.where(infinite, 0.0, end))
+        product[self._times(part, infinite.astype(float)) > 0] = end[infinite][0]
+        return product
 
     def squared(self) -> LinearMap | None:
         return None if self.opaque else Times(self.data * self.data, self.copies, self.on_rows)
@@ -285,7 +285,9 @@ class Chain(LinearMap):
         if isinstance(outer, np.ndarray) != isinstance(inner, np.ndarray):
             held = outer if isinstance(outer, np.ndarray) else inner
             if self.rows * self.columns > 4 * held.size:  # a dense product would be mostly zeros
-                return self.outer.sparse() @ self.inner.sparse()
+                from scipy.sparse import csr_array
+
+                return csr_array(outer) @ csr_array(inner)
         return outer @ inner
 
     def interval(self, lower: Array, upper: Array) -> Interval:

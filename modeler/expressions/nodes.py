@@ -146,6 +146,11 @@ class MatMul(Bilinear):
     sizes: tuple[int, int, int]
 
 
+def is_state(node: Node) -> bool:
+    """Whether it only stands for its operand, to keep a long chain of `let`s from being multiplied out."""
+    return isinstance(node, Apply) and node.function == "identity"
+
+
 def in_order(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     """Every node under the roots once, children first; the walk stops short of those that are `known`."""
     ordered: list[Node] = []

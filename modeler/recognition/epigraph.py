@@ -107,7 +107,8 @@ class Epigraph(ConicBuilder):
                 raise NoRule(node)
         forms = self.over(terms.scaled(signs)).scaled(signs)
         if exact.any():
-            self.at_most_zero(forms.pick(exact) + self.over(terms.pick(exact).scaled(-1.0)))
+            gaps = forms.pick(exact) + self.over(terms.pick(exact).scaled(-1.0))
+            self.at_most_zero(gaps.pick(gaps.lengths > 0))
         return forms
 
     def _outward(self, node: Node, terms: Terms) -> Forms:

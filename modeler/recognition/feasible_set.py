@@ -14,7 +14,7 @@ from backends.sets.base import ConvexSet, EmptySet, ProjectionFailed
 from backends.sets.box import Box
 from backends.sets.conic import ConicSet
 from backends.sets.symmetric import Symmetric
-from modeler.expressions.bound import BoundConstraint, Unknown
+from modeler.expressions.bound import BoundConstraint, Unknown, sides, with_sides
 from modeler.expressions.nodes import Point
 from modeler.recognition.adapters import Mirrored
 from modeler.recognition.bounding_box import bounding_box
@@ -26,7 +26,7 @@ from modeler.recognition.matching import SMALL, cut_set, match
 from modeler.recognition.normal import NormalForm
 from modeler.recognition.normalising import Normalised, normalise
 from modeler.recognition.parts import Part, Recipe, listed, places_in, product
-from modeler.recognition.states import States, has_totals, sides, with_auxiliary, with_sides
+from modeler.recognition.states import States, has_totals, with_auxiliary
 from modeler.recognition.stationarity import unsure_slopes
 from modeler.recognition.symmetry import is_spelt_symmetric
 

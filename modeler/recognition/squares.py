@@ -7,6 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from backends.arrays import EPS, Array, dense
+from modeler.calculus.convexity import Prover
+from modeler.calculus.definiteness import is_psd, psd_factor
+from modeler.calculus.hessians import softened
+from modeler.calculus.quadratic import Split, quadratic_form
+from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Bilinear, Multiply, Node, Point, Power
@@ -72,13 +77,14 @@ def _factored(node: Node, symmetry: Symmetry) -> tuple[Forms, Forms] | None:
     """Forms whose squares add up to a scalar quadratic but for an affine rest, and that rest."""
     from scipy.sparse import csr_array
 
-    from modeler.calculus.definiteness import is_psd, psd_factor
-    from modeler.calculus.quadratic import quadratic_form
-
     quadratic = quadratic_form(node)
     if quadratic is None:
         return None
-    hessian = quadratic.hessian
+    hessian, split = quadratic.hessian, Split(node, quadratic.linear.size)
+    if softened(split.pairings):  # rounding in the sum may hide a term's negative curvature
+        everywhere = Ranges(np.full(split.size, -np.inf), np.full(split.size, np.inf))
+        if not Prover(everywhere, symmetry).prove_split(split).convex:
+            return None
     if symmetry.unknowns:
         size = hessian.shape[0]
         average = symmetry.even(Forms.entries(np.arange(size))).matrix(size)

@@ -3,40 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from backends.arrays import Array
-from modeler.expressions import algebra
-from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
+from modeler.expressions import algebra, composing
+from modeler.expressions.bound import BoundConstraint, Comparison, Unknown
 from modeler.expressions.evaluation import evaluate
-from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap
+from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Times
 from modeler.expressions.nodes import Linear, Node, Point, in_order
+from modeler.expressions.recurrence import Recurrence
 from modeler.expressions.selection import Selection
 
 _LONG = 100  # a shorter total keeps its triangle, in which a set with a projection may be recognised
-
-
-def sides(constraints: Sequence[BoundConstraint]) -> list[Node]:
-    conditions = (condition for constraint in constraints for condition in constraint.conditions)
-    return [
-        node
-        for c in conditions
-        for node in ((c.left, c.right) if isinstance(c, Comparison) else [c.matrices])
-    ]
-
-
-def with_sides(constraints: Sequence[BoundConstraint], nodes: Sequence[Node]) -> list[BoundConstraint]:
-    """The constraints with other nodes in the places of their `sides`."""
-    new = iter(nodes)
-
-    def moved(condition: Comparison | MatrixCondition) -> Comparison | MatrixCondition:
-        if isinstance(condition, Comparison):
-            return replace(condition, left=next(new), right=next(new))
-        return replace(condition, matrices=next(new))
-
-    return [replace(each, conditions=tuple(map(moved, each.conditions))) for each in constraints]
 
 
 def with_auxiliary(declared: Sequence[Unknown], size: int) -> list[Unknown]:
@@ -51,7 +30,7 @@ def _holds_total(linear: LinearMap) -> bool:
         return _holds_total(linear.outer) or _holds_total(linear.inner)
     if isinstance(linear, Added):
         return any(map(_holds_total, linear.terms))
-    return isinstance(linear, Cumsum) and linear.rows > _LONG
+    return isinstance(linear, Recurrence) or (isinstance(linear, Cumsum) and linear.rows > _LONG)
 
 
 def has_totals(roots: Sequence[Node]) -> bool:
@@ -63,7 +42,7 @@ class States:
     """`nodes` are the roots over a longer `point`, whose later entries obey the `recurrences`."""
 
     def __init__(self, point: Point, roots: Sequence[Node]) -> None:
-        self._totals: list[tuple[Cumsum, Node]] = []  # each with its summand
+        self._totals: list[tuple[LinearMap, Node]] = []  # each with its summand
         self._placeholders: list[Point] = []
         marked = algebra.rewrite(roots, self._marked)
         ends = np.cumsum([point.size, *(each.size for each in self._placeholders)])
@@ -76,7 +55,7 @@ class States:
         moved = algebra.rewrite([*marked, *summands], lambda old, new: leaves.get(old, new))
         self.nodes, self._summands = moved[: len(roots)], moved[len(roots) :]
         self.recurrences = [
-            BoundConstraint((Comparison(_steps(leaves[state], total.backward), summand, True),), None, None)
+            BoundConstraint((Comparison(_steps(leaves[state], total), summand, True),), None, None)
             for state, (total, _), summand in zip(
                 self._placeholders, self._totals, self._summands, strict=True
             )
@@ -102,10 +81,9 @@ class States:
             return self._applied(linear.outer, self._applied(linear.inner, node))
         if isinstance(linear, Added):
             return algebra.add([self._applied(term, node) for term in linear.terms])
-        assert isinstance(linear, Cumsum)
         for (total, summand), state in zip(self._totals, self._placeholders, strict=True):
             same = summand is node or _alike(summand, node)
-            if total.backward == linear.backward and same:
+            if composing.same_map(total, linear) and same:
                 return state
         self._totals.append((linear, node))
         self._placeholders.append(Point(linear.rows))
@@ -125,8 +103,11 @@ def _alike(first: Node, second: Node) -> bool:
     return first.children == second.children and algebra.same(first, second)
 
 
-def _steps(state: Node, backward: bool) -> Node:
-    """Each entry less the one before it, which undoes a running total."""
+def _steps(state: Node, total: LinearMap) -> Node:
+    """Each entry less what it takes from those before it, which undoes a running total or a recurrence."""
+    if isinstance(total, Recurrence):
+        return algebra.subtract(state, algebra.transform(Times(total.feedback), state))
+    assert isinstance(total, Cumsum)
     early, late = Selection.run(0, state.size - 1), Selection.run(1, state.size - 1)
-    before, after = (late, early) if backward else (early, late)
+    before, after = (late, early) if total.backward else (early, late)
     return algebra.subtract(state, algebra.place(algebra.pick(state, before), after, state.size))

@@ -11,7 +11,7 @@ from backends.arrays import Array, Matrix
 from backends.direct.program import ConicProgram
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.quadratic import quadratic_form
-from modeler.expressions.bound import BoundConstraint
+from modeler.expressions.bound import BoundConstraint, sides, with_sides
 from modeler.expressions.nodes import Linear, Node, in_order
 from modeler.recognition.conic import Assembled, assemble
 from modeler.recognition.duals import of_conic_form, traced
@@ -20,7 +20,7 @@ from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.forms import Forms, sums
 from modeler.recognition.normalising import Normalised
 from modeler.recognition.squares import is_quadratic, squared_node
-from modeler.recognition.states import States, has_totals, sides, with_auxiliary, with_sides
+from modeler.recognition.states import States, has_totals, with_auxiliary
 from modeler.recognition.terms import Terms
 
 _MANY_SQUARES = 2000  # up to here, a residual for each square costs no time that shows
@@ -56,7 +56,8 @@ def to_conic(
 ) -> ConicReduction | None:
     """`None` if the objective or a constraint has no conic form, or the objective is matrix-free."""
     linear = [node for node in in_order([objective]) if isinstance(node, Linear)]
-    if any(of.opaque and of.rows > 1 for node in linear for of in node.terms.values()):
+    is_opaque = any(of.opaque and of.rows > 1 for node in linear for of in node.terms.values())
+    if is_opaque and not has_totals([objective]):
         return None
     size, conditions, notes = feasible.size, sum(len(each.conditions) for each in constraints), []
     if feasible.point.size > size or has_totals([objective]):

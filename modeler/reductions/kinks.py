@@ -9,12 +9,12 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundConstraint, Comparison, Unknown
+from modeler.expressions.bound import BoundConstraint, Comparison, Unknown, sides, with_sides
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.maps import Interval
 from modeler.expressions.nodes import Apply, Node, Point, Power
 from modeler.expressions.selection import Selection
-from modeler.recognition.states import sides, with_auxiliary, with_sides
+from modeler.recognition.states import with_auxiliary
 
 
 class SmoothForm:
