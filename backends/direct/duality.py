@@ -23,9 +23,6 @@ from backends.sets.pieces import ratio
 ROUNDED = 512 * EPS  # what a stable linear solve leaves of a residual, relative to its terms
 _ZERO = 32 * EPS  # a multiplier worth this share of the largest is a rounding error
 _ROUNDS = 6  # of corrections; each finds more multipliers that must be zero
-_INACTIVE = (
-    1e3  # a slack this many times its multiplier, each on its own scale, says that the multiplier is zero
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +38,15 @@ def lower_bound(program: ConicProgram, point: Array, dual: Array, wanted: float 
     """The best bound from the dual point and its corrections, which end once the gap is under `wanted`."""
     with np.errstate(all="ignore"):
         trial = _DualPoint(program, point, point, into_dual_cones(program, dual))
-        best, value = trial.bound(), program.value(point)
+        best = bound = trial.bound()
+        value = program.value(point)
         pinned = np.zeros(program.size, dtype=bool)
         for done in range(_ROUNDS):
             if value - best.lower - 2 * best.rounding < wanted or (done and not trial.unbalanced.any()):
                 break
             check_deadline()
-            if not done:
-                trial, pinned = trial.complementary()
+            if done > 1 and not np.any(trial.unbalanced & ~pinned) and bound.stationarity > 1e-3:
+                break  # the same equations again, and they have no solution
             pinned |= trial.unbalanced
             try:
                 trial = trial.corrected(pinned)
@@ -115,18 +113,6 @@ class _DualPoint:
         units = np.maximum(column_units(program), np.abs(self.point))
         spans = over_cones(program, program.terms(units))
         return units, spans, over_cones(program, np.abs(self.dual)) * spans
-
-    def complementary(self) -> tuple[_DualPoint, Array]:
-        """Without the multipliers of rows that are plainly slack; and the unknowns off their bounds."""
-        program, (units, spans, worth) = self.program, self._scales()
-        typical = max(largest(worth), largest(self.terms * units))
-        slack = np.abs(self.slack) / spans > _INACTIVE * worth / typical
-        slack &= (worth < 1e-6 * typical) & np.pad(
-            program.row_lower < program.row_upper, (0, len(worth) - program.rows)
-        )
-        trial = _DualPoint(program, self.point, self.centre, np.where(slack, 0.0, self.dual))
-        force = np.abs(self.reduced) * units / typical
-        return trial, (np.abs(self.room) / units > _INACTIVE * force) & (force < 1e-6)
 
     def corrected(self, pinned: Array) -> _DualPoint:
         """The least change, weighed by each multiplier's size, that zeroes the `pinned` entries of `d`."""

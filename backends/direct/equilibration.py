@@ -12,6 +12,7 @@ from backends.arrays import Array, Matrix, largest
 from backends.conic.scaling import power_of_two, rescaled
 from backends.direct.dual_cones import square_matrices
 from backends.direct.program import Answer, ConicProgram
+from backends.sets.pieces import ratio
 
 NO_LIMIT = 1e19  # data files write such numbers for infinity
 _MILD = (
@@ -128,8 +129,26 @@ _KNOWN: WeakKeyDictionary[ConicProgram, Array] = WeakKeyDictionary()
 def column_units(program: ConicProgram) -> Array:
     """A size for each unknown, from the data alone. Rescaling a row or an unknown rescales these alike."""
     if program not in _KNOWN:
-        _KNOWN[program] = np.exp2(np.round(_fitted_logs(ConeScaling(program))))
+        units = np.exp2(np.round(_fitted_logs(ConeScaling(program))))
+        _KNOWN[program] = units * power_of_two(np.maximum(_least_size(program, units) / 8, 1.0))
     return _KNOWN[program]
+
+
+def _least_size(program: ConicProgram, units: Array) -> float:
+    """How many units some unknown must be from zero, since zero breaks a row or a bound."""
+    reach = program.terms(units)[: program.rows]
+    of_rows = ratio(np.maximum(program.row_lower, -program.row_upper).clip(0.0), reach)
+    return max(largest(of_rows), largest(np.maximum(program.lower, -program.upper).clip(0.0) / units))
+
+
+def _typical(sizes: Array) -> float:
+    """The median of those that are not zero, unless that would leave the largest out of a solver's range."""
+    sizes = sizes[sizes > 0]
+    return (
+        max(float(np.partition(sizes, len(sizes) // 2)[len(sizes) // 2]), 1e-5 * sizes.max())
+        if sizes.size
+        else 1.0
+    )
 
 
 def _limit_sizes(lower: Array, upper: Array) -> Array:
@@ -161,7 +180,7 @@ def _fitted_logs(cones: ConeScaling) -> Array:
     row, column, logs = (np.concatenate(part) for part in zip(*parts, strict=True))
     logs = np.log2(np.abs(logs))
     row, column, logs = (part[np.isfinite(logs)] for part in (row, column, logs))
-    if not logs.size or np.percentile(np.abs(logs), 99, method="higher") <= _MILD:
+    if not logs.size or np.count_nonzero(np.abs(logs) > _MILD) <= logs.size // 100:
         return np.zeros(size)
 
     def spread(free: Array) -> Array:
@@ -229,7 +248,7 @@ def scaled(
     cost = program.gradient(origin) * units
     hessian = None if program.hessian is None else rescaled(program.hessian, units, units)
     steepness = np.abs(cost) if hessian is None else np.maximum(np.abs(cost), hessian.diagonal())
-    weight = 1 / float(power_of_two(np.asarray(largest(steepness) or 1.0)))
+    weight = 1 / float(power_of_two(np.asarray(_typical(steepness))))
     moved = ConicProgram(
         cost * weight,
         None if hessian is None else hessian * weight,

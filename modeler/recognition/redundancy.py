@@ -34,7 +34,7 @@ def without_redundant(
         return match(content) or without_redundant(content, index, match)
     tried = set()
     for kept in _cores(content):
-        if kept.all() or kept.tobytes() in tried:
+        if kept.all() or kept.tobytes() in tried or not _may_span(content, kept[:count]):
             continue
         tried.add(kept.tobytes())
         core = content.keeping(kept[:count], kept[count:], wholes=True)
@@ -42,6 +42,22 @@ def without_redundant(
         if parts and _implies(core, parts, listed(index), content.keeping(~kept[:count], ~kept[count:])):
             return parts
     return None
+
+
+def _may_span(content: NormalForm, kept: Array) -> bool:
+    """A quick necessary test: an equation follows from disjoint ones only if it is made of whole ones."""
+    rows, forms = content.rows, content.rows.forms
+    equal = rows.lower == rows.upper
+    if not np.any(equal & ~kept):
+        return True
+    moving = content.lower[forms.column] < content.upper[forms.column]
+    in_core, left = moving & (equal & kept)[forms.row], moving & (equal & ~kept)[forms.row]
+    owner = np.full(content.size, -1)
+    owner[forms.column[in_core]] = forms.row[in_core]
+    owners = owner[forms.column[left]]
+    pairs, shared = np.unique(forms.row[left] * rows.count + owners, return_counts=True)
+    lengths = np.bincount(forms.row[in_core], minlength=rows.count)
+    return bool(np.all(owners >= 0) and np.array_equal(shared, lengths[pairs % rows.count]))
 
 
 def _without_shortcuts(rows: Rows) -> Array | None:
