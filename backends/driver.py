@@ -12,15 +12,14 @@ from backends.conic.errors import Unbounded
 from backends.dispatcher import Plan, plan
 from backends.methods.catalogue import CATALOGUE
 from backends.objective import Position
-from backends.sets.base import Cost, ProjectionFailed
+from backends.sets.base import ProjectionFailed
 from backends.settings import Settings
-from backends.stopping.gap import proved_gap
 from backends.stopping.verdict import CONVERGED, Descent, Verdict
 from backends.task import Outcome, Progress, Task
 from backends.workspace import Meter, OutOfTime, Workspace
 
 _BEST_SO_FAR = "; the point is the best feasible one so far"
-_MESSAGES = {
+MESSAGES = {
     "optimal": "Converged to a global optimum: the objective was proved convex",
     "stationary": "Converged to a stationary point; convexity was not proved, so a better one may exist",
     "unbounded": "The objective is unbounded: it improves without limit within the constraints",
@@ -31,12 +30,13 @@ _MESSAGES = {
 }
 
 
-def run(task: Task, settings: Settings) -> Outcome:
-    return _Run(task, plan(task, settings)).outcome()
+def run(task: Task, settings: Settings, earlier: Outcome | None = None) -> Outcome:
+    """A success is a proposal, for a certificate to decide. Counts and history go on from `earlier`."""
+    return _Run(task, plan(task, settings), earlier).outcome()
 
 
 class _Run:
-    def __init__(self, task: Task, chosen: Plan) -> None:
+    def __init__(self, task: Task, chosen: Plan, earlier: Outcome | None) -> None:
         self.task, self.settings = task, chosen.settings
         self.began = time.perf_counter()
         limit = self.settings.time_limit
@@ -48,6 +48,15 @@ class _Run:
         self.history: list[Progress] = []
         self.best: tuple[float, Array] = math.inf, task.start
         self.callers_errors = np.geterr()
+        self.inner = (earlier.inner_iterations, earlier.eigenpairs) if earlier else (0, 0)
+        if earlier is not None:
+            self.meter.iterations = min(earlier.iterations + 1, self.settings.max_iter)
+            self.meter.projections, self.history = (
+                earlier.projections,
+                earlier.history[: self.meter.iterations],
+            )
+            self.counted = self.counted[0] - earlier.evaluations, self.counted[1] - earlier.gradients
+            self.began -= earlier.history[-1].time
 
     def outcome(self) -> Outcome:
         task, objective = self.task, self.task.objective
@@ -57,23 +66,21 @@ class _Run:
             if status == CONVERGED:
                 convex = objective.convex and (task.tie_break is None or task.tie_break.convex)
                 status = "optimal" if convex else "stationary"
-            hurried = status in ("interrupted", "time_limit") and task.region.cost > Cost.LINEAR
-            gap = None if hurried or status == "unbounded" else proved_gap(self.work, position)
             if verdict.status == CONVERGED:
                 self.history[-1] = self._progress(position)
         return Outcome(
             status=status,
-            message=f"{_MESSAGES[status]}{verdict.reason}.",
+            message=f"{MESSAGES[status]}{verdict.reason}.",
             point=position.point,
             method=self.settings.method,
             iterations=self.meter.iterations,
             evaluations=objective.evaluations - self.counted[0],
             gradients=objective.gradients - self.counted[1],
             projections=self.meter.projections,
-            inner_iterations=self.work.projector.inner_iterations,
-            eigenpairs=self.work.projector.eigenpairs,
+            inner_iterations=self.inner[0] + self.work.projector.inner_iterations,
+            eigenpairs=self.inner[1] + self.work.projector.eigenpairs,
             residual=self.meter.residual,
-            gap=gap,
+            gap=None,
             history=self.history,
             runaway=verdict.runaway,
         )

@@ -12,6 +12,7 @@ if _typing.TYPE_CHECKING:
     from modeler.api.notebook import load_ipython_extension
     from modeler.api.problem import Problem
     from modeler.api.sweeping import sweep
+    from modeler.certificate.record import Certificate
     from modeler.errors import ModelError
     from modeler.report.result import Result
 
@@ -19,6 +20,7 @@ del annotations
 
 __version__ = "0.1.0"
 __all__ = [
+    "Certificate",
     "Explanation",
     "Model",
     "ModelError",
@@ -35,6 +37,7 @@ __all__ = [
 
 # Names are imported on first use, so that the command line starts fast and can catch an early Ctrl-C.
 _HOMES = {
+    "Certificate": "certificate.record",
     "Explanation": "api.explanation",
     "ModelError": "errors",
     "Problem": "api.problem",

@@ -14,7 +14,7 @@ SMALL = "var x; minimize (x - 3)^2"
 def test_public_names():
     assert set(dir(modeler)) == {
         *("solve", "load", "parse", "explain", "compare", "sweep", "load_ipython_extension"),
-        *("Model", "Problem", "Result", "Explanation", "ModelError", "__version__"),
+        *("Model", "Problem", "Result", "Explanation", "ModelError", "Certificate", "__version__"),
     }
     assert all(callable(getattr(modeler, name)) for name in modeler.__all__)
     assert not hasattr(modeler, "minimize")

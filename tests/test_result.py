@@ -77,11 +77,11 @@ def test_unbounded_names_the_runaway():
 
 
 def test_success_at_an_infeasible_point_is_not_believed(monkeypatch):
-    def careless(task, settings):
-        return dataclasses.replace(run(task, settings), point=np.array([0.7, 0.4]))
+    def careless(*arguments):
+        return dataclasses.replace(run(*arguments), point=np.array([0.7, 0.4]))
 
-    monkeypatch.setattr("modeler.pipeline.solving.run", careless)
-    result = modeler.solve(TEXT, DATA)
+    monkeypatch.setattr("modeler.pipeline.outcomes.run", careless)
+    result = modeler.solve(TEXT, DATA, polish=False)
     assert (result.status, result.gap) == ("stalled", None)
 
 

@@ -16,11 +16,11 @@ from backends.objective import Position
 from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
 from backends.steps import first_step
+from backends.stopping.divergence import UNATTAINED, Watch
 from backends.stopping.gap import proved_gap
 from backends.stopping.poles import inward_trials
 from backends.stopping.trials import Trial, face_trial, gradient_trial, long_trial, model_trial, saddle_trial
 from backends.stopping.verdict import CONVERGED, Verdict
-from backends.stopping.watch import UNATTAINED, Watch
 from backends.workspace import Workspace
 
 SLACK = 10.0  # a Newton step is taken as well as measured, so it may be this many tolerances long

@@ -9,8 +9,8 @@ from backends.objective import Position
 from backends.projections.rules import ExactProjector
 from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
+from backends.stopping.divergence import Watch
 from backends.stopping.verdict import CONVERGED, Descent, Verdict
-from backends.stopping.watch import Watch
 from backends.workspace import Method, Step, Workspace
 
 PATIENCE = 20  # restarts in a row that lower neither the value nor the residual

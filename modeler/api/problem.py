@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from backends.sets.base import EmptySet, ProjectionFailed
+from modeler.certificate.check import certify
+from modeler.certificate.record import Certificate
 from modeler.errors import ModelError
 from modeler.expressions.bound import BoundModel
 from modeler.limits import refusing_exhaustion
@@ -59,6 +61,11 @@ class Problem:
         model = self._prepared.model
         with self._refusing_empty_sets():
             return by_name(model, self._prepared.project(flat_point(model, point)))
+
+    def verify(self, point: Point, tol: float = 1e-6) -> Certificate:
+        """Check a point from anywhere against the model as written. The point is never moved."""
+        accuracy = Options(self._program, {"tol": tol}).settings.tol
+        return certify(self._prepared, flat_point(self._prepared.model, point).copy(), accuracy)
 
     def explain(self, **options: Any) -> Explanation:
         """What was derived and recognised, and how a solve with these options would go."""

@@ -28,7 +28,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="modeler",
         description="Minimise a smooth function over a convex set, from a model in the .opt language.",
-        epilog="Exit status: 0 solved, 1 not solved, 2 bad input.",
+        epilog="Exit status: 0 solved or verified, 1 not, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"modeler {modeler.__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -40,16 +40,23 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     explain = command("explain", "show what is derived from a model, and how it is solved", "MODEL [flags]")
     check = command("check", "find mistakes in models, with or without their data", "MODEL... [--data ...]")
     compare = command("compare", "run every method that applies", "MODEL [flags]")
+    verify = command("verify", "check whether a point solves a model", "MODEL --at NAME=VALUE ... [flags]")
     examples = command("examples", "copy the example models to a folder", "DIR")
     examples.add_argument("folder", metavar="DIR", type=Path, help="made if need be; no file is overwritten")
     check.add_argument("models", metavar="MODEL", nargs="+", help="an .opt file")
-    for each in (solve, explain, compare):
+    for each in (solve, explain, compare, verify):
         each.add_argument("model", metavar="MODEL", help="an .opt file")
-    for each in (solve, explain, compare, check):
+    for each in (solve, explain, compare, check, verify):
         help = "a number, a list or a file for one param; or a .mat, .npz or .json file of named arrays"
         each.add_argument("--data", metavar="NAME=FILE|VALUE", action="append", default=[], help=help)
     help = "solve for each value of a param: 1,2,5 or 1..10 or 0..1:11 or 0.01..100:9:log"
     solve.add_argument("--sweep", metavar="NAME=VALUES", action="append", default=[], help=help)
+    help = "a number, a list or a file for one unknown; or a result saved by `solve --output`"
+    verify.add_argument(
+        "--at", metavar="NAME=FILE|VALUE", action="extend", nargs="+", required=True, help=help
+    )
+    verify.add_argument("--tol", metavar="X", default="1e-6", help="relative accuracy asked of the point")
+    verify.add_argument("--json", action="store_true", help="print one JSON object")
     explain.add_argument("--latex", action="store_true", help="print a LaTeX document")
     for each, formats in ((solve, ".json, .csv, .npz or .mat"), (compare, ".json or .csv")):
         each.add_argument("--json", action="store_true", help="print one JSON object")

@@ -13,13 +13,20 @@ from modeler.api.table import TABLE_FORMATS, Table
 from modeler.api.tracing import Trace
 from modeler.cli.examples import copy_examples
 from modeler.cli.streams import complain, show, status_line
-from modeler.cli.values import data_files, lacking_params, read_data, read_sweeps
+from modeler.cli.values import data_files, lacking_params, read_data, read_point_words, read_sweeps
 from modeler.data.arrays import listed
 from modeler.errors import ModelError
 from modeler.pipeline.options import Options
 from modeler.report.cells import counted, printable
 from modeler.report.figures import check_figure_destination, save_figure
-from modeler.report.saved import RESULT_FORMATS, check_destination, json_text, result_document
+from modeler.report.saved import (
+    RESULT_FORMATS,
+    certificate_document,
+    check_destination,
+    json_text,
+    result_document,
+)
+from modeler.report.text import certificate_text
 
 _NO_PICTURE = "{} is not written: there are no iterates to draw"
 
@@ -93,6 +100,15 @@ def _explain(arguments: Namespace) -> int:
     return 0
 
 
+def _verify(arguments: Namespace) -> int:
+    model = load(arguments.model)
+    problem = model.bind(read_data(arguments.data, model._program))
+    unknowns = {name: unknown.shape for name, unknown in problem._prepared.model.unknowns.items()}
+    certificate = problem.verify(read_point_words(arguments.at, unknowns), arguments.tol)
+    show(json_text(certificate_document(certificate)) if arguments.json else certificate_text(certificate))
+    return int(not certificate.verified)
+
+
 def _check(arguments: Namespace) -> int:
     status = 0
     for path in arguments.models:
@@ -130,5 +146,6 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "explain": _explain,
     "check": _check,
     "compare": _compare,
+    "verify": _verify,
     "examples": _examples,
 }

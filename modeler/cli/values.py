@@ -1,4 +1,4 @@
-"""The meaning of what follows `--data` and `--sweep`."""
+"""The meaning of what follows `--data`, `--at` and `--sweep`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from modeler.api.sweeping import MAX_POINTS
 from modeler.data.arrays import listed, quoted
 from modeler.data.files import array_names, load_file
 from modeler.errors import ModelError
+from modeler.report.saved import read_point
 from modeler.syntax import tree
 
 _PICK = re.compile(r"""(?P<file>.+\.\w+)\[["']?(?P<key>.+?)["']?\]""")
@@ -50,7 +51,8 @@ def read_data(words: Sequence[str], program: tree.Program, swept: Sequence[str] 
         elif (name := name.strip()) in named:
             raise ModelError(f"`--data` gives {quoted(name)} twice", fix="remove one")
         else:
-            named[name] = _value(name, text.strip(), params.get(name))
+            shape = params[name].shape if name in params else None
+            named[name] = _value(name, text.strip(), None if shape is None else len(shape))
     found: dict[str, Path] = {}
     for path in files:
         held = array_names(path)
@@ -67,11 +69,29 @@ def read_data(words: Sequence[str], program: tree.Program, swept: Sequence[str] 
     return found | named
 
 
+def read_point_words(words: Sequence[str], unknowns: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
+    """What follows `--at`. `NAME=...` wins over the value in a saved result."""
+    named: dict[str, Any] = {}
+    saved: dict[str, Any] = {}
+    for word in words:
+        name, equals, text = (part.strip() for part in word.partition("="))
+        if not equals or name not in unknowns and os.path.exists(word):
+            if saved or not os.path.exists(_path(word)):
+                cause = "`--at` gives two saved results" if saved else f"there is no file {quoted(word)}"
+                raise ModelError(cause, fix="write `--at NAME=VALUE` for each unknown, or `--at RESULT.json`")
+            saved = read_point(_path(word), list(unknowns))
+        elif name in named:
+            raise ModelError(f"`--at` gives {quoted(name)} twice", fix="remove one")
+        else:
+            named[name] = _value(name, text, len(unknowns[name]) if name in unknowns else None)
+    return saved | named
+
+
 def _path(text: str) -> Path:
     return Path(os.path.expanduser(text))  # the shell leaves `~` alone after `=`
 
 
-def _value(name: str, text: str, param: tree.Param | None) -> Any:
+def _value(name: str, text: str, axes: int | None) -> Any:
     try:
         return float(text)
     except ValueError:
@@ -85,7 +105,7 @@ def _value(name: str, text: str, param: tree.Param | None) -> Any:
             fix = "write a vector as `[1,2,3]` and a matrix as `[[1,2],[3,4]]`, in quotes if it has spaces"
             raise ModelError(f"cannot read {quoted(text)} as the data for {quoted(name)}", fix=fix) from None
     if pick := _PICK.fullmatch(text):
-        shape = None if param is None or param.shape is None else (None,) * len(param.shape)
+        shape = None if axes is None else (None,) * axes
         return load_file(_path(pick["file"]), name=name, key=pick["key"], shape=shape)
     if not Path(text).suffix[1:2].isalpha():
         raise ModelError(

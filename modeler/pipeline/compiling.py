@@ -28,7 +28,6 @@ from modeler.expressions.bound import BoundModel, GivenStart
 from modeler.expressions.evaluation import evaluate
 from modeler.pipeline.infeasibility import why_infeasible
 from modeler.pipeline.starting import Starter
-from modeler.recognition.duals import shadow_prices
 from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.violation import violation
 from modeler.reductions.conic import ConicReduction, to_conic
@@ -100,7 +99,8 @@ class CompiledProblem:
     @cached_property
     def _tie_break(self) -> Compiled | None:
         with np.errstate(all="ignore"):
-            return self.form.tie_break and Compiled(self.form.tie_break, self.form.point.size, self._symmetry)
+            node = self.form.tie_break
+            return None if node is None else Compiled(node, self.form.point.size, self._symmetry)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"model": self.model}
@@ -222,12 +222,8 @@ class CompiledProblem:
         with np.errstate(all="ignore"):
             return self.feasible_set.region().project(x)
 
-    def violation(self, x: Array, start: Array | None = None) -> float:
-        """The run's `start` gives a size to an answer that is zero up to rounding."""
-        return violation(self._declared, self.model.constraints, x, start)
-
-    def duals(self, z: Array) -> dict[str, float | Array]:
-        return shadow_prices(self.model.constraints, self.multipliers(z), self._sign)
+    def violation(self, x: Array) -> float:
+        return violation(self._declared, self.model.constraints, x)
 
     def multipliers(self, z: Array) -> list[Array]:
         with np.errstate(all="ignore"):

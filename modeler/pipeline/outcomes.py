@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from backends.arrays import Array
-from backends.task import Outcome
+from backends.arrays import Array, largest
+from backends.deadline import seconds_left
+from backends.driver import run
+from backends.sets.base import ProjectionFailed
+from backends.settings import Settings
+from backends.task import Outcome, Task
+from modeler.certificate.record import Certificate
+from modeler.certificate.wording import runaway
 from modeler.data.arrays import is_sparse
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.evaluation import evaluate
 from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.concluding import SUCCESSES, concluded
 from modeler.pipeline.points import by_name, shaped
-from modeler.report.cells import entry_text
+from modeler.recognition.duals import shadow_prices
 from modeler.report.record import COUNTS, Step
 from modeler.report.result import Result, Values
 from modeler.syntax import tree
 
-_FEASIBLE = 1e-6
 _LARGE_DATA = 10_000  # a larger `let` without unknowns is a step of the calculation: files leave it out
 
 
@@ -56,34 +63,49 @@ def values_at(model: BoundModel, point: Array) -> dict[str, Any]:
     }
 
 
-def result_of(prepared: CompiledProblem, layout: Layout, raw: Outcome, start: Array, tol: float) -> Result:
-    outcome = prepared.finish(raw)
-    objective = float(prepared.value(outcome.point))
-    violation = float(prepared.violation(outcome.point, prepared.restore(start)))
-    status, message, gap = outcome.status, outcome.message, outcome.gap
-    converged = status in ("optimal", "stationary")
-    if converged and not math.isfinite(objective):
-        status, message, gap = "stalled", "The objective is not finite at the last point.", None
-    elif converged and not violation <= max(_FEASIBLE, tol):
-        message = f"The last point breaks the constraints as written, by {violation:.1e} of their size."
-        status, gap = "stalled", None
-    elif outcome.runaway is not None and outcome.runaway.any():
-        message = f"{message.rstrip('.')}; {_runaway(prepared.model, outcome.runaway)}."
-    if converged and prepared.model.maximize:  # the methods minimise its negative
-        message = message.replace("convexity", "concavity").replace("proved convex", "proved concave")
-    has_duals = status in ("optimal", "stationary") and any(c.label for c in prepared.model.constraints)
+def first_order_result(prepared: CompiledProblem, layout: Layout, task: Task, settings: Settings) -> Result:
+    """Runs a method, and again from a better point for as long as the certificate shows one."""
+
+    def resume(earlier: Outcome, point: Array, tol: float) -> Outcome:
+        left = None if settings.time_limit is None else seconds_left()
+        try:
+            start = task.region.project(prepared.form.extend(point))
+        except ProjectionFailed:
+            return earlier
+        if not np.isfinite(largest(task.objective.at(start).gradient)):
+            return earlier
+        again = replace(settings, tol=tol, time_limit=left)
+        outcome = prepared.finish(run(replace(task, start=start), again, earlier))
+        kept = min(len(earlier.history), len(outcome.history) - 1)
+        return replace(outcome, history=earlier.history[:kept] + outcome.history[kept:])
+
+    outcome = prepared.finish(run(task, settings))
+    start = prepared.restore(task.start)
+    return result_of(prepared, layout, *concluded(prepared, outcome, settings, resume=resume, start=start))
+
+
+def result_of(
+    prepared: CompiledProblem, layout: Layout, outcome: Outcome, certificate: Certificate
+) -> Result:
+    """`outcome` is in the model's unknowns, with the status that `concluded` gave it."""
+    model, message, success = prepared.model, outcome.message, outcome.status in SUCCESSES
+    if outcome.runaway is not None and outcome.runaway.any():
+        message = f"{message.rstrip('.')}; {runaway(model, outcome.runaway)}."
+    has_duals = success and any(constraint.label for constraint in model.constraints)
     return Result(
-        status=status,
+        status=outcome.status,
         message=message,
-        objective=objective,
-        violation=violation,
-        gap=None if gap is None else float(gap),
+        objective=float(prepared.value(outcome.point)),
+        violation=certificate.feasibility,
+        gap=certificate.gap,
         residual=float(outcome.residual),
         method=outcome.method,
         history=[Step(*progress) for progress in outcome.history],
-        duals=Values("multiplier", partial(_duals, prepared, raw.point) if has_duals else {}),
+        duals=Values("multiplier", partial(_duals, model, certificate) if has_duals else {}),
+        certificate=certificate,
+        _runs_away=outcome.runaway is not None,
         **{count: getattr(outcome, count) for count in COUNTS},
-        **_contents(prepared.model, layout, outcome.point),
+        **_contents(model, layout, outcome.point),
     )
 
 
@@ -100,9 +122,8 @@ def result_without_point(prepared: CompiledProblem, layout: Layout, status: str,
     )
 
 
-def _duals(prepared: CompiledProblem, point: Array) -> dict[str, Any]:
-    with np.errstate(all="ignore"):
-        return dict(prepared.duals(point))
+def _duals(model: BoundModel, certificate: Certificate) -> dict[str, Any]:
+    return shadow_prices(model.constraints, certificate._multipliers or [], -1.0 if model.maximize else 1.0)
 
 
 def _contents(model: BoundModel, layout: Layout, point: Array) -> dict[str, Any]:
@@ -128,21 +149,3 @@ def _lent(values: Any) -> Any:
     view = values.view()
     view.flags.writeable = False
     return view
-
-
-def _runaway(model: BoundModel, direction: Array) -> str:
-    """The entries that move fastest, and which way each goes."""
-    speeds = np.abs(np.nan_to_num(direction))
-    fast = np.flatnonzero(speeds >= speeds.max() / 10)
-    phrases: list[str] = []
-    for place in sorted(fast[np.argsort(-speeds[fast], kind="stable")[:3]]):
-        unknown = next(u for u in model.unknowns.values() if u.offset <= place < u.offset + u.size)
-        entry = entry_text(
-            unknown.name, np.unravel_index(place - unknown.offset, unknown.shape), unknown.labels
-        )
-        phrases.append(
-            f"`{entry}` {'to' if phrases else 'runs away to'} {'+' if direction[place] > 0 else '-'}inf"
-        )
-    if len(fast) > len(phrases):
-        phrases.append(f"{len(fast) - len(phrases):,} more with them")
-    return ", ".join(phrases[:-1]) + " and " * (len(phrases) > 1) + phrases[-1]

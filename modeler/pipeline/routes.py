@@ -7,11 +7,16 @@ from dataclasses import dataclass
 from backends.option_checks import owners, spelt
 from backends.settings import SOLVERS, Settings
 from backends.task import BadOption
+from modeler.expressions.bound import MatrixCondition
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.reductions.conic import ConicReduction
 
 # Each asks for the iterates, the test or the projections of our own methods.
 _ITERATIVE = ("callback", "abs_tol", "max_iter", "polish", "projection")
+_LARGEST_FALLBACK, _LARGEST_ORDER = (
+    20_000,
+    60,
+)  # unknowns, and rows of a matrix, that a solver takes in seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +28,9 @@ class DirectRoute:
 
 def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | None:
     """`None` leaves the choice to the dispatcher. Raises `BadOption` for a named solver that does not fit."""
-    options = [*owners(settings), *(name for name in _ITERATIVE if settings.given(name))]
     if settings.method in SOLVERS:
-        return _named(problem, settings, options)
-    if settings.method != "auto" or options or problem.model.tie_break or not problem.model.point.size:
+        return _named(problem, settings, _iterative_options(settings))
+    if not direct_is_allowed(problem, settings):
         return None
     is_linear = problem.is_linear
     if not is_linear and problem.has_cheap_projection or (reduction := problem.conic) is None:
@@ -38,6 +42,31 @@ def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | 
         "The model has a conic form and no cheap projection: one projection would cost as much as solving it."
     )
     return DirectRoute("clarabel", reason, reduction)
+
+
+def direct_is_allowed(problem: CompiledProblem, settings: Settings) -> bool:
+    model = problem.model
+    return settings.method == "auto" and not (
+        _iterative_options(settings) or model.tie_break or not model.point.size
+    )
+
+
+def fallback_route(problem: CompiledProblem) -> DirectRoute | None:
+    """For a model on which a first-order method has stalled."""
+    conditions = [c for constraint in problem.model.constraints for c in constraint.conditions]
+    order = max((c.order for c in conditions if isinstance(c, MatrixCondition)), default=0)
+    if (
+        not 0 < problem.model.point.size <= _LARGEST_FALLBACK
+        or order > _LARGEST_ORDER
+        or problem.conic is None
+    ):
+        return None
+    solver = "highs" if problem.conic.program.is_linear else "clarabel"
+    return DirectRoute(solver, "The first-order method stalled.", problem.conic)
+
+
+def _iterative_options(settings: Settings) -> list[str]:
+    return [*owners(settings), *(name for name in _ITERATIVE if settings.given(name))]
 
 
 def _named(problem: CompiledProblem, settings: Settings, options: list[str]) -> DirectRoute:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -13,17 +14,18 @@ import numpy as np
 
 from backends.arrays import Array
 from backends.deadline import OutOfTime, overtime, seconds_left, time_limit
-from backends.driver import run
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
 from backends.task import Progress
+from modeler.certificate.check import FEASIBLE, LARGE, SMALL
 from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.concluding import concluded
 from modeler.pipeline.direct import DirectRun, ProvedEmpty, Solvers
 from modeler.pipeline.options import Options
-from modeler.pipeline.outcomes import Layout, result_of, result_without_point, values_at
+from modeler.pipeline.outcomes import Layout, first_order_result, result_of, result_without_point, values_at
 from modeler.pipeline.parallel import in_order
 from modeler.pipeline.points import starts_from
-from modeler.pipeline.routes import DirectRoute, direct_route
+from modeler.pipeline.routes import DirectRoute, direct_is_allowed, direct_route, fallback_route
 from modeler.reductions.presolve import with_exact_zeros
 from modeler.report.progress import log_step
 from modeler.report.record import Step
@@ -102,87 +104,105 @@ def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options
     """The first attempt starts where a single solve would, and the others at random."""
     began = time.perf_counter()
     settings = dataclasses.replace(options.settings, callback=_watcher(prepared, options))
-    seed = (
-        int(np.random.SeedSequence([settings.seed, attempt]).generate_state(1)[0])
-        if attempt
-        else settings.seed
-    )
-    starts = starts_from(prepared.model, options.start)
     with options.blamed(), np.errstate(all="ignore"), time_limit(settings.time_limit):
         best = None
         try:
-            if route := direct_route(prepared, settings):
-                for result in _direct_results(
-                    prepared, layout, route, settings, options.solvers or Solvers()
-                ):
-                    best = result if best is None or _is_better(result, best) else best
-                    if is_final(result):
-                        return dataclasses.replace(result, time=time.perf_counter() - began)
-            if settings.method not in SOLVERS:
-                task = prepared.task(starts, seed, scatter=attempt > 0)
-                left = None if settings.time_limit is None else seconds_left()
-                outcome = run(task, dataclasses.replace(settings, time_limit=left))
-                best = result_of(prepared, layout, outcome, task.start, settings.tol)
+            for result in _results(attempt, prepared, layout, options, settings):
+                if result is not None:
+                    best = _better(result, best, prepared)
+                if best is not None and _is_final(best, math.inf if result is None else settings.tol):
+                    break
             result = best or result_without_point(prepared, layout, "stalled", _NO_ANSWER)
         except EmptySet as error:
             if exact := with_exact_zeros(prepared.model):
-                return _solve_from(attempt, CompiledProblem(exact[0]), layout, options)
-            result = _infeasible(prepared, layout, best, isinstance(error, ProvedEmpty))
+                result = _solve_from(attempt, CompiledProblem(exact[0]), layout, options)
+                return dataclasses.replace(result, notes=(*result.notes, exact[1]))
+            is_feasible = best is not None and best.success
+            result = (
+                best
+                if best and is_feasible
+                else _infeasible(prepared, layout, best, isinstance(error, ProvedEmpty))
+            )
         except ProjectionFailed as error:
             message = f"No feasible point was found: {error}."
             result = best or result_without_point(prepared, layout, "stalled", message)
         except (OutOfTime, KeyboardInterrupt) as error:
             status = "time_limit" if isinstance(error, OutOfTime) else "interrupted"
-            result = result_without_point(
-                prepared, layout, status, f"{_CUT_SHORT[status]} before a feasible point was found."
-            )
-            if best is not None and best.violation <= settings.tol:
-                result = dataclasses.replace(
-                    best, status=status, message=f"{_CUT_SHORT[status]} before the point was verified."
-                )
+            message = f"{_CUT_SHORT[status]} before a feasible point was found."
+            result = result_without_point(prepared, layout, status, message)
+            if best is not None and best.success:
+                result = best
+            elif best is not None and best.violation <= settings.tol:
+                message = f"{_CUT_SHORT[status]} before the point was verified."
+                result = dataclasses.replace(best, status=status, message=message)
     return dataclasses.replace(result, time=time.perf_counter() - began)
 
 
-def is_final(result: Result) -> bool:
-    return result.status != "stalled" or "never reaches" in result.message
+def _results(
+    attempt: int, prepared: CompiledProblem, layout: Layout, options: Options, settings: Settings
+) -> Iterator[Result | None]:
+    """From each route in turn, for as long as the caller is not content. `None` ends a route."""
+    solvers = options.solvers or Solvers()
+    starts = starts_from(prepared.model, options.start)
+    if route := direct_route(prepared, settings):
+        yield from _direct_results(prepared, layout, route, settings, solvers)
+        yield None
+    if settings.method in SOLVERS:
+        return
+    seed = (
+        int(np.random.SeedSequence([settings.seed, attempt]).generate_state(1)[0])
+        if attempt
+        else settings.seed
+    )
+    failure = None
+    try:
+        task = prepared.task(starts, seed, scatter=attempt > 0)
+        left = None if settings.time_limit is None else seconds_left()
+        yield first_order_result(prepared, layout, task, dataclasses.replace(settings, time_limit=left))
+        yield None
+    except ProjectionFailed as error:
+        failure = error
+    if route is None and (route := fallback_route(prepared)):
+        # A user who chose the method still learns that there is no answer, but gets no other method's.
+        is_free = direct_is_allowed(prepared, settings)
+        for result in _direct_results(prepared, layout, route, settings, solvers):
+            if is_free or result._runs_away:
+                yield result
+            elif result.success:
+                break
+    if failure is not None:
+        raise failure
 
 
-def _is_better(result: Result, best: Result) -> bool:
-    return max(result.violation, result.gap or np.inf) <= max(best.violation, best.gap or np.inf)
+def _is_final(result: Result, tol: float) -> bool:
+    """A verified answer that only just meets the constraints is worth another attempt."""
+    return (
+        result.violation <= max(tol, FEASIBLE) / 10
+        if result.success
+        else result.status != "stalled" or result._runs_away
+    )
+
+
+def _better(result: Result, best: Result | None, prepared: CompiledProblem) -> Result:
+    def rank(each: Result) -> tuple[bool, bool, float]:
+        undecided = each.status == "stalled" and not each._runs_away
+        by_violation = each.success or not each.violation <= FEASIBLE
+        return undecided, by_violation, each.violation if by_violation else prepared._sign * each.objective
+
+    return result if best is None or (result.success, rank(best)) >= (best.success, rank(result)) else best
 
 
 def _direct_results(
     prepared: CompiledProblem, layout: Layout, route: DirectRoute, settings: Settings, solvers: Solvers
 ) -> Iterator[Result]:
-    from modeler.pipeline.outcomes import _contents, _runaway
-    from modeler.recognition.duals import shadow_prices
-
-    for candidate in DirectRun(prepared, route, solvers, settings.tol).candidates(settings.method != "auto"):
-        outcome, bound = candidate.outcome, candidate.bound
-        value, violation = prepared.value(outcome.point), prepared.violation(outcome.point)
-        status, message, gap, duals = outcome.status, outcome.message, None, {}
-        if outcome.runaway is not None:
-            message = f"{message.rstrip('.')}; {_runaway(prepared.model, outcome.runaway)}."
-        if bound is not None:
-            gap = None if bound.lower is None else abs(prepared._sign * value - bound.lower)
-            if gap is None or not (
-                gap <= settings.tol * abs(value) + 4 * bound.rounding and violation <= 1e-7
-            ):
-                status, message = "stalled", "The solver's answer did not pass the check."
-            else:
-                duals = shadow_prices(prepared.model.constraints, bound.multipliers, prepared._sign)
-        yield Result(
-            status=status,
-            message=message,
-            objective=float(value),
-            violation=violation,
-            gap=gap,
-            method=outcome.method,
-            iterations=outcome.iterations,
-            history=[Step(*progress) for progress in outcome.history],
-            duals=Values("multiplier", duals),
-            **_contents(prepared.model, layout, outcome.point),
+    """Dense algebra on a large model is dearer than the solver's next attempt, so it comes last."""
+    last = None
+    for last in DirectRun(prepared, route, solvers, settings.tol).candidates(settings.method != "auto"):
+        yield result_of(
+            prepared, layout, *concluded(prepared, last.outcome, settings, last.bound, most_columns=SMALL)
         )
+    if last is not None and SMALL / 10 < last.outcome.point.size <= LARGE:
+        yield result_of(prepared, layout, *concluded(prepared, last.outcome, settings, last.bound))
 
 
 def _infeasible(prepared: CompiledProblem, layout: Layout, best: Result | None, is_proved: bool) -> Result:

@@ -64,6 +64,7 @@ def entry_text(name: str, index: Sequence[Any], labels: Sequence[Labels | None])
 
 def summary(result: Record) -> list[list[str]]:
     rows = [["status", result.status], ["message", printable(result.message)]]
+    rows += [["note", printable(note)] for note in result.notes]
     if result.status == "infeasible":
         return rows
     if result.status != "unbounded":

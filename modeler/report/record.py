@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from modeler.certificate.record import Certificate
 from modeler.data.labelled import Labelled, Labels
 
 COUNTS = ("iterations", "evaluations", "gradients", "projections", "inner_iterations", "eigenpairs")
@@ -44,8 +45,11 @@ class Record:
     eigenpairs: int = 0
     time: float = 0.0
     history: list[Step] = field(default_factory=list)
+    certificate: Certificate | None = None  # of the returned point, if there is one
+    notes: tuple[str, ...] = ()  # what was read or assumed that the user may not expect
     _shown: tuple[str, ...]  # the values that reports print
     _saved: tuple[str, ...]  # the values that files hold: all but large data
+    _runs_away: bool = False  # the unknowns grow without bound
     _inputs: tuple[str, ...] = ()  # the model's data files, which saving must not replace
 
     @property

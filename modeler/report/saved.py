@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from modeler.certificate.record import RESIDUALS, Certificate
 from modeler.data.arrays import from_nested, is_sparse, quoted
 from modeler.data.decoding import read_text
 from modeler.data.files import array_names
@@ -81,7 +82,14 @@ def result_document(result: Record) -> dict[str, Any]:
         "labels": {name: result.labels[name] for name in result._saved if any(result.labels[name])},
         "duals": result.duals,
         "history": [step._asdict() for step in result.history],
+        "certificate": result.certificate and certificate_document(result.certificate),
+        "notes": result.notes,
     }
+
+
+def certificate_document(certificate: Certificate) -> dict[str, Any]:
+    fields = {name: getattr(certificate, name) for name in ("status", "message", *RESIDUALS, "gap")}
+    return fields | {"constraints": [row._asdict() for row in certificate.constraints]}
 
 
 def json_text(document: Mapping[str, Any]) -> str:

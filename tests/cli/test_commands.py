@@ -81,7 +81,7 @@ def test_options_are_flags(run):
     ],
 )
 def test_bad_input_is_refused_before_solving(run, monkeypatch, flags, words):
-    monkeypatch.setattr("modeler.pipeline.solving.run", lambda *_: pytest.fail("solved"))
+    monkeypatch.setattr("modeler.pipeline.outcomes.run", lambda *_: pytest.fail("solved"))
     Path("other.json").write_text('{"other": 1}')
     Path("copy.json").write_text(json.dumps(DATA))
     status, out, err = run(f"solve p.opt --data d.json {flags}")

@@ -57,7 +57,7 @@ def entropy(costs):
 @pytest.mark.parametrize("start", [[-1.2, 1], [-30, 40]])
 def test_a_curved_valley_is_followed_to_its_end(method, start):
     outcome = solve(rosenbrock(), free(2), start, method=method)
-    assert outcome.status == "stationary" and outcome.gap is None
+    assert outcome.status == "stationary"
     assert outcome.point == pytest.approx([1, 1], abs=1e-6)
 
 
@@ -80,7 +80,7 @@ def test_an_answer_of_zero(method, exponent):
 @each_method
 def test_a_constant_objective_takes_no_step(method):
     outcome = solve(linear([0, 0, 0]), Simplex(3, 1.0), method=method)
-    assert (outcome.status, outcome.iterations, outcome.gap) == ("optimal", 0, 0)
+    assert (outcome.status, outcome.iterations) == ("optimal", 0)
 
 
 @each_method
@@ -130,17 +130,6 @@ def test_a_linear_objective_on_a_curved_set(method):
     assert outcome.status == "optimal" and outcome.point == pytest.approx([-0.6, 0.8], abs=1e-7)
 
 
-@each_method
-def test_the_gap_bounds_the_error_at_any_stage(method):
-    matrix, target = random_fit(2)
-    objective, box = least_squares(matrix, target), Box(np.zeros(12), 5.0)
-    least = nnls(matrix, target)[1] ** 2 / 2
-    for limit in (0, 2, 5, 1000):
-        outcome = solve(objective, box, method=method, max_iter=limit)
-        assert outcome.gap >= objective.value(outcome.point) - least - 1e-14
-    assert outcome.gap < 1e-8
-
-
 def rotated(objective, angle):
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     return Plain(
@@ -183,7 +172,7 @@ FADING = {
 @pytest.mark.parametrize("name", BOTTOMLESS)
 def test_unbounded_objectives_name_their_direction(method, name):
     outcome = solve(BOTTOMLESS[name], orthant(2), [3, 1], method=method)
-    assert outcome.status == "unbounded" and outcome.gap is None
+    assert outcome.status == "unbounded"
     assert outcome.runaway[1] > 100 * abs(outcome.runaway[0])
 
 

@@ -1,0 +1,141 @@
+"""A point under examination, how accurate it must be, and what each test says of it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from backends.arrays import EPS, Array, largest
+from backends.objective import Position
+from backends.sets.base import ConvexSet
+from modeler.calculus.objective import ModelObjective
+from modeler.expressions import algebra
+from modeler.expressions.evaluation import evaluate
+from modeler.expressions.magnitudes import magnitudes
+
+if TYPE_CHECKING:
+    from modeler.certificate.conic import DualBound
+    from modeler.pipeline.compiling import CompiledProblem
+
+_LOST_DIGITS = 1e-4  # rounding excuses an error of at most this share of the value
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What one test found. `verified` is `None` if it cannot tell."""
+
+    verified: bool | None
+    reason: str = ""  # a clause, unless verified
+    gap: float = math.inf  # proved
+    step: Array | None = None  # in the model's unknowns: a way to a better point, for a solver to take
+    ray: Array | None = None  # along it the objective seems to fall for ever
+    saddle: bool = False  # the step is along downward curvature
+    rough: bool = False  # verified as near a least value of zero, which the step would bring nearer
+    condition: float = 1.0  # of the scaled data on the face
+    weakest: Array | None = None  # the direction that the data determines least
+    multipliers: list[Array] | None = None
+    residuals: tuple[float, float] | None = None  # stationarity and complementarity
+    bound: DualBound | None = None
+
+
+class Candidate:
+    """Values are those of the minimised objective, or of its square if it is a norm.
+
+    Everything is evaluated afresh, on an objective and a set that no solver has used.
+    """
+
+    def __init__(self, problem: CompiledProblem, point: Array, tol: float, is_conic: bool = False) -> None:
+        """A model that `is_conic` is convex, and is taken as it is written."""
+        self.problem, self.model, self.point, self.tol = problem, problem.model, point, tol
+        self.as_written = is_conic or self.has_auxiliaries
+        self.objective = problem._minimised if self.as_written else problem.form.objective
+        self.convex = is_conic or problem._solved_proof.convex is True
+        values = evaluate([self.objective], point)
+        self.value = float(values[self.objective][0])
+        self.terms = float(magnitudes([self.objective], values, np.abs(point), 1e-13)[self.objective][0])
+        self.rounding = 4 * EPS * self.terms
+        # An additive constant must not loosen the test.
+        self.size = min(abs(self.value), abs(self.value - float(algebra.offset_of(self.objective)[0])))
+        self.allowance = tol * self.size + min(self.rounding, _LOST_DIGITS * self.size)
+
+    @property
+    def has_auxiliaries(self) -> bool:
+        return self.problem.form.point is not self.model.point
+
+    @property
+    def is_squared(self) -> bool:
+        """Whether the methods minimise the square of the objective."""
+        return not self.has_auxiliaries and self.problem.form.original is not None
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return self.smooth.quadratic and self.problem._solved_set.normalised.form.polyhedral
+
+    @cached_property
+    def smooth(self) -> ModelObjective:
+        """The objective that the methods minimise, whose unknowns may include auxiliary ones."""
+        return ModelObjective(self.problem._compiled, self.problem._ranges, self.convex)
+
+    @cached_property
+    def position(self) -> Position:
+        return self.smooth.at(self.problem.form.extend(self.point))
+
+    @cached_property
+    def region(self) -> ConvexSet:
+        return self.problem._solved_set.region()
+
+    @property
+    def has_cheap_oracles(self) -> bool:
+        """Whether the set is projected onto without the conic solver."""
+        return self.problem.has_cheap_projection
+
+    @cached_property
+    def data_size(self) -> float:
+        """The size of the objective's terms where the unknowns are zero."""
+        origin = np.zeros(self.point.size)
+        values = evaluate([self.objective], origin)
+        return float(magnitudes([self.objective], values, origin, 1.0)[self.objective][0])
+
+    def is_tight(self, gap: float, rounding: float = 0.0) -> bool:
+        """Whether a gap, which includes the rounding of the value, is within the tolerance."""
+        rounding = max(rounding, self.rounding)
+        if gap - rounding <= self.allowance and rounding <= _LOST_DIGITS * abs(self.value):
+            return True
+        return gap <= 4 * rounding and (gap == 0 or gap <= self.tol**2 * self.data_size)
+
+    def vanishes(self, error: float, move: Array) -> bool:
+        """A least value of zero has no relative error. Then each unknown's `move` to the answer counts."""
+        if error < self.size / 2 - self.rounding or error > self.tol * self.data_size > 0:
+            return False
+        scales, moves = np.abs(self.point), np.abs(move)
+        for unknown in self.model.unknowns.values():
+            scales[unknown.entries] = np.maximum(
+                scales[unknown.entries], self.tol * largest(scales[unknown.entries])
+            )
+        to_zero = np.abs(self.point + move) <= 2 * moves
+        return bool(np.all(moves <= self.tol * np.where(to_zero, max(largest(self.point), self.tol), scales)))
+
+    def in_model(self, gap: float) -> float:
+        """A gap of the objective as written."""
+        if self.as_written or not gap < math.inf or not self.is_squared:
+            return gap
+        value = self.problem.form.model_value
+        return value(self.value) - value(self.value - gap) + 2 * EPS * abs(value(self.value))
+
+    def from_lower_bound(self, lower: float) -> float:
+        """The gap that a lower bound on the minimised objective as written gives."""
+        if self.as_written or not self.is_squared:
+            return abs(self.value - lower) + self.rounding
+        value, least = (self.problem.form.model_value(square) for square in (self.value, 0.0))
+        share = min(1.0, 2 * abs(value - lower) / (value - least)) if value > least else 0.0
+        return share * self.value + self.rounding
+
+    def falls_by(self, error: float) -> str:
+        amount = self.in_model(abs(error))
+        if error < 0:
+            return f"its objective owes about {amount:.2g} to constraints that are slightly broken"
+        return f"it is not stationary: a Newton step is expected to improve the objective by {amount:.2g}"

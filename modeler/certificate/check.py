@@ -1,0 +1,165 @@
+"""Decides whether a point is verified: feasible row by row, and then by a gap or by Newton's decrement."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from backends.arrays import Array, largest
+from backends.deadline import OutOfTime
+from backends.sets.base import EmptySet
+from modeler.certificate.candidate import Candidate, Evidence
+from modeler.certificate.details import details
+from modeler.certificate.faces import face_test
+from modeler.certificate.gaps import cheap_gap
+from modeler.certificate.newton import newton_test
+from modeler.certificate.record import Certificate
+from modeler.certificate.wording import broken, refused, verified
+from modeler.expressions.bound import MatrixCondition
+from modeler.recognition.violation import worst_violation
+
+if TYPE_CHECKING:
+    from modeler.certificate.conic import DualBound
+    from modeler.pipeline.compiling import CompiledProblem
+
+FEASIBLE = 1e-6  # a tighter `tol` asks more of the value, but iterative projections cannot give more here
+SMALL, LARGE = 100, 1200  # columns for which dense algebra is the first choice, and the last resort
+
+
+class Examination(NamedTuple):
+    """A certificate, with what a solver needs to do better."""
+
+    certificate: Certificate
+    evidence: Evidence
+    candidate: Candidate
+
+
+def certify(
+    problem: CompiledProblem,
+    point: Array,
+    tol: float,
+    multipliers: list[Array] | None = None,
+    bound: DualBound | None = None,
+) -> Certificate:
+    """`point` holds the declared unknowns. `multipliers` are a hint, and `bound` is a checked dual point."""
+    return examine(problem, point, tol, multipliers, bound).certificate
+
+
+def examine(
+    problem: CompiledProblem,
+    point: Array,
+    tol: float,
+    multipliers: list[Array] | None = None,
+    bound: DualBound | None = None,
+    hurried: bool = False,
+    most_columns: int = LARGE,
+) -> Examination:
+    """A `hurried` examination, of a run that was cut short, tries only the cheapest gaps."""
+    model = problem.model
+    with np.errstate(all="ignore"):
+        worst = worst_violation(list(model.unknowns.values()), model.constraints, point, tol)
+        candidate = Candidate(problem, point, tol, bound is not None)
+        if not worst.amount <= max(FEASIBLE, tol):
+            evidence = Evidence(False, broken(worst))
+        elif not math.isfinite(candidate.value):
+            evidence = Evidence(False, "the objective is not finite there")
+        else:
+            evidence = _weighed(candidate, bound, 0 if hurried else most_columns)
+        gap = candidate.in_model(evidence.gap)
+    status = "unverified" if not evidence.verified else "optimal" if candidate.convex else "stationary"
+    message = verified(candidate) if evidence.verified else refused(candidate, evidence)
+    known = evidence.multipliers or multipliers, evidence.residuals, evidence.bound or bound
+    lazy = partial(details, problem, point, tol, *known)
+    certificate = Certificate(status, message, worst.amount, float(gap) if gap < math.inf else None, lazy)
+    return Examination(certificate, evidence, candidate)
+
+
+def _weighed(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Evidence:
+    """The first test that verifies the point; else the first that refutes it. Gaps are pooled."""
+    gap, best = (
+        math.inf,
+        Evidence(None, "no dual point was found for it" if most_columns else "the run was cut short"),
+    )
+    try:
+        for evidence in _tests(candidate, bound, most_columns):
+            gap = min(gap, evidence.gap)
+            if evidence.verified or candidate.is_tight(gap):
+                return replace(evidence, verified=True, gap=gap)
+            if best.verified is None and evidence.reason:
+                best = evidence
+    except OutOfTime:
+        if most_columns:
+            raise
+    except EmptySet:
+        return Evidence(False, "no point meets the constraints exactly")
+    # Zero has no relative error. Where nothing refutes it, a gap far below the data stands in.
+    vanishing = best.verified is None and candidate.size <= 2 * gap < math.inf
+    if vanishing and gap <= candidate.tol**1.5 * _scale_of_zero(candidate):
+        return Evidence(True, gap=gap)
+    return replace(best, gap=gap)
+
+
+def _scale_of_zero(candidate: Candidate) -> float:
+    slope = largest(candidate.problem.gradient(candidate.point))
+    return max(candidate.data_size, slope * largest(candidate.point))
+
+
+def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Iterator[Evidence]:
+    """From the cheapest to the dearest."""
+    if candidate.convex:
+        if bound is not None:
+            yield _by_dual_point(candidate, bound)
+        if bound is None:
+            yield Evidence(None, gap=cheap_gap(candidate, not most_columns))
+    if not most_columns:
+        return
+    conditions = [c for constraint in candidate.model.constraints for c in constraint.conditions]
+    has_matrices = any(isinstance(condition, MatrixCondition) for condition in conditions)
+
+    def by_newton(columns: int) -> Evidence | None:
+        found = newton_test(candidate, columns)
+        # Without the matrix conditions it can verify a point, but not refute one.
+        return found if found is None or found.verified or not has_matrices else Evidence(None, gap=found.gap)
+
+    local = by_newton(SMALL)
+    if local is not None:
+        yield local
+    if local is None or not local.reason or (local.verified is None and local.multipliers is None):
+        applies = bound is None and (
+            candidate.has_cheap_oracles or not candidate.convex or not candidate.problem.conic
+        )
+        on_face = face_test(candidate) if applies else None
+        if local is None and on_face is not None and on_face.condition == math.inf:
+            # A singular Hessian may hide a slope, which only its factors show.
+            local = by_newton(most_columns)
+            on_face = local if local is not None and local.multipliers is not None else on_face
+        if on_face is not None:
+            yield on_face
+    if (
+        candidate.convex
+        and bound is None
+        and (has_matrices or local is None or not candidate.has_cheap_oracles)
+    ):
+        bound = _conic_bound(candidate)
+        if bound is not None:
+            yield _by_dual_point(candidate, bound)
+    if local is None and most_columns > SMALL and (local := by_newton(most_columns)) is not None:
+        yield local
+
+
+def _conic_bound(candidate: Candidate) -> DualBound | None:
+    from modeler.certificate.conic import conic_bound
+
+    reduction = candidate.problem.conic
+    return None if reduction is None else conic_bound(reduction, candidate.tol)
+
+
+def _by_dual_point(candidate: Candidate, bound: DualBound) -> Evidence:
+    gap = math.inf if bound.lower is None else candidate.from_lower_bound(bound.lower)
+    close = candidate.is_tight(gap, candidate.rounding + 4 * bound.rounding)
+    return Evidence(True if close else None, gap=gap, bound=bound)

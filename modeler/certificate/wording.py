@@ -1,0 +1,93 @@
+"""A certificate's message: which condition fails, why, and what to do about it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.certificate.candidate import Candidate, Evidence
+from modeler.expressions.bound import BoundModel
+from modeler.recognition.violation import Violation
+from modeler.report.cells import entry_text
+
+ILL_CONDITIONED = 1e6  # from here on the normal equations keep fewer digits than the default tolerance asks
+
+
+def verified(candidate: Candidate) -> str:
+    adjective, noun = ("concave", "concavity") if candidate.model.maximize else ("convex", "convexity")
+    if candidate.convex:
+        return f"The point is a global optimum: the objective was proved {adjective}."
+    return f"The point is stationary; {noun} was not proved, so a better one may exist."
+
+
+def broken(worst: Violation) -> str:
+    constraint = worst.constraint
+    if constraint is None:
+        return "an entry is not finite" if worst.amount == math.inf else "a symmetric matrix is not symmetric"
+    name = f"`{constraint.label or (constraint.span.excerpt if constraint.span else 'a constraint')}`"
+    name += f" (line {constraint.span.line})" if constraint.span else ""
+    if worst.amount == math.inf:
+        return f"it is not feasible: {name} has no value there"
+    entry = f" at entry {worst.entry + 1}" if math.prod(constraint.shape) > 1 else ""
+    return f"it is not feasible: it breaks {name}{entry} by {worst.amount:.1e} of the size of its terms"
+
+
+def refused(candidate: Candidate, evidence: Evidence) -> str:
+    return f"The point cannot be verified, as {cause(candidate, evidence)}."
+
+
+def cause(candidate: Candidate, evidence: Evidence) -> str:
+    reason = evidence.reason
+    if evidence.verified is None and evidence.gap < math.inf:
+        reason += f", and the best proved gap is {candidate.in_model(evidence.gap):.2g}"
+    if not ILL_CONDITIONED < evidence.condition < math.inf:
+        return reason
+    moved = "" if evidence.weakest is None else entry_names(candidate.model, evidence.weakest)
+    reason += f". The data has condition number {evidence.condition:.0e} after scaling"
+    reason += f", so it barely tells {moved} apart" if " and " in moved else ""
+    return f"{reason}; {_remedy(candidate.model)}"
+
+
+def _remedy(model: BoundModel) -> str:
+    """A vector of data that varies little about a large mean is the usual cause."""
+    spreads = {}
+    for name, data in model.data.items():
+        values = data.values
+        if isinstance(values, np.ndarray) and values.ndim == 1 and values.size > 2 and values.std() > 0:
+            spreads[name] = abs(values.mean()) / values.std()
+    name = max(spreads, key=spreads.__getitem__, default="")
+    if not name or spreads[name] < 5:
+        return "centre the data, or drop a column that the others nearly repeat"
+    return f"centre `{name}`: use `{name} - mean({name})` in its place"
+
+
+def entry_name(model: BoundModel, place: int) -> str:
+    unknown = next(u for u in model.unknowns.values() if u.offset <= place < u.offset + u.size)
+    return entry_text(unknown.name, np.unravel_index(place - unknown.offset, unknown.shape), unknown.labels)
+
+
+def fastest(direction: Array) -> tuple[list[int], int]:
+    """The three entries that move most, and how many others move a tenth as much as the first."""
+    speeds = np.abs(np.nan_to_num(direction))
+    fast = np.flatnonzero(speeds >= speeds.max() / 10)
+    return sorted(fast[np.argsort(-speeds[fast], kind="stable")[:3]].tolist()), max(len(fast) - 3, 0)
+
+
+def entry_names(model: BoundModel, direction: Array) -> str:
+    return _joined([f"`{entry_name(model, place)}`" for place in fastest(direction)[0]])
+
+
+def runaway(model: BoundModel, direction: Array) -> str:
+    """The entries that move fastest, and which way each goes."""
+    places, others = fastest(direction)
+    phrases: list[str] = []
+    for place in places:
+        verb, sign = "to" if phrases else "runs away to", "+" if direction[place] > 0 else "-"
+        phrases.append(f"`{entry_name(model, place)}` {verb} {sign}inf")
+    return _joined(phrases + [f"{others:,} more with them"] * bool(others))
+
+
+def _joined(phrases: list[str]) -> str:
+    return ", ".join(phrases[:-1]) + " and " * (len(phrases) > 1) + phrases[-1]
