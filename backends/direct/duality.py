@@ -96,6 +96,10 @@ class _DualPoint:
         gap = float(self.dual @ self.slack + self.reduced[charged] @ self.room[charged])
         if program.hessian is not None:
             gap += float((point - self.centre) @ (program.hessian @ (point - self.centre))) / 2
+        # A point that breaks a row looks better than it is, by about this much; it must not look optimal.
+        products = self.dual * self.slack
+        of_cones = [np.add.reduceat(products[block.span], block.heads) for block in program.blocks]
+        gap -= 2 * float(np.minimum(np.concatenate([products[: program.rows], *of_cones]), 0.0).sum())
         rounding = 4 * EPS * (self.size + abs(program.constant))
         rounding += 2 * float(np.abs(self.reduced * point)[self.rounded].sum())
         lower = program.value(point) - gap - rounding

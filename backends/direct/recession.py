@@ -8,6 +8,7 @@ reduction of the dual, by linear programs (Permenter and Parrilo).
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -132,8 +133,19 @@ class _Directions:
         cost, ones = self.program.cost, np.ones(self.program.size)
         matrix = sparse.vstack([self.rates, sparse.csr_array(cost[None, :])], "csr")
         least, most = np.append(self.least, -np.inf), np.append(self.most, cost_limit)
-        search = ConicProgram(-gain, None, 0.0, -ones, ones, matrix, np.zeros(len(least)), least, most, ())
-        for direction in _cleaned(search, gain):
+        search = ConicProgram(
+            -gain / (largest(gain) or 1.0),
+            None,
+            0.0,
+            -ones,
+            ones,
+            matrix,
+            np.zeros(len(least)),
+            least,
+            most,
+            (),
+        )
+        for direction in _vertices(search):
             rates, allowed = matrix @ direction, ROUNDED * search.terms(direction)
             is_safe = np.all((rates >= least - allowed) & (rates <= most + allowed))
             if is_safe and gain @ direction > _CLEAR * (np.abs(gain) @ np.abs(direction)):
@@ -171,13 +183,14 @@ class _Directions:
         return bool(freed.any())
 
 
-def _cleaned(search: ConicProgram, gain: Array) -> list[Array]:
-    """The best vertex, with and without its rounding; and that for the signs, which no steep term hides."""
-    found = []
-    for cost in (-gain / (largest(gain) or 1.0), -np.sign(gain)):
-        direction = np.nan_to_num(Highs().solve(replace(search, cost=cost)).point)
-        found += [direction, np.where(np.abs(direction) > 1e-12, direction, 0.0)]
-    return found
+def _vertices(search: ConicProgram) -> Iterator[Array]:
+    """The best one; that for the cost's signs, which no steep term hides; and one with room in every row."""
+    margin = _CLEAR * search.terms(search.upper) * (search.row_lower < search.row_upper)
+    roomy = replace(search, row_lower=search.row_lower + margin, row_upper=search.row_upper - margin)
+    for each in (search, replace(search, cost=np.sign(search.cost)), roomy):
+        direction = np.nan_to_num(Highs().solve(each).point)
+        yield direction
+        yield np.where(np.abs(direction) > 1e-12, direction, 0.0)
 
 
 def _curved_ray(program: ConicProgram) -> Array | None:

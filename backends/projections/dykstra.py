@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from backends.arrays import Array
+from backends.deadline import check_deadline
 from backends.projections.cycles import CorrelationCycles, Cycles, PieceCycles, RowCycles
 from backends.projections.inexact import InexactProjector, Patience, can_square
 from backends.projections.rules import Rule, ZetaRule
@@ -61,6 +62,7 @@ class Dykstra(InexactProjector):
             return float((point - cycles.point) @ ((point - target) + (cycles.point - target)))
 
         for _ in range(self._patience.limit):
+            check_deadline()
             self.inner_iterations += 1
             floor, ceiling = cycles.run(), excess(anchor)
             size = np.linalg.norm(cycles.point) + np.linalg.norm(anchor)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from backends.arrays import EPS, Array
+from backends.deadline import check_deadline
 from backends.projections.atoms import Atoms
 from backends.projections.inexact import InexactProjector, Patience, as_gamma, can_square
 from backends.projections.rules import GammaRule, Rule
@@ -54,6 +55,7 @@ class FrankWolfe(InexactProjector):
         if step == 0:
             return anchor.copy()
         for _ in range(self._patience.limit):
+            check_deadline()
             self.inner_iterations += 1
             slope = metric * (point - target)
             vertex = self.region.minimize_linear(slope)

@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from backends.arrays import EPS, Array, Matrix
+from backends.deadline import check_deadline
 from backends.projections.inexact import InexactProjector, as_gamma, can_square
 from backends.projections.leading import LeadingSpace
 from backends.projections.rules import GammaRule, Rule
@@ -92,6 +93,7 @@ class RankP(InexactProjector):
         """By LAPACK, whose pairs need no proof; a few spare ones cost little there."""
         count = self._rank + self._rank // 2 + _GUARD
         while True:
+            check_deadline()
             values, vectors = leading_pairs(matrix, count)
             self.eigenpairs += len(values)
             is_whole = len(values) == self.order

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
+from backends.deadline import check_deadline
 from backends.sets.base import ConvexSet, EmptySet, Face, ProjectionFailed
 from backends.sets.dual_search import climb
 
@@ -132,6 +133,7 @@ class CutProjection:
         stiffest[stiffest == 0] = 1.0
         best, previous, damping, self._zoom = np.inf, np.inf, 1e-7, 1.0
         for iteration in range(limit or 100 + 5 * len(stiffest)):
+            check_deadline()
             size = largest(state.nearest) or largest(state.shifted) or 1.0
             scales = cuts.magnitudes @ np.abs(state.nearest) + np.abs(cuts.limits(state.signs)) + 0.1 * size
             error = largest(state.excess / scales)

@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
+from backends.deadline import check_deadline
 from backends.sets.base import ProjectionFailed
 from backends.sets.eigen import compose, decompose, decomposing
 from backends.sets.psd_rows import PsdRows
@@ -165,6 +166,7 @@ class DualNewton:
         best, best_error, idle = self.trial, np.inf, 0
         tolerance = acceptable = 0.0
         for step in range(_MAX_STEPS):
+            check_deadline()
             trial, error = self.trial, self._error()
             idle = 0 if error < 0.5 * best_error else idle + 1
             if error < best_error:

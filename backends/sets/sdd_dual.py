@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
+from backends.deadline import check_deadline
 from backends.sets.base import ProjectionFailed
 from backends.sets.eigen import decomposing, diagonal
 
@@ -129,6 +130,7 @@ class RowNewton:
     def solve(self, steps: int) -> bool:
         """Iterates until every row's condition holds to rounding; false if it does not get there."""
         for _ in range(steps):
+            check_deadline()
             trial = self.trial
             error = np.where(trial.multipliers > 0, trial.slack, np.minimum(trial.slack, 0.0))
             inside = trial.pushed == trial.entries

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
+from backends.deadline import check_deadline
 from backends.sets.base import ConvexSet, Cost, EmptySet, Face, ProjectionFailed
 from backends.sets.dual_search import climb
 from backends.sets.pieces import ROUNDING, worst
@@ -98,6 +99,7 @@ class Transport(ConvexSet):
         scales = sums + 0.1 * sums.max()
         best, caution = np.inf, 0.1
         for _ in range(limit):
+            check_deadline()
             error = largest(excess / scales)
             if error <= max(tolerance, 8 * EPS) or best / 2 < error <= self.accuracy / 11:
                 return True
