@@ -13,12 +13,13 @@ class Cones:
     """`matrix @ z + offset`, cut into consecutive pieces of the given `sizes`, each in a cone.
 
     - `second_order`: `(t, u)` with `|u| <= t`.
+    - `rotated`: `(u, v, w)` with `|w|^2 <= u v` and `u, v >= 0`.
     - `psd`: all the entries, by rows, of a symmetric positive semidefinite matrix.
     - `exponential`: `(a, b, c)` with `b exp(a / b) <= c` and `b >= 0`.
     - `power`: `(a, b, c)` with `a^p b^(1 - p) >= |c|`, where `p` is the piece's entry of `exponents`.
     """
 
-    kind: Literal["second_order", "psd", "exponential", "power"]
+    kind: Literal["second_order", "rotated", "psd", "exponential", "power"]
     matrix: Matrix
     offset: Array
     sizes: Array

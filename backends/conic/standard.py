@@ -92,6 +92,10 @@ def standardize(form: ConicForm) -> tuple[Standard, Matrix]:
             mean, difference, triangle_sizes = _triangles(cones)
             equations.append(difference @ own)
             own = mean @ own
+        elif cones.kind == "rotated":
+            heads, factors = np.cumsum(cones.sizes) - cones.sizes, np.full(len(cones.offset), 2.0)
+            factors[[heads, heads + 1]] = 1.0
+            own = sparse.diags_array(factors) @ unrotation(heads, len(factors)) @ own
         curved.append(own)
         sizes.append(triangle_sizes if cones.kind == "psd" else np.asarray(cones.sizes, int))
 
@@ -102,7 +106,14 @@ def standardize(form: ConicForm) -> tuple[Standard, Matrix]:
     ]
     for cones, cone_sizes in zip(form.cones, sizes, strict=True):
         if len(cone_sizes):
-            blocks.append(Block(cones.kind, blocks[-1].span.stop, cone_sizes, cones.exponents))
+            blocks.append(
+                Block(
+                    "second_order" if cones.kind == "rotated" else cones.kind,
+                    blocks[-1].span.stop,
+                    cone_sizes,
+                    cones.exponents,
+                )
+            )
     selector = sparse.vstack([*equations, pick[above], -pick[below], *curved], format="csr")
     rhs = selector @ offsets
     rhs[: len(fixed)] = -lower[fixed]
@@ -110,6 +121,16 @@ def standardize(form: ConicForm) -> tuple[Standard, Matrix]:
     matrix = sparse.csr_array(-(selector @ values))
     matrix.eliminate_zeros()
     return Standard(matrix, rhs, tuple(blocks), form.lower, form.upper), selector
+
+
+def unrotation(heads: Array, count: int) -> Matrix:
+    """The symmetric map that replaces `u` and `v`, at and after each head, by `u + v` and `u - v`."""
+    from scipy import sparse
+
+    diagonal = np.ones(count)
+    diagonal[heads + 1] = -1.0
+    across = sparse.csr_array((np.ones(len(heads)), (heads, heads + 1)), shape=(count, count))
+    return sparse.csr_array(sparse.diags_array(diagonal) + across + across.T)
 
 
 def _triangles(cones: Cones) -> tuple[Matrix, Matrix, Array]:

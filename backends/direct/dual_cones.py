@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from backends.arrays import Array, Matrix
-from backends.conic.standard import Block
+from backends.conic.standard import Block, unrotation
 from backends.direct.program import ConicProgram
 from backends.sets.pieces import ratio
 
@@ -41,6 +41,13 @@ def into_dual_cones(program: ConicProgram, dual: Array) -> Array:
         own = dual[block.span]
         if block.kind == "second_order":
             own[block.heads] = np.maximum(own[block.heads], _tail_norms(own, block))
+        elif block.kind == "rotated":  # the dual cone is `4 u v >= |w|^2`
+            ends = np.maximum(own[[block.heads, block.heads + 1]], 0.0)
+            own[block.heads + 1] = 0.0
+            own *= np.repeat(
+                np.fmin(2 * np.sqrt(ends[0] * ends[1]) / _tail_norms(own, block), 1.0), block.sizes
+            )
+            own[[block.heads, block.heads + 1]] = ends
         elif block.kind == "psd":
             for span, order in square_matrices(block):
                 dual[span] = _semidefinite(dual[span].reshape(order, order)).ravel()
@@ -68,41 +75,74 @@ def _semidefinite(matrix: Array) -> Array:
     return kept - (negative * values[values < 0]) @ negative.T * units
 
 
-def tangent_moves(program: ConicProgram, dual: Array) -> Matrix:
-    """A symmetric matrix of norm about 1, whose columns leave the dual cones only to second order.
+def entry_sizes(program: ConicProgram, dual: Array) -> Array:
+    """The size that its cone gives each entry of a dual point, even one that happens to be zero."""
+    sizes = np.abs(dual)
+    for block in program.blocks:
+        own, heads = sizes[block.span], block.heads
+        if block.kind == "second_order":
+            own[:] = np.repeat(own[heads], block.sizes)
+        elif block.kind == "rotated":
+            ends = own[[heads, heads + 1]]
+            own[:] = np.repeat(2 * np.sqrt(ends[0] * ends[1]), block.sizes)
+            own[[heads, heads + 1]] = ends
+        elif block.kind == "psd":
+            for span, order in square_matrices(block):
+                roots = np.sqrt(sizes[span][:: order + 1])
+                sizes[span] = np.outer(roots, roots).ravel()
+        elif block.exponents is None:
+            own[1::3] = np.maximum(own[1::3], own[::3])
+        else:
+            own[2::3] = (own[::3] / block.exponents) ** block.exponents * (
+                own[1::3] / (1 - block.exponents)
+            ) ** (1 - block.exponents)
+    return sizes
 
-    On a symmetric cone it is the Jordan product with the dual, which vanishes along the boundary's normal.
+
+def tangent_moves(program: ConicProgram, dual: Array, sizes: Array) -> Matrix:
+    """Rows that, in units of `sizes`, are moves of the dual point that leave the cones only to second order.
+
+    On a symmetric cone they are its Jordan products, which have no part along the boundary's normal.
     """
     from scipy import sparse
 
     parts: list[Matrix] = [sparse.eye_array(program.rows)]
-    unit = ratio(dual, over_cones(program, np.abs(dual)))
+    unit = ratio(dual, sizes)
     for block in program.blocks:
         own, count = unit[block.span], int(block.sizes.sum())
-        if block.kind == "second_order":
-            heads, places = np.repeat(block.heads, block.sizes), np.arange(count)
-            side = sparse.csr_array((own * (heads != places), (heads, places)), shape=(count, count))
-            parts.append(side + side.T + sparse.diags_array(own[heads]))
+        heads, places = np.repeat(block.heads, block.sizes), np.arange(count)
+        if block.kind in ("second_order", "rotated"):
+            is_rotated = block.kind == "rotated"
+            side = sparse.csr_array(
+                (own * (places > heads + is_rotated), (heads, places)), shape=(count, count)
+            )
+            arrow = side + side.T + sparse.eye_array(count)
+            if is_rotated:  # from `(u + v) / 2` and `(u - v) / 2`, which is zero in these units
+                arrow = arrow @ unrotation(block.heads, count)
+            parts.append(arrow)
         elif block.kind == "psd":
             for span, order in square_matrices(block):
                 half = sparse.csr_array(unit[span].reshape(order, order) / 2)
                 parts.append(sparse.kronsum(half, half))
         else:
-            normal = _dual_normals(own.reshape(-1, 3), block.exponents)
+            normal = _dual_normals(
+                dual[block.span].reshape(-1, 3), sizes[block.span].reshape(-1, 3), block.exponents
+            )
             squares = np.eye(3) - normal[:, :, None] * normal[:, None, :]
             places = np.arange(len(normal) + 1)
             parts.append(sparse.bsr_array((squares, places[:-1], places), shape=(count, count)))
     return sparse.csr_array(sparse.block_diag(parts, format="csr"))
 
 
-def _dual_normals(dual: Array, p: Array | None) -> Array:
+def _dual_normals(dual: Array, sizes: Array, p: Array | None) -> Array:
     """Unit normals of the three-dimensional dual cones; zero on their edges, and well inside them."""
     u, v, w = dual.T
     if p is None:
         level = np.log(w / -u)
         normal, depth = np.column_stack([-level, np.ones(len(u)), -u / w]), v - u - u * level
     else:
-        reach = (u / p) ** p * (v / (1 - p)) ** (1 - p)
+        reach = sizes[:, 2]
         normal, depth = np.column_stack([p * reach / u, (1 - p) * reach / v, -np.sign(w)]), reach - np.abs(w)
+    normal *= sizes
     length = np.linalg.norm(normal, axis=1)
     return np.nan_to_num(normal / length[:, None]) * ~(depth / length > 1e-3)[:, None]

@@ -14,7 +14,7 @@ import numpy as np
 
 from backends.arrays import EPS, Array, largest
 from backends.deadline import check_deadline
-from backends.direct.dual_cones import into_dual_cones, over_cones, tangent_moves
+from backends.direct.dual_cones import entry_sizes, into_dual_cones, over_cones, tangent_moves
 from backends.direct.equilibration import column_units
 from backends.direct.normal_equations import solve_normal
 from backends.direct.program import ConicProgram
@@ -29,6 +29,7 @@ _ROUNDS = 6  # of corrections; each finds more multipliers that must be zero
 class Bound:
     lower: float  # minus infinity if the dual point proves nothing
     rounding: float  # the part of the distance to `lower` that allows for rounding
+    owed: float  # about how much of its value the point owes to the rows that it breaks
     dual: Array
     stationarity: float  # the largest entry of `d` that no bound balances, relative to its terms
     complementarity: float  # the gap, relative to the terms of the Lagrangian
@@ -96,39 +97,39 @@ class _DualPoint:
         gap = float(self.dual @ self.slack + self.reduced[charged] @ self.room[charged])
         if program.hessian is not None:
             gap += float((point - self.centre) @ (program.hessian @ (point - self.centre))) / 2
-        # A point that breaks a row looks better than it is, by about this much; it must not look optimal.
         products = self.dual * self.slack
         of_cones = [np.add.reduceat(products[block.span], block.heads) for block in program.blocks]
-        gap -= 2 * float(np.minimum(np.concatenate([products[: program.rows], *of_cones]), 0.0).sum())
+        owed = -float(np.minimum(np.concatenate([products[: program.rows], *of_cones]), 0.0).sum())
         rounding = 4 * EPS * (self.size + abs(program.constant))
         rounding += 2 * float(np.abs(self.reduced * point)[self.rounded].sum())
         lower = program.value(point) - gap - rounding
         return Bound(
             -np.inf if self.unbalanced.any() or not np.isfinite(lower) else lower,
             rounding,
+            owed,
             self.dual,
             largest(ratio(np.abs(self.reduced), self.terms)[self.unbalanced]),
             abs(gap) / self.size if self.size else 0.0,
         )
 
-    def _scales(self) -> tuple[Array, Array, Array]:
-        """The unit of each unknown and of each row, and what each multiplier is worth in the objective."""
-        program = self.program
-        units = np.maximum(column_units(program), np.abs(self.point))
-        spans = over_cones(program, program.terms(units))
-        return units, spans, over_cones(program, np.abs(self.dual)) * spans
-
     def corrected(self, pinned: Array) -> _DualPoint:
         """The least change, weighed by each multiplier's size, that zeroes the `pinned` entries of `d`."""
         from scipy import sparse
 
-        program, dual, (units, spans, worth) = self.program, self.dual, self._scales()
-        mean = worth.sum() / max(np.count_nonzero(worth), 1)
+        program, dual = self.program, self.dual
+        units = np.maximum(column_units(program), np.abs(self.point))
+        spans, sizes = program.terms(units), entry_sizes(program, dual)
+        worth = over_cones(program, sizes * spans)  # in units of the objective
+        mean, typical = (
+            worth.sum() / max(np.count_nonzero(worth), 1),
+            max(largest(worth), largest(self.terms * units)),
+        )
         equations = np.flatnonzero(program.row_lower == program.row_upper)
-        worth[equations] = np.maximum(worth[equations], mean or largest(self.terms * units))
-        moves = sparse.diags_array(ratio(np.sqrt(worth), spans), format="csr")
+        worth[equations] = np.maximum(worth[equations], mean or typical)
+        sizes[equations] = ratio(worth, spans)[equations]
+        moves = sparse.diags_array(ratio(sizes, np.sqrt(worth)), format="csr")
         if program.blocks:
-            moves = sparse.csr_array(moves @ tangent_moves(program, dual))
+            moves = sparse.csr_array(tangent_moves(program, dual, sizes) @ moves)
         moves = moves[np.flatnonzero(worth)]
         free = ~pinned & ~self.rounded
         give = np.where(free, np.abs(self.reduced) / units, 0.0)
@@ -140,8 +141,8 @@ class _DualPoint:
         step = solve_normal(stiffness, rows, np.where(free, 0.0, self.reduced))
         moved = into_dual_cones(program, dual + (rows @ step) @ moves)
         # What is left of a multiplier that must be zero would be all of its column's terms.
-        sizes, typical = over_cones(program, np.abs(moved)), max(largest(worth), largest(self.terms * units))
-        moved[(sizes <= 1e-6 * over_cones(program, np.abs(dual))) | (sizes * spans <= _ZERO * typical)] = 0.0
+        left = over_cones(program, np.abs(moved) * spans)
+        moved[left <= np.maximum(1e-6 * over_cones(program, np.abs(dual) * spans), _ZERO * typical)] = 0.0
         centre = self.centre
         if program.hessian is not None:
             centre = centre - step

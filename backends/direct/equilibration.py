@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,26 +22,20 @@ _NEGLIGIBLE = 4e-12  # a limit below this is more often a rounding error than a 
 
 
 class ConeScaling:
-    """The factors on a program's rows that keep each cone as it is: their logarithms are `shares @ free`.
-
-    A rotated cone `2 u v >= |w|^2` is held as `(u + v, w, u - v)`; `mixing` turns its ends into `u` and `v`.
-    """
+    """The factors on a program's rows that map each cone onto itself."""
 
     def __init__(self, program: ConicProgram) -> None:
         self.program, count = program, len(program.offset)
         # A row's factor is a weighted geometric mean of two free ones, each named by a row.
         self.first, self.second, self.weight = np.arange(count), np.arange(count), np.ones(count)
-        self.turned = np.zeros((2, 0), dtype=int)
         for block in program.blocks:
             span, heads = block.span, block.start + block.heads
             if block.kind == "second_order":
                 self.first[span] = self.second[span] = np.repeat(heads, block.sizes)
-                lasts = heads + block.sizes - 1
-                turned = (block.sizes > 2) & _are_twins(program.matrix[heads], program.matrix[lasts])
-                self.second[span] = np.repeat(np.where(turned, lasts, heads), block.sizes)
-                self.weight[span] = np.repeat(np.where(turned, 0.5, 1.0), block.sizes)
-                self.weight[heads], self.weight[lasts[turned]] = 1.0, 0.0
-                self.turned = np.hstack([self.turned, [heads[turned], lasts[turned]]])
+            elif block.kind == "rotated":
+                self.first[span], self.weight[span] = np.repeat(heads, block.sizes), 0.5
+                self.second[span] = self.first[span] + 1
+                self.weight[heads], self.weight[heads + 1] = 1.0, 0.0
             elif block.kind == "psd":
                 for place, order in square_matrices(block):
                     diagonal = place.start + np.arange(order) * (order + 1)
@@ -56,28 +49,6 @@ class ConeScaling:
             else:
                 self.first[heads + 2], self.second[heads + 2] = heads, heads + 1
                 self.weight[heads + 2] = block.exponents
-
-    @cached_property
-    def mixing(self) -> Matrix | None:
-        """Its square is twice the identity on the rows that it mixes."""
-        from scipy import sparse
-
-        (heads, lasts), count = self.turned, len(self.weight)
-        if not heads.size:
-            return None
-        diagonal = np.ones(count)
-        diagonal[lasts] = -1.0
-        across = sparse.csr_array((np.ones(heads.size), (heads, lasts)), shape=(count, count))
-        return sparse.csr_array(sparse.diags_array(diagonal) + across + across.T)
-
-    @cached_property
-    def mixed(self) -> ConicProgram:
-        """The program with those rows mixed; only the sizes of its numbers mean anything."""
-        if self.mixing is None:
-            return self.program
-        matrix = self.mixing @ self.program.matrix
-        matrix.eliminate_zeros()
-        return replace(self.program, matrix=matrix, offset=self.mixing @ self.program.offset)
 
     def shared(self, free: Array) -> Array:
         return self.weight * free[self.first] + (1 - self.weight) * free[self.second]
@@ -106,21 +77,12 @@ class ConeScaling:
         from scipy import sparse
 
         mapped = sparse.diags_array(factors, format="csr")
-        if self.mixing is not None:
-            halves = np.ones(len(factors))
-            halves[self.turned.ravel()] = 0.5
-            mapped = self.mixing @ sparse.diags_array(factors * halves) @ self.mixing
         for block in self.program.blocks:
             if block.kind == "exponential":  # `c` grows by a factor if `a` grows by its logarithm times `b`
                 a = block.start + block.heads
                 shear = factors[a] * np.log(factors[a + 2] / factors[a])
                 mapped = mapped + sparse.csr_array((shear, (a, a + 1)), shape=mapped.shape)
         return sparse.csr_array(mapped)
-
-
-def _are_twins(first: Matrix, second: Matrix) -> Array:
-    """Which rows have the same entries but for their signs."""
-    return (abs(abs(first) - abs(second)).sum(axis=1) == 0) & (np.diff(first.indptr) > 0)
 
 
 _KNOWN: WeakKeyDictionary[ConicProgram, Array] = WeakKeyDictionary()
@@ -167,7 +129,7 @@ def _fitted_logs(cones: ConeScaling) -> Array:
 
     The limits are one more column, of unit 1; bounds, cost and the Hessian's diagonal are more rows.
     """
-    program = cones.mixed
+    program = cones.program
     size, count, columns = program.size, len(program.offset), np.arange(program.size)
     curvature = np.zeros(size) if program.hessian is None else np.sqrt(program.hessian.diagonal())
     parts = [
@@ -231,13 +193,13 @@ class Scaled:
 def scaled(
     program: ConicProgram, units: Array, origin: Array | None = None, sizes: Array | None = None
 ) -> Scaled:
-    """In these units, about this origin. `sizes` of the mixed rows default to their largest entries."""
+    """In these units, about this origin. `sizes` of the rows default to their largest entries."""
     origin = np.zeros(program.size) if origin is None else origin
     cones = ConeScaling(program)
     if sizes is None:
-        mixed, sizes = cones.mixed, np.zeros(len(program.offset))
-        np.maximum.at(sizes, mixed.entry_rows, np.abs(mixed.matrix.data) * units[mixed.matrix.indices])
-        sizes[program.rows :] = np.maximum(sizes, np.abs(mixed.image(origin)))[program.rows :]
+        sizes = np.zeros(len(program.offset))
+        np.maximum.at(sizes, program.entry_rows, np.abs(program.matrix.data) * units[program.matrix.indices])
+        sizes[program.rows :] = np.maximum(sizes, np.abs(program.image(origin)))[program.rows :]
     factors, image, rows = cones.factors(sizes), program.image(origin), program.rows
     if program.blocks:
         row_map = cones.row_map(factors)
@@ -265,13 +227,12 @@ def scaled(
 
 
 def units_at(program: ConicProgram, point: Array, before: Array) -> tuple[Array, Array]:
-    """Sizes of the unknowns and of the mixed rows, as they are at a point that is roughly right."""
+    """Sizes of the unknowns and of the rows, as they are at a point that is roughly right."""
     cones = ConeScaling(program)
-    mixed = cones.mixed
     # Where all terms of a row vanish, the point says nothing of its size.
-    sizes = mixed.terms(np.maximum(np.abs(point), 1e-6 * before))
+    sizes = program.terms(np.maximum(np.abs(point), 1e-6 * before))
     steepest = np.zeros(program.size)
-    entries = np.abs(mixed.matrix.data) * cones.factors(sizes)[mixed.entry_rows]
-    np.maximum.at(steepest, mixed.matrix.indices, entries)
+    entries = np.abs(program.matrix.data) * cones.factors(sizes)[program.entry_rows]
+    np.maximum.at(steepest, program.matrix.indices, entries)
     units = np.where(steepest > 0, 1 / steepest, np.maximum(np.abs(point), before))
     return power_of_two(np.minimum(units, np.maximum(1e3 * np.abs(point), before))), sizes

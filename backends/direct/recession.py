@@ -51,10 +51,9 @@ def receding_direction(program: ConicProgram, point: Array, dual: Array) -> Arra
     """
     if not program.blocks:
         return None
-    cones = ConeScaling(program)
-    slack, force = cones.mixed.image(point), np.abs(dual if cones.mixing is None else cones.mixing @ dual)
+    cones, slack, force = ConeScaling(program), program.image(point), np.abs(dual)
     grower, partner, sign = _pairs(cones, slack).T
-    terms = over_cones(program, cones.mixed.terms(point))
+    terms = over_cones(program, program.terms(point))
     is_exponential = sign < 0
     lopsided = np.abs(slack[partner]) < _LOPSIDED * np.abs(slack[grower + is_exponential])
     pressed = force[partner] * terms[partner] > _LOPSIDED * float(
@@ -70,10 +69,10 @@ def receding_direction(program: ConicProgram, point: Array, dual: Array) -> Arra
 
 def _pairs(cones: ConeScaling, slack: Array) -> Array:
     """Rows of a growing entry, the entry that may shrink as it grows, and the sign of its growth."""
-    pairs = [(*ends, np.ones(len(ends[0]), int)) for ends in (cones.turned, cones.turned[::-1])]
+    pairs = [(np.zeros(0, int),) * 3]
     for block in cones.program.blocks:
         a, one = block.start + block.heads, np.ones(len(block.heads), int)
-        if block.kind == "power":
+        if block.kind in ("power", "rotated"):
             pairs += [(a, a + 1, one), (a + 1, a, one)]
         elif block.kind == "exponential":
             pairs.append((a, a + 2, -one))
@@ -87,7 +86,7 @@ def _pairs(cones: ConeScaling, slack: Array) -> Array:
 
 def _is_tied(cones: ConeScaling, slack: Array, grower: Array, partner: Array) -> Array:
     """Whether some other entry of the cone, which no unknown can move, keeps the partner above zero."""
-    fixed = (np.diff(cones.mixed.matrix.indptr) == 0) & (slack != 0)
+    fixed = (np.diff(cones.program.matrix.indptr) == 0) & (slack != 0)
     count = len(slack)
     held = np.flatnonzero(
         fixed | (np.abs(slack) > _LOPSIDED**0.5 * np.exp2(cones.shared(np.log2(np.abs(slack)))))
@@ -107,7 +106,7 @@ class _Directions:
         from scipy import sparse
 
         self.cones = cones = ConeScaling(program)
-        self.program, self.slack = program, cones.mixed.image(point)
+        self.program, self.slack = program, program.image(point)
         count, size = len(program.offset), program.size
         # The limits on the rate of change of each row, then of each unknown, then of the gradient.
         self.least, self.most = np.zeros((2, count + 2 * size))
@@ -124,7 +123,7 @@ class _Directions:
                 own = np.where(cones.weight == 0, cones.second, cones.first)[rows] == rows
                 self.most[rows[own & (cones.weight[rows] % 1 == 0)]] = np.inf
         flat = sparse.csr_array((size, size)) if program.hessian is None else program.hessian
-        self.rates = sparse.vstack([cones.mixed.matrix, sparse.eye_array(size), flat], "csr")
+        self.rates = sparse.vstack([program.matrix, sparse.eye_array(size), flat], "csr")
 
     def _best(self, gain: Array, cost_limit: float) -> Array | None:
         """The direction with the most gain, if it passes the check."""

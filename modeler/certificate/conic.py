@@ -29,7 +29,8 @@ class DualBound:
 
     @property
     def lower(self) -> float | None:
-        return self._bound.lower if np.isfinite(self._bound.lower) else None
+        # A point that breaks a row looks better than it is, and must not look optimal for that.
+        return self._bound.lower - 2 * self._bound.owed if np.isfinite(self._bound.lower) else None
 
     @property
     def rounding(self) -> float:

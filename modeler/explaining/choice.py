@@ -17,6 +17,7 @@ from modeler.report.cells import counted
 
 _CONES = {
     "second_order": "second-order",
+    "rotated": "rotated second-order",
     "psd": "semidefinite",
     "exponential": "exponential",
     "power": "power",

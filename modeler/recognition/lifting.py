@@ -83,8 +83,9 @@ class ConicBuilder:
 
     def squares_below(self, inner: Forms, group: Array, first: Forms, second: Forms) -> None:
         """The squares of each group of `inner` add up to at most `first * second`, both nonnegative."""
-        members = Forms.stack([inner.scaled(2.0), first - second])
-        self.length_below(members, np.append(group, np.arange(first.count)), first + second)
+        owners = np.concatenate([np.arange(first.count), np.arange(first.count), group])
+        forms = Forms.stack([first, second, inner]).pick(np.argsort(owners, kind="stable"))
+        self.lifted.cones.append(ConeForms("rotated", forms, np.bincount(owners)))
 
     def semidefinite(self, matrices: Forms, order: int, origin: Postsolve | None = None) -> None:
         sizes = np.full(matrices.count // order**2, order**2)

@@ -172,7 +172,7 @@ class Whole:
 class ConeForms:
     """`backends.conic_form.Cones`, before the columns are known."""
 
-    kind: Literal["second_order", "psd", "exponential", "power"]
+    kind: Literal["second_order", "rotated", "psd", "exponential", "power"]
     forms: Forms
     sizes: Array
     exponents: Array | None = None

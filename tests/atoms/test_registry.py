@@ -157,7 +157,9 @@ def conic_optimum(builder, at, bound, sign):
     for cone in lifted.cones:
         for k, (end, size) in enumerate(zip(np.cumsum(cone.sizes), cone.sizes, strict=True)):
             part = of(cone.forms.pick(np.arange(end - size, end)))
-            if cone.kind == "second_order":
+            if cone.kind == "rotated":
+                held.append(cp.quad_over_lin(part[2:], part[1]) <= part[0])
+            elif cone.kind == "second_order":
                 held.append(cp.SOC(part[0], part[1:]))
             elif cone.kind == "exponential":
                 held.append(cp.ExpCone(part[0], part[1], part[2]))
