@@ -76,7 +76,8 @@ class _DualPoint:
     def __init__(self, program: ConicProgram, point: Array, centre: Array, dual: Array) -> None:
         self.program, self.point, self.centre, self.dual = program, point, centre, dual
         self.reduced = program.gradient(centre) - program.pulled_back(dual)
-        self.terms = np.abs(program.cost) + program.pulled_back(dual, magnitudes=True)
+        self.sizes = entry_sizes(program, dual)
+        self.terms = np.abs(program.cost) + program.pulled_back(self.sizes, magnitudes=True)
         if program.hessian is not None:
             self.terms += abs(program.hessian) @ np.abs(centre)
         rows, limits = dual[: program.rows], np.zeros(len(dual))
@@ -118,7 +119,7 @@ class _DualPoint:
 
         program, dual = self.program, self.dual
         units = np.maximum(column_units(program), np.abs(self.point))
-        spans, sizes = program.terms(units), entry_sizes(program, dual)
+        spans, sizes = program.terms(units), self.sizes.copy()
         worth = over_cones(program, sizes * spans)  # in units of the objective
         mean, typical = (
             worth.sum() / max(np.count_nonzero(worth), 1),

@@ -217,6 +217,6 @@ def _curved_ray(program: ConicProgram) -> Array | None:
     for ray in (found, np.where(np.abs(found) > _CLEAR * largest(found), found, 0.0)):
         allowed = ROUNDED * standard.over_cones(abs(standard.matrix) @ np.abs(ray))
         is_safe = np.all(outside(standard, -(standard.matrix @ ray)) <= allowed)
-        if is_safe and program.cost @ ray < -_CLEAR * (np.abs(program.cost) @ np.abs(ray)):
+        if is_safe and program.cost @ ray < -_CLEAR * largest(program.cost) * largest(ray):
             return ray
     return None
