@@ -9,16 +9,18 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from modeler.atoms.records import Atom
 from modeler.expressions import algebra, composing
 from modeler.expressions.maps import Chain, LinearMap, Scale, Times
-from modeler.expressions.nodes import Apply, Linear, Node, Point, in_order, is_state
+from modeler.expressions.nodes import Apply, Linear, Node, Point, Power, in_order, is_state
 from modeler.expressions.recurrence import Recurrence
 from modeler.expressions.selection import Selection
 
-_BUDGET = 200_000  # coefficients of chained `let`s, up to which a triangle costs no time that shows
+_BUDGET = 50_000  # coefficients of chained `let`s, up to which a triangle costs no time that shows
 _TERM = 100  # coefficients that take as long as one more term
 _SHORT = 32  # a chain of no more `let`s than this is never cut
 _STRIDE, _MOST_TERMS = 16, 3  # `let`s from one state to the next, and terms that they may gather
@@ -50,29 +52,36 @@ class Chains:
 
 def resolved(point: Point, goals: Sequence[Node], sides: Sequence[Node]) -> list[Node]:
     """The objectives and then the sides of the constraints, with as few states as stay sparse."""
-    roots = _without_linear_states(point, goals, sides)
-    uses = Counter([*roots, *(child for node in in_order(roots) for child in node.children)])
-    return [_spliced(root, uses) for root in roots]
+    nodes = in_order([*goals, *sides])
+    uses = Counter([*goals, *sides, *(child for node in nodes for child in node.children)])
+    linear: dict[Node, None] = {}
+    for node in filter(is_state, nodes):
+        if all(child is point or child in linear for child in node.children[0].children):
+            linear[node] = None
+    totals = {node for node in filter(is_state, nodes) if uses[node] == 1 and node not in linear}
+    goals, sides = ([_batched(_spliced(root, totals)) for root in roots] for roots in (goals, sides))
+    return _without_linear_states(point, goals, sides, list(linear))
 
 
-def _without_linear_states(point: Point, goals: Sequence[Node], sides: Sequence[Node]) -> list[Node]:
+def _without_linear_states(
+    point: Point, goals: Sequence[Node], sides: Sequence[Node], linear: Sequence[Node]
+) -> list[Node]:
     starts: dict[Node, int] = {}
     count = 0
-    for node in filter(is_state, in_order([*goals, *sides])):
-        if all(child is point or child in starts for child in node.children[0].children):
-            starts[node], count = count, count + node.size
+    for node in linear:
+        starts[node], count = count, count + node.size
     if not starts:
         return [*goals, *sides]
-    states, steps = Point(count), []
+    states, steps = Point(count), dict[Node, Linear]()
 
     def marked(old: Node, new: Node) -> Node:
         if old not in starts:
             return new
-        steps.append(algebra.as_linear(new.children[0]))
+        steps[old] = algebra.as_linear(new.children[0])
         return algebra.pick(states, Selection.run(starts[old], old.size))
 
-    roots = algebra.rewrite([*goals, *sides], marked)
-    solved = _solution(point, states, steps)
+    roots = algebra.rewrite([*linear, *goals, *sides], marked)[len(linear) :]
+    solved = _solution(point, states, [steps[node] for node in linear])
     readers = _readers(roots, states)
     if sum(node.size for node in readers) * max(point.size, count) <= _MOST_WRITTEN:
 
@@ -116,9 +125,9 @@ def _written_out(node: Node) -> Node:
     return algebra.linear(node.size, terms, whole.offset)
 
 
-def _spliced(root: Node, uses: Counter[Node]) -> Node:
+def _spliced(root: Node, totals: set[Node]) -> Node:
     """A running total that nothing else reads is one sum again, in which quadratic terms are recognised."""
-    if not any(map(is_state, algebra.as_linear(root).terms)):
+    if totals.isdisjoint(algebra.as_linear(root).terms):
         return root
     parts: list[Node] = []
     pending: list[tuple[LinearMap, Node]] = [(Scale(root.size), root)]
@@ -128,8 +137,25 @@ def _spliced(root: Node, uses: Counter[Node]) -> Node:
         parts.append(algebra.transform(outer, Linear(whole.size, {}, whole.offset)))
         for child, of in whole.terms.items():
             composed = composing.compose(outer, of)
-            if is_state(child) and uses[child] == 1 and (node is root or isinstance(of, Scale)):
+            if child in totals and (node is root or isinstance(of, Scale)):
                 pending.append((composed, child.children[0]))
             else:
                 parts.append(Linear(root.size, {child: composed}))
     return algebra.add(parts[::-1])
+
+
+def _batched(root: Node) -> Node:
+    """A sum in which the many terms of one entrywise atom are a single array operation."""
+    if not isinstance(root, Linear) or root.size != 1:
+        return root
+    groups: dict[Atom, list[Apply | Power]] = {}
+    for child in root.terms:
+        if isinstance(child, Apply | Power) and not is_state(child):
+            groups.setdefault(child.atom, []).append(child)
+    terms = dict(root.terms)
+    for members in groups.values():
+        if len(members) > _FEW_READERS:
+            operand = algebra.concatenate([member.operand for member in members])
+            weights = np.concatenate([terms.pop(member).T.apply(np.ones(1)) for member in members])
+            terms[replace(members[0], size=operand.size, operand=operand)] = Times(weights[None, :])
+    return algebra.linear(1, terms, root.offset)
