@@ -153,7 +153,7 @@ class Entrywise(Atom):
     spelling: Printed | None = None  # of one that is not public, in functions that are
     turns: tuple[float, ...] | None = None  # it is monotone between these points
     period: float = math.inf  # at which the turns and poles repeat
-    slopes: tuple[float, float] | None = None  # it is linear on each side of zero, with these derivatives
+    slopes: tuple[float, float] | None = None  # of a convex function that is linear on each side of zero
     parity: int | None = None  # given if the conic form is for positive arguments alone
     inverse: Callable[[Array], Array] | None = None  # of an increasing function
 

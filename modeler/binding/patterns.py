@@ -14,6 +14,7 @@ from modeler.expressions.nodes import Apply, Node, Power
 from modeler.expressions.selection import Selection
 
 Weights = float | Array
+_EVERYWHERE = np.array([-np.inf]), np.array([np.inf])
 
 
 def factored(node: Node) -> tuple[Weights, Node]:
@@ -120,7 +121,7 @@ def is_nonnegative(node: Node) -> bool:
     return bool(np.all(whole.offset >= 0)) and all(
         (
             (isinstance(child, Power) and child.exponent % 2 == 0)
-            or (isinstance(child, Apply) and child.function in ("abs", "pos", "exp"))
+            or (isinstance(child, Apply) and child.atom.range_on(_EVERYWHERE)[0][0] >= 0)
         )
         and has_no_negative_coefficient(of)
         for child, of in whole.terms.items()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -131,11 +132,9 @@ def why_none(objective: ModelObjective, ranges: Ranges, project: Callable[[Array
         return None
     direction = 1.5 + np.sin(np.arange(objective.size) ** 2)
     for sign in (1.0, -1.0):
-        sizes = [
-            largest(objective.at(project(sign * radius * direction)).hessian_times(direction))
-            for radius in (1.0, 1e2, 1e6, 1e10)
-        ]
-        if sizes[1] > 1e20 * sizes[0] > 0 or sizes[3] > 10 * sizes[2] > 100 * sizes[1] > 0:
+        far = [objective.at(project(sign * radius * direction)) for radius in (1e2, 1e6, 1e10)]
+        sizes = [np.inf if np.isinf(at.value) else largest(at.hessian_times(direction)) for at in far]
+        if all(later == np.inf or later > 10 * earlier for earlier, later in pairwise(sizes)):
             return "the curvature grows without bound far out in the feasible set"
     return None
 

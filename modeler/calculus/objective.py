@@ -17,6 +17,7 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.tape import Sweep
 
 _ONE = np.ones(1)
+_TEMPORARIES, _LARGEST_BLOCK = 20, 4_000_000  # arrays of one evaluation; entries that glibc adapts to
 _LARGEST_KEPT = 1_000_000  # unknowns, of a point whose evaluation is held for the next call
 
 
@@ -294,6 +295,8 @@ class Evaluator:
     def __init__(self, objective: ModelObjective) -> None:
         self._objective = objective
         self._kept: dict[str, ModelPosition] = {}  # `pop` hands it to one thread only
+        # Once glibc has freed a block this large, it keeps the pages of smaller ones from call to call.
+        np.empty(min(_TEMPORARIES * objective.size, _LARGEST_BLOCK))
 
     def value(self, point: Array) -> float:
         with np.errstate(all="ignore"):

@@ -19,7 +19,7 @@ def is_nonsmooth(node: Node) -> bool:
 
 
 def is_piecewise_linear(node: Node) -> bool:
-    """Whether it acts entry by entry, and is linear on each side of zero."""
+    """Whether it acts entry by entry, and is convex and linear on each side of zero."""
     return isinstance(node, Apply) and node.atom.slopes is not None
 
 

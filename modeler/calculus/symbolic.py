@@ -41,7 +41,10 @@ def _function(atom: Entrywise | None) -> Any:
         if atom:
             return sympy.S.One * _derivative(atom, self.args[0])
         base, exponent = self.args
-        return exponent * (base if exponent == 2 else _function(None)(base, exponent - 1))
+        # As a power 1, a sum is not multiplied out, so the derivative reuses it.
+        is_bare = exponent == 2 and not base.is_Add
+        lowered = base if is_bare else _function(None)(base, exponent - 1)
+        return sympy.S.One if exponent == 1 else exponent * lowered
 
     # SymPy orders and compares functions by name, which the members of a parametric family share.
     name = (
@@ -111,7 +114,8 @@ class _Writer:
             return result
         operand = self.register(expression.args[0])
         if expression.is_Pow or expression.atom is None:
-            return self._emit(("power", operand, float(expression.args[1])))
+            exponent = float(expression.args[1])
+            return operand if exponent == 1 else self._emit(("power", operand, exponent))
         return self._emit(("apply", operand, expression.atom))
 
     def _emit(self, instruction: Instruction) -> int:

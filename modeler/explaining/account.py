@@ -115,7 +115,8 @@ def _sizes(program: tree.Program, model: BoundModel) -> list[str]:
 def _lipschitz(prepared: CompiledProblem) -> list[str]:
     found = prepared.lipschitz
     if found is None:
-        return ["None was found. The line search does not need one."]
+        why = prepared.why_no_lipschitz
+        return [f"{f'There is none: {why}' if why else 'None was found'}. The line search does not need one."]
     lead = "The objective as written has none, since its gradient jumps. After the rewriting, " * bool(
         prepared.form.note
     )

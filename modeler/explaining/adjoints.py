@@ -9,7 +9,8 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
-from modeler.atoms import ATOMS, specimen
+from modeler.atoms import ATOMS
+from modeler.atoms.records import Parametric
 from modeler.explaining.arrays import (
     SCALAR_ATOMS,
     TRUE,
@@ -52,7 +53,10 @@ _FEW = 12
 
 
 def _of_atom(name: str, array: Term, term: Term) -> Term:
-    printed = getattr(specimen(ATOMS[name]), "printed_gradient", None)
+    record = ATOMS[name]
+    if isinstance(record, Parametric) and (parameter := value(term.args[1])) is not None:
+        record = record.make(parameter)
+    printed = getattr(record, "printed_gradient", None)
     if printed is None:
         raise NoFormula(f"no rule is known for `{name}`")
     return printed(FUNCTIONS, array, term)

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -18,7 +19,7 @@ from backends.task import Outcome, Task
 from modeler.calculus.compiled import Compiled
 from modeler.calculus.convexity import Proof, Prover
 from modeler.calculus.domain import domain_conditions
-from modeler.calculus.lipschitz import Lipschitz, proved_bound, sampled_estimate
+from modeler.calculus.lipschitz import Lipschitz, proved_bound, sampled_estimate, why_none
 from modeler.calculus.objective import Evaluator, ModelObjective
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
@@ -146,15 +147,30 @@ class CompiledProblem:
             return
 
     @cached_property
+    def why_no_lipschitz(self) -> str | None:
+        """A clause on why the smooth form's gradient has no Lipschitz constant on the set, if it has none."""
+        if self._step_constant and self._step_constant.kind == "bound":
+            return None
+        with np.errstate(all="ignore"), suppress(EmptySet, ProjectionFailed):
+            objective = ModelObjective(self._compiled, self._ranges)
+            return why_none(objective, self._ranges, self._solved_set.region().project)
+        return None
+
+    @property
     def lipschitz(self) -> Lipschitz | None:
         """Of the gradient of the smooth form."""
+        return None if self.why_no_lipschitz else self._step_constant
+
+    @cached_property
+    def _step_constant(self) -> Lipschitz | None:
+        """What a constant step goes by: where there is no constant, still the curvature at some points."""
         with np.errstate(all="ignore"):
             bound = proved_bound(self._compiled.split, self._ranges, self._solved_proof.convex is True)
             objective = ModelObjective(self._compiled, self._ranges)
             return bound or sampled_estimate(objective.at(self.form.extend(x)) for x in self._samples())
 
     def _lipschitz_pair(self) -> tuple[float, str] | None:
-        return (self.lipschitz.value, self.lipschitz.kind) if self.lipschitz else None
+        return (found.value, found.kind) if (found := self._step_constant) else None
 
     def _starter(self, region: ConvexSet, seed: int) -> Starter:
         objectives = [

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from backends.arrays import Array
+from modeler.calculus.smoothness import is_piecewise_linear
 from modeler.calculus.symmetry import Symmetry
 from modeler.errors import ModelError
 from modeler.expressions import algebra
@@ -59,7 +60,7 @@ def _difference(comparison: Comparison) -> Terms:
 
 
 def _is_magnitude(node: Node) -> bool:
-    return isinstance(node, Apply) and node.function in ("abs", "pos") and algebra.is_affine(node.operand)
+    return is_piecewise_linear(node) and algebra.is_affine(node.children[0])
 
 
 class _Normaliser:
@@ -201,11 +202,13 @@ class _Normaliser:
         inners, rest, fits = [], terms.affine, np.ones(terms.count, dtype=bool)
         for child, weights in terms.weights.items():
             inner = Terms.of(child.children[0]).affine.pick(weights.column).scaled(weights.value)
-            if isinstance(child, Apply) and child.function == "pos":
-                # `pos(t)` is `(t + abs(t)) / 2`, which is a norm only if the linear halves cancel.
-                inner = inner.scaled(0.5)
-                rest = rest + inner.summed(weights.row, terms.count)
+            assert isinstance(child, Apply) and child.atom.slopes
+            left, right = child.atom.slopes
+            if left != -right:
+                # As `pos(t)` is `(t + abs(t)) / 2`, it is a norm only if the linear parts cancel.
+                rest = rest + inner.scaled((right + left) / 2).summed(weights.row, terms.count)
                 fits &= weights.lengths == 0
+            inner = inner if right - left == 2 else inner.scaled((right - left) / 2)
             inners.append(inner)
         fits |= rest.lengths == 0
         held = Squares.gather(inners, [weights.row for weights in terms.weights.values()], rest)

@@ -78,7 +78,7 @@ class SplitSigns(SmoothForm):
             if isinstance(old, Apply) and old in kinks:
                 entries, slopes = kinks[old]
                 halves = ((above, slopes), (below, -slopes))
-                rate = np.abs if old.function == "abs" else lambda slope: np.maximum(slope, 0.0)
+                rate = old.atom.value
                 return algebra.add(
                     [algebra.scale(algebra.pick(side, entries), rate(s)) for side, s in halves]
                 )

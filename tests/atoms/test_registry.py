@@ -1,11 +1,14 @@
 """Every fact in every record, against the record's own value."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import modeler
 from modeler.atoms import ATOMS, lookup
 from modeler.atoms.records import Domain, Entrywise, MatrixAtom, Parametric, Reduction
+from modeler.binding import builtins
 from modeler.calculus.convexity import Prover
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
@@ -13,6 +16,7 @@ from modeler.calculus.tape import Tape
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.nodes import Apply, MatrixFunction, Point, Power, Reduce
 from modeler.recognition.epigraph import Epigraph, Setting
+from modeler.recognition.forms import Forms
 from modeler.recognition.terms import Terms
 from tests.explaining.pasting import check_gradient
 
@@ -187,6 +191,18 @@ def test_the_conic_form_attains_the_value(it):
         )
 
 
+@each(lambda atom: atom.conic and not isinstance(atom, MatrixAtom))
+def test_the_conic_form_takes_a_perspective(it):
+    at, free = abs(it.argument()) + 0.3, np.full(SIZE, np.inf)
+    builder = Epigraph(Setting(it.point, Symmetry(), -free, free))
+    sign = 1 if np.all(it.atom.curvature_on((at, at)).convex) else -1
+    segments = [it.node.segments] if isinstance(it.atom, Reduction) else []
+    unit = Forms.constants(np.full(it.node.size, 1.6))
+    bound = it.atom.conic(builder, Terms.of(it.point).affine, *segments, unit)
+    expected = 1.6 * it.value(at / 1.6).sum()
+    assert conic_optimum(builder, at, bound, sign) == pytest.approx(expected, rel=1e-5, abs=1e-5)
+
+
 @each(lambda atom: atom.public)
 def test_the_printed_gradient_is_the_computed_one(it):
     argument = "X + X' + 9 * eye(3)" if isinstance(it.atom, MatrixAtom) else "0.3 + X[1, :] / 9"
@@ -209,6 +225,31 @@ def test_a_missing_fact_is_unknown():
     bare, argument = Entrywise(name="bare", domain=Domain(), value=np.exp), (np.zeros(1), np.ones(1))
     assert not np.any([*map(np.any, [*bare.curvature_on(argument), *bare.monotonicity_on(argument)])])
     assert np.isinf(bare.range_on(argument)).all()
+
+
+def test_a_parametric_record_binds_and_solves(monkeypatch):
+    def scaled_max(factor):
+        plain = ATOMS["max"]
+        return replace(
+            plain,
+            name="scaled_max",
+            value=lambda t, segments: factor * plain.value(t, segments),
+            gradient=lambda t, value, segments: (
+                factor * plain.gradient(t, plain.value(t, segments), segments)
+            ),
+            conic=lambda *arguments: plain.conic(*arguments).scaled(factor),
+            bounds_each=False,
+            keeps_single=False,
+        )
+
+    record = Parametric("scaled_max", scaled_max, (2,), lambda factor: factor > 0, "a positive number")
+    monkeypatch.setitem(ATOMS, record.name, record)
+    monkeypatch.setitem(builtins.BUILTINS, record.name, builtins._of_atom(record))
+    monkeypatch.setitem(builtins.ARITIES, record.name, (2, 2))
+    model = "var x[2]\nmaximize sum(x)\nsubject to scaled_max(x, {}) <= 6"
+    assert modeler.solve(model.format(3)).objective == pytest.approx(4)
+    with pytest.raises(modeler.ModelError, match="a positive number"):
+        modeler.solve(model.format(-1))
 
 
 def test_one_record_serves_every_stage():

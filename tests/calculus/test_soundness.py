@@ -55,3 +55,22 @@ def test_a_singular_covariance_is_convex_and_a_slightly_indefinite_matrix_is_not
 def test_symmetry_is_read_from_the_coefficients():
     assert proved("-logdet(Y + X + X')")
     assert not proved("-logdet(Y + 1e-15 * X)")
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        ("minimize -sum(log(x))\nsubject to x in simplex", "log(x)"),
+        ("minimize sum(x .* log(x))\nsubject to x in simplex", "edge of its domain"),
+        ("minimize sum(tan(x)^2)", "pole"),
+        ("minimize sum(exp(x) - x)", "far out"),
+        ("minimize sum(x^4 - x)", "far out"),
+        ("minimize -sum(log(x))\nsubject to 0.1 <= x <= 1", None),
+        ("minimize -log(x[1] + 2 * x[2] + 3 * x[3])\nsubject to x in simplex", None),
+        ("minimize log(1 + sumsq(x))", None),
+    ],
+)
+def test_a_missing_lipschitz_constant_has_a_reason(model, cause):
+    explanation = modeler.explain(f"var x[3]\n{model}")
+    assert (explanation.lipschitz is None) == bool(cause)
+    assert (cause or "L ") in " ".join(str(explanation).split("Lipschitz constant", 1)[1].split())
