@@ -14,6 +14,7 @@ from backends.objective import Position
 from backends.sets.base import ConvexSet
 from modeler.calculus.objective import ModelObjective
 from modeler.expressions import algebra
+from modeler.expressions.bound import MatrixCondition
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.magnitudes import magnitudes
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from modeler.certificate.conic import DualBound
     from modeler.pipeline.compiling import CompiledProblem
 
+SMALL, LARGE = 100, 1200  # columns for which dense algebra is the first choice, and the last resort
 _LOST_DIGITS = 1e-4  # rounding excuses an error of at most this share of the value
 
 
@@ -65,6 +67,10 @@ class Candidate:
     @property
     def has_auxiliaries(self) -> bool:
         return self.problem.form.point is not self.model.point
+
+    @property
+    def has_matrices(self) -> bool:
+        return any(isinstance(c, MatrixCondition) for each in self.model.constraints for c in each.conditions)
 
     @property
     def is_squared(self) -> bool:

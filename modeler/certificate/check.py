@@ -13,14 +13,13 @@ import numpy as np
 from backends.arrays import Array, largest
 from backends.deadline import OutOfTime
 from backends.sets.base import EmptySet
-from modeler.certificate.candidate import Candidate, Evidence
+from modeler.certificate.candidate import LARGE, SMALL, Candidate, Evidence
 from modeler.certificate.details import details
 from modeler.certificate.faces import face_test
 from modeler.certificate.gaps import cheap_gap
 from modeler.certificate.newton import newton_test
 from modeler.certificate.record import Certificate
 from modeler.certificate.wording import broken, refused, verified
-from modeler.expressions.bound import MatrixCondition
 from modeler.recognition.violation import worst_violation
 
 if TYPE_CHECKING:
@@ -28,7 +27,6 @@ if TYPE_CHECKING:
     from modeler.pipeline.compiling import CompiledProblem
 
 FEASIBLE = 1e-6  # a tighter `tol` asks more of the value, but iterative projections cannot give more here
-SMALL, LARGE = 100, 1200  # columns for which dense algebra is the first choice, and the last resort
 
 
 class Examination(NamedTuple):
@@ -98,15 +96,15 @@ def _weighed(candidate: Candidate, bound: DualBound | None, most_columns: int) -
     except EmptySet:
         return Evidence(False, "no point meets the constraints exactly")
     # Zero has no relative error. Where nothing refutes it, a gap far below the data stands in.
-    vanishing = best.verified is None and candidate.size <= 2 * gap < math.inf
+    vanishing = best.verified is None and best.multipliers is None and candidate.size <= 2 * gap < math.inf
     if vanishing and gap <= candidate.tol**1.5 * _scale_of_zero(candidate):
         return Evidence(True, gap=gap)
     return replace(best, gap=gap)
 
 
 def _scale_of_zero(candidate: Candidate) -> float:
-    slope = largest(candidate.problem.gradient(candidate.point))
-    return max(candidate.data_size, slope * largest(candidate.point))
+    slope = largest(candidate.problem.gradient(candidate.point)) if candidate.has_matrices else 0.0
+    return max(candidate.data_size, candidate.terms, slope * largest(candidate.point))
 
 
 def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Iterator[Evidence]:
@@ -118,8 +116,7 @@ def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> 
             yield Evidence(None, gap=cheap_gap(candidate, not most_columns))
     if not most_columns:
         return
-    conditions = [c for constraint in candidate.model.constraints for c in constraint.conditions]
-    has_matrices = any(isinstance(condition, MatrixCondition) for condition in conditions)
+    has_matrices = candidate.has_matrices
 
     def by_newton(columns: int) -> Evidence | None:
         found = newton_test(candidate, columns)

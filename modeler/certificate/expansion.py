@@ -244,7 +244,7 @@ class Expansion:
         if edge == -np.inf or not np.isfinite(value_of(node, {operand: np.full(1, edge)})[0]):
             return argument
         power = min(node.exponent, 1.0) if isinstance(node, Power) else 1.0
-        reach = _NEAR_EDGE ** (1 / power) * (largest(self._sizes[operand]) or 1.0)
+        reach = _NEAR_EDGE ** (1 / power) * (largest(argument - edge) or largest(self._sizes[operand]) or 1.0)
         if (near := np.flatnonzero(argument < edge + reach)).size:
             if operand in self._curved:
                 raise NoExpansion("a norm or a root is zero there")

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from backends.sets.base import Cost, ProjectionFailed
-from modeler.certificate.candidate import Candidate
+from modeler.certificate.candidate import SMALL, Candidate
 
 
 def cheap_gap(candidate: Candidate, hurried: bool = False) -> float:
@@ -32,6 +32,9 @@ def _bounds(candidate: Candidate, hurried: bool) -> Iterator[float]:
     if not candidate.has_cheap_oracles or (hurried and candidate.region.cost > Cost.LINEAR):
         return
     region = candidate.region
+    # A factored set decides a rank to its own tolerance. Boundedness limits the harm; Newton's test avoids it.
+    if region.cost > Cost.LINEAR and not (candidate.has_matrices or region.bounded and point.size > SMALL):
+        return
     yield region.linear_gap(gradient, point)
     if (modulus := objective.strong_convexity()) > 0:
         squared = float(gradient @ gradient)

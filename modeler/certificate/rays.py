@@ -12,14 +12,14 @@ from backends.arrays import Array, largest
 from modeler.certificate.expansion import Expansion, NoExpansion, Program
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.magnitudes import magnitudes
-from modeler.recognition.violation import violation
+from modeler.recognition.violation import strict_violation
 
 if TYPE_CHECKING:
     from modeler.pipeline.compiling import CompiledProblem
 
 _DISTANCES = 10.0 ** np.array([2, 4, 6, 8, 10, 12, 16, 20, 30, 40, 60, 80, 120, 160, 240, 300])
 _FAR = 1e20  # the path must hold this far, in sizes of the point; only the arithmetic may end it
-_ON_PATH = 1e-9  # the violation that the rounding of a direction explains
+_ON_PATH = 1e-13  # the violation that the rounding of a direction explains
 _AIM = 1e-11  # the relative error allowed in a direction, where the objective is concerned
 _STEADY = 0.9  # a logarithm falls equally in each decade, and whatever is bounded by less and less
 
@@ -46,7 +46,7 @@ def has_floor(problem: CompiledProblem) -> bool:
 
 
 def _violation(problem: CompiledProblem, point: Array) -> float:
-    return violation(list(problem.model.unknowns.values()), problem.model.constraints, point)
+    return strict_violation(list(problem.model.unknowns.values()), problem.model.constraints, point)
 
 
 def _is_pole(problem: CompiledProblem, point: Array) -> bool:

@@ -15,7 +15,8 @@ from backends.driver import MESSAGES
 from backends.settings import SOLVERS, Settings
 from backends.stopping.divergence import UNATTAINED
 from backends.task import Outcome
-from modeler.certificate.check import FEASIBLE, LARGE, Examination, examine
+from modeler.certificate.candidate import LARGE
+from modeler.certificate.check import FEASIBLE, Examination, examine
 from modeler.certificate.rays import has_floor, unbounded_direction
 from modeler.certificate.record import Certificate
 from modeler.certificate.wording import cause

@@ -12,7 +12,7 @@ import numpy as np
 
 from backends.arrays import Array, largest
 from backends.deadline import check_deadline
-from modeler.certificate.check import LARGE
+from modeler.certificate.candidate import LARGE
 from modeler.certificate.decrement import ROUNDING, Decrement, newton_decrement
 from modeler.certificate.expansion import Expansion, NoExpansion, Program
 from modeler.expressions.bound import BoundModel

@@ -17,7 +17,8 @@ from backends.deadline import OutOfTime, overtime, seconds_left, time_limit
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
 from backends.task import Progress
-from modeler.certificate.check import FEASIBLE, LARGE, SMALL
+from modeler.certificate.candidate import LARGE, SMALL
+from modeler.certificate.check import FEASIBLE
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.concluding import concluded
 from modeler.pipeline.direct import DirectRun, ProvedEmpty, Solvers

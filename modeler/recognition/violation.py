@@ -31,6 +31,16 @@ def violation(unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint
     return worst_violation(unknowns, constraints, point).amount
 
 
+def strict_violation(
+    unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint], point: Array
+) -> float:
+    """For a point that should be feasible to rounding, even inside a square whose terms cancel."""
+    with np.errstate(all="ignore"):
+        return (
+            _Measure(unknowns, point, 1e-13).worst(constraints).amount if np.isfinite(point).all() else np.inf
+        )
+
+
 def worst_violation(
     unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint], point: Array, unit: float = 0.0
 ) -> Violation:
@@ -85,8 +95,8 @@ def _relative(excess: Array, size: Array) -> Array:
 
 
 class _Measure:
-    def __init__(self, unknowns: Sequence[Unknown], point: Array) -> None:
-        self.unknowns, self.point = unknowns, point
+    def __init__(self, unknowns: Sequence[Unknown], point: Array, share: float = 1e-8) -> None:
+        self.unknowns, self.point, self.share = unknowns, point, share
 
     @cached_property
     def peaks(self) -> Array:
@@ -136,7 +146,7 @@ class _Measure:
         excess = np.where(left == right, 0.0, np.abs(left - right) if comparison.equal else left - right)
 
         def sizes(of_point: Array) -> Array:
-            found = magnitudes(sides, values, of_point)
+            found = magnitudes(sides, values, of_point, self.share)
             return np.maximum(found[comparison.left], found[comparison.right])
 
         own = sizes(np.abs(self.point))
