@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from backends.objective import Position
-from backends.stopping.judge import Judge
 from backends.stopping.schedule import Schedule
+from backends.stopping.status import Descent
+from backends.stopping.termination import TerminationTest
 from backends.stopping.textbook import descend_to_abs_tol
-from backends.stopping.verdict import Descent
 from backends.workspace import Method, Step, Workspace
 
 
@@ -18,7 +18,7 @@ def descend(work: Workspace, position: Position, method: Method) -> Descent:
 
 def _descend_to_tol(work: Workspace, position: Position, method: Method) -> Descent:
     """The method starts again after each examination, from a fresh evaluation at the best point found."""
-    judge, schedule = Judge(work, position), Schedule(work)
+    test, schedule = TerminationTest(work, position), Schedule(work)
     while True:
         stuck = True
         for step in method(work, position):
@@ -28,8 +28,8 @@ def _descend_to_tol(work: Workspace, position: Position, method: Method) -> Desc
                 break
         position = work.objective.at(position.point)
         step = Step(position, 0.0, 0.0)  # lets go of the older position's arrays
-        finding = yield from judge.examine(position, schedule.polishing, stuck)
-        if finding.verdict is not None:
-            return finding.verdict
-        schedule.learn(finding)
-        position = finding.position
+        check = yield from test.examine(position, schedule.polishing, stuck)
+        if check.termination is not None:
+            return check.termination
+        schedule.learn(check)
+        position = check.position

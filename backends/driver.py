@@ -14,7 +14,7 @@ from backends.methods.catalogue import CATALOGUE
 from backends.objective import Position
 from backends.sets.base import ProjectionFailed
 from backends.settings import Settings
-from backends.stopping.verdict import CONVERGED, Descent, Verdict
+from backends.stopping.status import CONVERGED, Descent, Termination
 from backends.task import Outcome, Progress, Task
 from backends.workspace import Meter, OutOfTime, Workspace
 
@@ -61,16 +61,16 @@ class _Run:
     def outcome(self) -> Outcome:
         task, objective = self.task, self.task.objective
         with np.errstate(all="ignore"):
-            verdict = self._verdict()
-            status, position = verdict.status, verdict.position
+            termination = self._termination()
+            status, position = termination.status, termination.position
             if status == CONVERGED:
                 convex = objective.convex and (task.tie_break is None or task.tie_break.convex)
                 status = "optimal" if convex else "stationary"
-            if verdict.status == CONVERGED:
+            if termination.status == CONVERGED:
                 self.history[-1] = self._progress(position)
         return Outcome(
             status=status,
-            message=f"{MESSAGES[status]}{verdict.reason}.",
+            message=f"{MESSAGES[status]}{termination.reason}.",
             point=position.point,
             method=self.settings.method,
             iterations=self.meter.iterations,
@@ -80,16 +80,15 @@ class _Run:
             inner_iterations=self.inner[0] + self.work.projector.inner_iterations,
             eigenpairs=self.inner[1] + self.work.projector.eigenpairs,
             residual=self.meter.residual,
-            gap=None,
             history=self.history,
-            runaway=verdict.runaway,
+            runaway=termination.runaway,
         )
 
-    def _verdict(self) -> Verdict:
+    def _termination(self) -> Termination:
         reason, runaway = "", None
         try:
             status = self._iterate()
-            if isinstance(status, Verdict):
+            if isinstance(status, Termination):
                 return status
         except KeyboardInterrupt:
             status = "interrupted"
@@ -101,15 +100,15 @@ class _Run:
             status, reason = "stalled", f"a projection failed ({error})"
         except np.linalg.LinAlgError:
             status, reason = "stalled", "a matrix decomposition failed"
-        return Verdict(status, self.task.objective.at(self.best[1]), reason, runaway)
+        return Termination(status, self.task.objective.at(self.best[1]), reason, runaway)
 
-    def _iterate(self) -> Verdict | str:
-        """The method's own verdict, or the status of whatever cut it short."""
+    def _iterate(self) -> Termination | str:
+        """The method's own termination, or the status of whatever cut it short."""
         position = self.task.objective.at(self.task.start)
         if self._record(position):
             return "interrupted"
         if position.point.size == 0:
-            return Verdict(CONVERGED, position)
+            return Termination(CONVERGED, position)
         descent: Descent = CATALOGUE[self.settings.method].start(self.work, position, self.task.tie_break)
         while True:
             self.meter.check_clock()

@@ -54,22 +54,22 @@ class ScaledNorm:
         return max(plain / self.size, min(scaled, plain / self.size / EPS))
 
     @cached_property
-    def gradient_noise(self) -> Array:
+    def gradient_rounding(self) -> Array:
         """For each entry: its own rounding, that of the point, and that of the terms that cancel in it."""
-        noise = np.abs(self._gradient)
-        noise *= 8 * EPS
-        noise += self._roots * (2 * EPS * (self._scaled_norm + math.sqrt(self.value)))
-        return noise
+        rounding = np.abs(self._gradient)
+        rounding *= 8 * EPS
+        rounding += self._roots * (2 * EPS * (self._scaled_norm + math.sqrt(self.value)))
+        return rounding
 
-    def slope_noise(self, move: Array) -> float:
+    def slope_rounding(self, move: Array) -> float:
         if self.weights is not None:
-            return float(self.gradient_noise @ np.abs(move))
+            return float(self.gradient_rounding @ np.abs(move))
         # Norms bound the same sum, without the arrays.
         steepness = math.sqrt(self._gradient @ self._gradient)
         cancelled = self._roots * (self._scaled_norm + math.sqrt(self.value))
         return float(EPS * (8 * steepness + 2 * cancelled)) * math.sqrt(move @ move)
 
-    def boundary_noise(self, point: Array, move: Array) -> float:
+    def boundary_rounding(self, point: Array, move: Array) -> float:
         """By how much the value changes because projections land slightly off the set's boundary."""
         accuracy = max(self.work.region.accuracy, EPS)
         if self.weights is not None and self.work.precise:
@@ -78,10 +78,10 @@ class ScaledNorm:
         return accuracy * first_order + (10 * accuracy * self._scaled_norm) ** 2
 
     @property
-    def point_noise(self) -> float:
+    def point_rounding(self) -> float:
         """By how much the value of a minimiser changes when it is rounded."""
         return (EPS * self._scaled_norm) ** 2
 
     @property
-    def value_noise(self) -> float:
-        return EPS * (self.value + self._scaled_norm * math.sqrt(self.value)) + self.point_noise
+    def value_rounding(self) -> float:
+        return EPS * (self.value + self._scaled_norm * math.sqrt(self.value)) + self.point_rounding

@@ -47,7 +47,6 @@ class Outcome:
     inner_iterations: int
     eigenpairs: int
     residual: float
-    gap: float | None  # a proved bound on the value's excess over the optimum
     history: list[Progress] = field(default_factory=list)
     runaway: Array | None = None  # the direction of escape, when unbounded or the infimum is not attained
 

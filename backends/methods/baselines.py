@@ -11,7 +11,7 @@ from backends.methods.cgrm import best_vertex, segment_search
 from backends.methods.levels import Levels
 from backends.objective import Position
 from backends.regularized import RegularizedPosition
-from backends.stopping.verdict import Descent
+from backends.stopping.status import Descent
 from backends.workspace import Step, Workspace
 
 TAU = 0.4  # the one-level methods' weight falls as (k + 1)^-TAU; their theory needs it below 1/2

@@ -16,7 +16,7 @@ from backends.methods.sgp import sgp
 from backends.objective import Objective, Position
 from backends.regularized import HalfSquaredNorm
 from backends.sets.base import Cost
-from backends.stopping.verdict import Descent
+from backends.stopping.status import Descent
 from backends.workspace import Method, Workspace
 
 

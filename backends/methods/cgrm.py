@@ -13,7 +13,7 @@ from backends.methods.gprm import THETA, fixed_factor_search, literal_levels
 from backends.methods.levels import Levels
 from backends.objective import Position
 from backends.projections.atoms import Atoms
-from backends.stopping.verdict import Descent
+from backends.stopping.status import Descent
 from backends.workspace import Step, Workspace
 
 

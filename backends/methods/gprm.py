@@ -9,7 +9,7 @@ from backends.line_search import SHORTEST, change_along
 from backends.methods.levels import LEAST_WEIGHT, Levels
 from backends.objective import Direction, Position
 from backends.regularized import RegularizedPosition
-from backends.stopping.verdict import Descent
+from backends.stopping.status import Descent
 from backends.workspace import Workspace
 
 BETA = THETA = 0.5

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
@@ -14,11 +15,12 @@ from backends.descent import descend
 from backends.objective import Objective, Position
 from backends.regularized import Regularized, RegularizedPosition
 from backends.steps import diagonal_curvature
-from backends.stopping.verdict import CONVERGED, Descent, Verdict
+from backends.stopping.status import CONVERGED, Descent, Termination
 from backends.workspace import Method, Workspace
 
 LOOSEST = 1e-2  # the first level's tolerance
 LEAST_WEIGHT = 1e-40  # relative to the first
+GAP_INTERVAL = 100  # iterations of conditional gradient between looks at its gap
 UNDECIDED = "the tie-break's weight has all but vanished, and the point has not settled"
 
 
@@ -42,26 +44,45 @@ class Levels:
         return replace(self.work, objective=objective, settings=settings, faintest=weight * self._stiffness)
 
     def run(self, start: Position, inner: Method | None = None) -> Descent:
+        """Without convexity a heavy tie-break may pull into a worse valley, so a plain solve comes first."""
+        work, settings = self.work, self.work.settings
+        if work.objective.convex:
+            return (
+                yield from self._levels(start, settings.regularization or self.balanced_weight(start), inner)
+            )
+        plain = yield from descend(work, start, self._inner)
+        if plain.runaway is not None:
+            return plain
+        value, penalty = plain.position.value, abs(self.tie_break.at(plain.position.point).value)
+        size = max(abs(value), settings.tol * (start.value - value))
+        # A level never rises above its start, so this weight keeps the objective near its plain value.
+        weight = min(self.balanced_weight(plain.position), size / (penalty or 1.0) or math.inf)
+        ending = yield from self._levels(plain.position, settings.regularization or weight, inner)
+        return ending if ending.position.value <= value + settings.tol * size else plain
+
+    def _levels(self, start: Position, first: float, inner: Method | None) -> Descent:
         """Each level is solved by fast steps, to a tolerance that falls faster than the weight."""
         settings = self.work.settings
-        first = settings.regularization or self.balanced_weight(start)
         point, share, count = start.point, 1.0, 0
         while True:
             tol = max(settings.tol, min(LOOSEST, 1e3 * settings.tol) * share ** (settings.sigma or 1.0))
             work = self.level(first * share, tol)
-            verdict = yield from _as_first(descend(work, work.objective.at(point), inner or self._inner))
+            descent = descend(work, work.objective.at(point), inner or self._inner)
+            if inner is not None:
+                descent = _until_gap(work, descent, math.sqrt(share))
+            termination = yield from _as_first(descent)
             self.work.step = work.step
-            if verdict.runaway is not None:
-                return verdict
-            still = count > 0 and tol == settings.tol and self._near(verdict.position.point, point)
-            point, count = verdict.position.point, count + 1
+            if termination.runaway is not None:
+                return termination
+            still = count > 0 and tol == settings.tol and self._near(termination.position.point, point)
+            point, count = termination.position.point, count + 1
             share *= settings.shrink or 0.1
             if still or count % 12 == 0:
-                final = self.finish(point, trusted=still and verdict.status == CONVERGED)
+                final = self.finish(point, trusted=still and termination.status == CONVERGED)
                 if final is not None:
                     return final
             if share < LEAST_WEIGHT:
-                return Verdict("stalled", verdict.position, UNDECIDED)
+                return Termination("stalled", termination.position, UNDECIDED)
 
     def follow(self, steps: Iterator[RegularizedPosition]) -> Descent:
         """Runs a method that sets its own weights, testing its iterate each time their number doubles."""
@@ -72,32 +93,32 @@ class Levels:
                 next_test *= 2
                 if (final := self.certify(position)) is not None:
                     return final
-        return self.certify(position) or Verdict("stalled", position.first, UNDECIDED)
+        return self.certify(position) or Termination("stalled", position.first, UNDECIDED)
 
-    def certify(self, position: RegularizedPosition) -> Verdict | None:
+    def certify(self, position: RegularizedPosition) -> Termination | None:
         """The point is the answer if it minimises both its level's objective and the first one."""
         level = self._solved_aside(self.level(position.weight), position.point)
         if level is None or level.status != CONVERGED or not self._near(level.position.point, position.point):
             return None
         return self.finish(level.position.point, trusted=True)
 
-    def finish(self, point: Array, trusted: bool) -> Verdict | None:
+    def finish(self, point: Array, trusted: bool) -> Termination | None:
         """A level's answer that also minimises the first objective is the best of its minimisers."""
         work = self.work
-        verdict = self._solved_aside(work, point)
-        if verdict is None or verdict.runaway is not None:
-            return verdict
-        if not trusted or verdict.status != CONVERGED:
+        termination = self._solved_aside(work, point)
+        if termination is None or termination.runaway is not None:
+            return termination
+        if not trusted or termination.status != CONVERGED:
             return None
-        if self._near(verdict.position.point, point, 3.0):
-            return verdict
+        if self._near(termination.position.point, point, 3.0):
+            return termination
         # A solver may cross a face of minimisers to gain next to nothing.
         position = work.objective.at(point)
         scale = max(abs(position.value), work.settings.tol * float(diagonal_curvature(position) @ point**2))
-        slight = position.value - verdict.position.value <= work.settings.tol * scale
-        return Verdict(CONVERGED, position) if slight and not work.precise else None
+        slight = position.value - termination.position.value <= work.settings.tol * scale
+        return Termination(CONVERGED, position) if slight and not work.precise else None
 
-    def _solved_aside(self, work: Workspace, point: Array) -> Verdict | None:
+    def _solved_aside(self, work: Workspace, point: Array) -> Termination | None:
         """A short descent that serves as a test, and is no part of the run."""
         work = replace(work, settings=replace(work.settings, polish=True))
         descent = descend(work, work.objective.at(point), self._inner)
@@ -106,7 +127,7 @@ class Levels:
                 work.meter.check_clock()
                 next(descent)
         except StopIteration as end:
-            return cast(Verdict, end.value)
+            return cast(Termination, end.value)
         return None
 
     def _near(self, point: Array, other: Array, factor: float = 1.0) -> bool:
@@ -125,10 +146,25 @@ class Levels:
         return (curvature or largest(start.gradient) / size) / float(np.mean(stiffness[counted])) or 1.0
 
 
-def _as_first(descent: Descent) -> Generator[Position, None, Verdict]:
+def _until_gap(work: Workspace, descent: Descent, share: float) -> Descent:
+    """Conditional gradient is slow to settle, so a level also ends once its gap is a share of its penalty."""
+    for count in itertools.count(1):
+        try:
+            position = cast(RegularizedPosition, next(descent))
+        except StopIteration as end:
+            return cast(Termination, end.value)
+        yield position
+        if count % GAP_INTERVAL == 0:
+            penalty = position.weight * abs(position.second.value)
+            if work.region.linear_gap(position.gradient, position.point) <= share * penalty:
+                break
+    return Termination("stalled", position, UNDECIDED)
+
+
+def _as_first(descent: Descent) -> Generator[Position, None, Termination]:
     try:
         while True:
             yield cast(RegularizedPosition, next(descent)).first
     except StopIteration as end:
-        verdict: Verdict = end.value
-        return verdict._replace(position=cast(RegularizedPosition, verdict.position).first)
+        termination: Termination = end.value
+        return termination._replace(position=cast(RegularizedPosition, termination.position).first)

@@ -44,14 +44,14 @@ def _walk(factor: Array, step: Array, lower: Array, upper: Array, longest: float
     held = np.zeros(step.size, bool)
     spent = np.empty((min(factor.shape), factor.shape[1]))  # orthonormal rows: the freedom given up so far
     for count in range(len(spent) + 1):
-        walls = np.where(rest > 0, upper, lower)
-        shares = np.where(held | (rest == 0), np.inf, (walls - move) / rest)
+        bounds = np.where(rest > 0, upper, lower)
+        shares = np.where(held | (rest == 0), np.inf, (bounds - move) / rest)
         entry = int(shares.argmin())
         share, most = max(float(shares[entry]), 0.0), min(1.0, longest / (largest(rest) or 1.0))
         if share >= most or count == len(spent):
             return move + min(share, most) * rest if count else None
         move += share * rest
-        move[entry], held[entry] = walls[entry], True
+        move[entry], held[entry] = bounds[entry], True
         row = factor[entry]
         for _ in range(2):
             row = row - (spent[:count] @ row) @ spent[:count]

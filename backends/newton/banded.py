@@ -50,7 +50,7 @@ class BandedSolver:
         step = np.zeros(position.point.size)
         step[free] = -factors.solve(position.gradient[free])
         slope = float(position.gradient @ step)
-        real = -slope > system.scaled_norm.slope_noise(step)
+        real = -slope > system.scaled_norm.slope_rounding(step)
         return Solution([Proposal(step, slope)] if real else [], cost=self.cost)
 
 

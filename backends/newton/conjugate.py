@@ -40,9 +40,9 @@ class ConjugateGradients:
         step, slope = np.zeros_like(search), 0.0
         solution = Solution(settled=False)
         self.products = 0
-        if not energy > scaled_norm.slope_noise(search):
+        if not energy > scaled_norm.slope_rounding(search):
             return Solution()
-        noise = energy * (scaled_norm.slope_noise(search) / energy) ** 2
+        rounding = energy * (scaled_norm.slope_rounding(search) / energy) ** 2
         # The residual's energy at which an error along the softest direction would just be accurate.
         per_error = math.inf if accuracy is None else energy * (accuracy / scaled_norm.relative(search)) ** 2
         if self.explored and accuracy is not None and energy < per_error * (ROUGH * self.softest) ** 2:
@@ -58,7 +58,7 @@ class ConjugateGradients:
             quotient = curvature / float(search @ weighted(search))
             stiffest = max(stiffest, quotient)
             if quotient <= 64 * EPS * stiffest:
-                if energy > scaled_norm.slope_noise(search):
+                if energy > scaled_norm.slope_rounding(search):
                     solution.proposals.append(system.along_flat(search, -energy, curvature))
                 solution.settled = True
                 break
@@ -74,7 +74,7 @@ class ConjugateGradients:
             if accuracy is None:
                 if energy <= ROUGH**2 * first:
                     break
-            elif energy <= max(noise, min(FINE**2 * first, per_error * self.softest**2)):
+            elif energy <= max(rounding, min(FINE**2 * first, per_error * self.softest**2)):
                 solution.settled = self.explored = True
                 break
             search *= energy / earlier

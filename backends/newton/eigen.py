@@ -34,8 +34,8 @@ def solve_by_eigenvalues(system: System, free: Array) -> Solution:
     values, vectors = np.linalg.eigh((reduced + reduced.T) / 2)
     vectors = basis @ vectors
     slopes = position.gradient[free] @ vectors
-    noise = scaled_norm.gradient_noise[free]
-    real = np.abs(slopes) > np.linalg.norm(vectors * noise[:, None], axis=0)
+    rounding = scaled_norm.gradient_rounding[free]
+    real = np.abs(slopes) > np.linalg.norm(vectors * rounding[:, None], axis=0)
     top = max(largest(values), 0.0 if scaled_norm.weights is None else 1.0)
     curved = np.abs(values) > 16 * EPS * top
 

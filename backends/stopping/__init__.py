@@ -1,1 +1,1 @@
-"""The tests that decide how a run ends."""
+"""When a method stops."""

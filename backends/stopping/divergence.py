@@ -1,4 +1,4 @@
-"""Keeps watch for a run that is heading for infinity, or into a pole."""
+"""Notices a run that is heading for infinity, or into a pole. The certificate checks the direction."""
 
 from __future__ import annotations
 
@@ -10,18 +10,17 @@ from backends.objective import Position
 from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
 from backends.steps import diagonal_curvature
-from backends.stopping.escape import Escape, find_escape
-from backends.stopping.verdict import Verdict
+from backends.stopping.recession import Recession, find_recession
+from backends.stopping.status import Termination
 from backends.workspace import Workspace
 
 UNATTAINED = (
     "the best value is not attained: the objective keeps improving, by less and less, "
     "as the unknowns grow without bound"
 )
-OUT_OF_DIGITS = "the unknowns have grown too large for the arithmetic, and the objective may be unbounded"
 
 
-class Watch:
+class DivergenceCheck:
     def __init__(self, work: Workspace, start: Position) -> None:
         self._work = work
         self._first_value = start.value
@@ -41,35 +40,31 @@ class Watch:
         if self._active:
             self._rays.append((base, vector))
 
-    def look(self, position: Position, scaled_norm: ScaledNorm, ending: bool, gain: float) -> Verdict | None:
+    def look(
+        self, position: Position, scaled_norm: ScaledNorm, ending: bool, gain: float
+    ) -> Termination | None:
         """`ending` says that the run would otherwise stop here; `gain` is that of its latest test."""
         if (ending or self._work.meter.residual <= self._work.settings.tol) and (
             pole := self._pole(position)
         ) is not None:
-            return Verdict("unbounded", position, runaway=pole)
+            return Termination("unbounded", position, runaway=pole)
         if self._earlier is None:
             return None
         work = self._work
         rays, self._rays = self._rays, []
         travelled = position.point - self._earlier.point
-        if -float(self._earlier.gradient @ travelled) > 100 * scaled_norm.slope_noise(travelled):
+        if -float(self._earlier.gradient @ travelled) > 100 * scaled_norm.slope_rounding(travelled):
             rays.append((self._earlier, travelled))
         self._earlier = position
         fall = self._first_value - position.value
         if ending:
             rays += self._ways_in(position, fall)
         for base, vector in rays:
-            escape = find_escape(work, base, vector)
-            if escape and escape.unbounded:
-                return Verdict("unbounded", position, runaway=escape.direction)
-            if escape and (work.objective.convex or self._arrived(position, escape, fall, gain)):
-                return Verdict("stalled", position, UNATTAINED, escape.direction)
-        if (
-            ending
-            and scaled_norm.point_noise > 1e-6 * fall > 0
-            and scaled_norm.size > 1e9 * largest(work.origin)
-        ):
-            return Verdict("stalled", position, OUT_OF_DIGITS, position.point - work.origin)
+            recession = find_recession(work, base, vector)
+            if recession and recession.unbounded:
+                return Termination("unbounded", position, runaway=recession.direction)
+            if recession and (work.objective.convex or self._arrived(position, recession, fall, gain)):
+                return Termination("stalled", position, UNATTAINED, recession.direction)
         return None
 
     def _ways_in(self, position: Position, fall: float) -> list[tuple[Position, Array]]:
@@ -86,11 +81,11 @@ class Watch:
                 return [(base, vector)]
         return []
 
-    def _arrived(self, position: Position, escape: Escape, fall: float, gain: float) -> bool:
+    def _arrived(self, position: Position, recession: Recession, fall: float, gain: float) -> bool:
         """Without convexity an asymptote says nothing of minima elsewhere, until the run is down to it."""
         tol = self._work.settings.tol
         slight = tol * max(abs(position.value), tol * fall)
-        return gain <= slight and -1e-9 * slight <= position.value - escape.limit <= slight
+        return gain <= slight and -1e-9 * slight <= position.value - recession.limit <= slight
 
     def _pole(self, position: Position) -> Array | None:
         """The way to an adjacent point of the set where the value is minus infinity, like `log(0)`."""

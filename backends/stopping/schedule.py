@@ -8,7 +8,7 @@ import numpy as np
 
 from backends.newton.solver import SMALL_FACE
 from backends.sets.base import Cost
-from backends.stopping.judge import Finding
+from backends.stopping.termination import CheckResult
 from backends.workspace import Step, Workspace
 
 RESCUE = 1000  # iterations that a method asked for by name runs on its own
@@ -18,7 +18,7 @@ class Schedule:
     def __init__(self, work: Workspace) -> None:
         self._work = work
         self._gate = work.settings.tol  # on a step's length, relative to the point
-        self._iterations = self._since = self._wait = 0
+        self._iterations = self._since = 0
         self._share = 1.0  # iterations of the method for each that polishing costs
         self._interval = 50.0
         if self.polishing:
@@ -50,7 +50,7 @@ class Schedule:
             return True
         if self._iterations == 2 and self._is_warm(step):
             return True
-        return self._since >= self._wait and (self._relative <= self._gate or self._since >= self._interval)
+        return self._relative <= self._gate or self._since >= self._interval
 
     def _is_warm(self, step: Step) -> bool:
         """Whether a quadratic's first steps kept to a small face, where one Newton step may end the run."""
@@ -60,16 +60,14 @@ class Schedule:
         moved = np.abs(step.position.point - work.origin) > 1e-14 * self._length
         return bool(np.count_nonzero(moved) <= SMALL_FACE)
 
-    def learn(self, finding: Finding) -> None:
+    def learn(self, check: CheckResult) -> None:
         """Sets the next examination after one that did not end the run."""
-        if finding.excess > 1 and 0 < self._relative <= self._gate:
-            self._gate = self._relative * min(max(1 / finding.excess, 1e-2), 0.7)
-        if self.polishing and finding.cost > 1:
-            paid = finding.gain >= 0.5 * self._pace * finding.cost
+        if check.excess > 1 and 0 < self._relative <= self._gate:
+            self._gate = self._relative * min(max(1 / check.excess, 1e-2), 0.7)
+        if self.polishing and check.cost > 1:
+            paid = check.gain >= 0.5 * self._pace * check.cost
             self._share = min(max(self._share * (0.4 if paid else 2.0), 0.05), 8.0)
-            self._interval = max(2.0, self._share * finding.cost)
+            self._interval = max(2.0, self._share * check.cost)
         else:
             self._interval = max(10 if self.polishing else 50, self._iterations / 2)
-        self._since, self._wait = 0, finding.wait
-        if finding.wait:
-            self._interval = finding.wait
+        self._since = 0

@@ -9,8 +9,8 @@ from backends.objective import Position
 from backends.projections.rules import ExactProjector
 from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
-from backends.stopping.divergence import Watch
-from backends.stopping.verdict import CONVERGED, Descent, Verdict
+from backends.stopping.divergence import DivergenceCheck
+from backends.stopping.status import CONVERGED, Descent, Termination
 from backends.workspace import Method, Step, Workspace
 
 PATIENCE = 20  # restarts in a row that lower neither the value nor the residual
@@ -23,7 +23,7 @@ def textbook_residual(work: Workspace, position: Position) -> float:
 
 
 def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_tol: float) -> Descent:
-    watch = Watch(work, position)
+    divergence = DivergenceCheck(work, position)
     least_value, least_residual, idle, next_look = math.inf, math.inf, 0, 64
     while not (residual := textbook_residual(work, position)) <= abs_tol:
         idle = 0 if position.value < least_value or residual < least_residual else idle + 1
@@ -32,8 +32,8 @@ def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_
             exact = isinstance(work.projector, ExactProjector)
             work.step = 1 / (residual if exact else math.sqrt(position.gradient @ position.gradient))
         if idle >= PATIENCE:
-            ending = watch.look(position, ScaledNorm(work, position), True, 0.0)
-            return ending or Verdict("stalled", position, STUCK)
+            ending = divergence.look(position, ScaledNorm(work, position), True, 0.0)
+            return ending or Termination("stalled", position, STUCK)
         for step in method(work, position):
             position = step.position
             yield position
@@ -43,14 +43,14 @@ def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_
                 break
             if work.meter.iterations >= next_look:
                 next_look *= 2
-                if escaped := watch.look(position, ScaledNorm(work, position), False, step.gain):
-                    return escaped
+                if diverged := divergence.look(position, ScaledNorm(work, position), False, step.gain):
+                    return diverged
         position = work.objective.at(position.point)
         if largest(position.point) > 1e9 * largest(work.origin) and (
-            escaped := watch.look(position, ScaledNorm(work, position), False, 0.0)
+            diverged := divergence.look(position, ScaledNorm(work, position), False, 0.0)
         ):
-            return escaped
-    return Verdict(CONVERGED, position)
+            return diverged
+    return Termination(CONVERGED, position)
 
 
 def _may_pass(work: Workspace, step: Step, abs_tol: float) -> bool:

@@ -13,16 +13,20 @@ from backends.arrays import EPS, Array, largest
 from backends.objective import Position
 from backends.sets.base import ConvexSet
 from modeler.calculus.objective import ModelObjective
+from modeler.calculus.quadratic import Split
 from modeler.expressions import algebra
 from modeler.expressions.bound import MatrixCondition
 from modeler.expressions.evaluation import evaluate
-from modeler.expressions.magnitudes import magnitudes
+from modeler.expressions.magnitudes import absolute_image, magnitudes
+from modeler.expressions.nodes import Linear
 
 if TYPE_CHECKING:
     from modeler.certificate.conic import DualBound
     from modeler.pipeline.compiling import CompiledProblem
 
 SMALL, LARGE = 100, 1200  # columns for which dense algebra is the first choice, and the last resort
+_HUGE = 200_000  # unknowns from which norms stand in for arrays of magnitudes
+_SHARE = 1e-13  # by which terms are moved to see their effect; a little above their rounding
 _LOST_DIGITS = 1e-4  # rounding excuses an error of at most this share of the value
 
 
@@ -44,6 +48,24 @@ class Evidence:
     bound: DualBound | None = None
 
 
+def _quadratic_terms(split: Split, point: Array) -> float:
+    """A bound on the magnitude of a quadratic, by the inequality of Cauchy and Schwarz."""
+    sizes = np.abs(point)
+    total = abs(split.constant) + (0.0 if split.linear is None else float(np.abs(split.linear) @ sizes))
+
+    def norms(factor: Linear) -> tuple[float, float]:
+        [linear] = factor.terms.values()
+        offset = float(np.linalg.norm(factor.offset)) * (1 if np.ndim(factor.offset) else factor.size**0.5)
+        terms = float(np.linalg.norm(absolute_image(linear, sizes))) + offset
+        return float(np.linalg.norm(evaluate([factor], point)[factor])) + _SHARE * terms, terms
+
+    for product in split.products:
+        left = norms(product.left)
+        right = left if product.right is product.left else norms(product.right)
+        total += float(np.max(np.abs(product.weights))) * (left[0] * right[1] + left[1] * right[0])
+    return total
+
+
 class Candidate:
     """Values are those of the minimised objective, or of its square if it is a norm.
 
@@ -56,9 +78,13 @@ class Candidate:
         self.as_written = is_conic or self.has_auxiliaries
         self.objective = problem._minimised if self.as_written else problem.form.objective
         self.convex = is_conic or problem._solved_proof.convex is True
-        values = evaluate([self.objective], point)
-        self.value = float(values[self.objective][0])
-        self.terms = float(magnitudes([self.objective], values, np.abs(point), 1e-13)[self.objective][0])
+        if point.size > _HUGE and not self.as_written and self.smooth.quadratic:
+            self.terms = _quadratic_terms(problem._compiled.split, point)
+            self.value = self.position.value + self.smooth.constant
+        else:
+            values = evaluate([self.objective], point)
+            self.value = float(values[self.objective][0])
+            self.terms = float(magnitudes([self.objective], values, np.abs(point), _SHARE)[self.objective][0])
         self.rounding = 4 * EPS * self.terms
         # An additive constant must not loosen the test.
         self.size = min(abs(self.value), abs(self.value - float(algebra.offset_of(self.objective)[0])))

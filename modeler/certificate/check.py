@@ -109,11 +109,12 @@ def _scale_of_zero(candidate: Candidate) -> float:
 
 def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Iterator[Evidence]:
     """From the cheapest to the dearest."""
+    gap = math.inf
     if candidate.convex:
         if bound is not None:
             yield _by_dual_point(candidate, bound)
         if bound is None:
-            yield Evidence(None, gap=cheap_gap(candidate, not most_columns))
+            yield Evidence(None, gap=(gap := cheap_gap(candidate, not most_columns)))
     if not most_columns:
         return
     has_matrices = candidate.has_matrices
@@ -130,7 +131,7 @@ def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> 
         applies = bound is None and (
             candidate.has_cheap_oracles or not candidate.convex or not candidate.problem.conic
         )
-        on_face = face_test(candidate) if applies else None
+        on_face = face_test(candidate, gap) if applies else None
         if local is None and on_face is not None and on_face.condition == math.inf:
             # A singular Hessian may hide a slope, which only its factors show.
             local = by_newton(most_columns)
@@ -152,7 +153,7 @@ def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> 
 def _conic_bound(candidate: Candidate) -> DualBound | None:
     from modeler.certificate.conic import conic_bound
 
-    reduction = candidate.problem.conic
+    reduction = candidate.problem.conic if candidate.problem.suits_a_solver else None
     return None if reduction is None else conic_bound(reduction, candidate.tol)
 
 

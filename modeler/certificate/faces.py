@@ -19,6 +19,7 @@ from backends.sets.base import Cost, Face, ProjectionFailed
 from modeler.certificate.candidate import Candidate, Evidence
 
 _LARGEST_MATRIX_FACE = 400_000  # past this, finding a face of a matrix set costs more than a whole solve
+_FIRST_ORDER = 100  # there, a gap from linear minimisation may be this many tolerances
 _MOST_DENSE, _MOST_SPARSE = 1500, 20_000  # entries on a face whose Hessian is factored
 _LEAST_PIVOT = 1e-11  # a smaller one, on a unit diagonal, leaves too few digits to resolve the curvature
 _MOST_PRODUCTS = 3000
@@ -34,25 +35,33 @@ class _Newton(NamedTuple):
     singular: bool  # the Hessian on the face was factored, and is singular to its rounding
 
 
-def face_test(candidate: Candidate) -> Evidence | None:
-    """`None` if the set cannot tell its face. `condition` is infinite where the Hessian seems singular."""
+def face_test(candidate: Candidate, gap: float) -> Evidence | None:
+    """`gap` is the best one proved so far. `condition` is infinite where the Hessian seems singular."""
+    # Linear minimisation errs to first order in the distance to the answer, and the value only to second.
+    is_near = gap <= math.sqrt(candidate.tol) * candidate.size
     try:
         region = candidate.region
-        if region.cost > Cost.LINEAR and region.size > _LARGEST_MATRIX_FACE:
-            return None
-        return _examined(candidate)
+        if candidate.convex and region.cost > Cost.LINEAR and region.size > _LARGEST_MATRIX_FACE:
+            return Evidence(True) if gap <= _FIRST_ORDER * candidate.allowance and is_near else None
+        return _examined(candidate, is_near)
     except (ProjectionFailed, np.linalg.LinAlgError):
         return None
 
 
-def _examined(candidate: Candidate) -> Evidence | None:
+def _examined(candidate: Candidate, is_near: bool) -> Evidence | None:
     start, region, restore = candidate.position, candidate.region, candidate.problem.form.restore
     if not math.isfinite(largest(start.gradient)):
         return Evidence(None, "the objective has no finite derivative there")
     position = _gradient_step(candidate, start)
-    face = region.face(position.point, position.gradient)
-    newton = _newton_step(candidate, position, face) if face else None
-    if face is None or newton is None:
+    affordable = region.cost == Cost.LINEAR or region.size <= _LARGEST_MATRIX_FACE
+    face = region.face(position.point, position.gradient) if affordable else None
+    if face is None and candidate.convex and not is_near:
+        return None
+    # A set that cannot tell its face is judged by the gradient step, and if convex by its gap too.
+    newton = (
+        _newton_step(candidate, position, face) if face else _Newton(0 * position.point, 0.0, True, False)
+    )
+    if newton is None:
         return None
     error, move = start.value - position.value + newton.gain, position.point + newton.step - start.point
     evidence = Evidence(False, step=restore(move, True), condition=math.inf if newton.singular else 1.0)
@@ -62,11 +71,11 @@ def _examined(candidate: Candidate) -> Evidence | None:
         return replace(evidence, reason=candidate.falls_by(error))
     if not newton.solved:
         return replace(evidence, verified=None, reason="Newton's equations on its face were left unsolved")
-    if not candidate.convex and (down := _downward(candidate, position, face)) is not None:
+    if not candidate.convex and (down := _downward(candidate, position, face or Face(np.copy))) is not None:
         reason = "it is a saddle or a maximum: the objective improves along a direction of no slope"
         return replace(evidence, reason=reason, step=restore(down, True), saddle=True)
     cheap = region.size <= _MOST_SPARSE and region.cost < Cost.SOLVER
-    if candidate.convex and cheap and candidate.tol <= 1e-5:
+    if candidate.convex and cheap and face and candidate.tol <= 1e-5:
         evidence = replace(evidence, gap=_gap(candidate, position, newton))
     return replace(evidence, verified=True)
 

@@ -32,7 +32,7 @@ def _bounds(candidate: Candidate, hurried: bool) -> Iterator[float]:
     if not candidate.has_cheap_oracles or (hurried and candidate.region.cost > Cost.LINEAR):
         return
     region = candidate.region
-    # A factored set decides a rank to its own tolerance. Boundedness limits the harm; Newton's test avoids it.
+    # A factored set decides a rank to its own tolerance. Newton's test does not, so it takes over.
     if region.cost > Cost.LINEAR and not (candidate.has_matrices or region.bounded and point.size > SMALL):
         return
     yield region.linear_gap(gradient, point)

@@ -76,7 +76,10 @@ def _of_function(
     node: Node, values: Mapping[Node, Array], sizes: Mapping[Node, Array], share: float
 ) -> Array:
     def change(factor: float) -> Array:
-        moved = {c: values[c] + np.copysign(sizes[c], values[c]) * factor for c in node.children}
+        moved = {child: np.copysign(sizes[child], values[child]) for child in node.children}
+        for child, each in moved.items():
+            each *= factor
+            each += values[child]
         found = value_of(node, moved) - values[node]
         return np.abs(found, out=found)
 

@@ -25,8 +25,8 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
 from modeler.errors import ModelError
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundModel, GivenStart
-from modeler.expressions.evaluation import evaluate
+from modeler.expressions.bound import BoundModel, Comparison, GivenStart, MatrixCondition
+from modeler.expressions.nodes import MatrixFunction, in_order
 from modeler.pipeline.infeasibility import why_infeasible
 from modeler.pipeline.starting import Starter
 from modeler.recognition.feasible_set import FeasibleSet, recognise
@@ -36,6 +36,7 @@ from modeler.reductions.kinks import Epigraph, SmoothForm
 from modeler.reductions.smoothing import smooth_form
 
 _DENSE = 100  # multiplications in a gradient, for each unknown, from which a sparse factorisation fills up
+_MOST_FOR_SOLVER, _LARGEST_ORDER = 20_000, 60  # unknowns, and rows of a semidefinite matrix
 _SAMPLES = 6  # feasible points tried for a Lipschitz estimate, or for a disproof of convexity
 
 
@@ -62,6 +63,15 @@ class CompiledProblem:
         if isinstance(self.form, Epigraph) or not self.feasible_set.has_cheap_projection:
             return False
         return not self.feasible_set.is_cut or self._compiled.product_cost > _DENSE * self.form.point.size
+
+    @property
+    def suits_a_solver(self) -> bool:
+        """Whether a conic solver would take seconds, and so can serve as a second opinion."""
+        conditions = [c for constraint in self.model.constraints for c in constraint.conditions]
+        sides = [s for c in conditions if isinstance(c, Comparison) for s in (c.left, c.right)]
+        orders = [c.order for c in conditions if isinstance(c, MatrixCondition)]
+        orders += [sum(n.shape) for n in in_order([self._minimised, *sides]) if isinstance(n, MatrixFunction)]
+        return 0 < self.model.point.size <= _MOST_FOR_SOLVER and max(orders, default=0) <= _LARGEST_ORDER
 
     @cached_property
     def conic(self) -> ConicReduction | None:
@@ -206,15 +216,11 @@ class CompiledProblem:
 
     def finish(self, outcome: Outcome) -> Outcome:
         """The outcome in the model's unknowns and objective."""
-        form, gap = self.form, outcome.gap
-        if gap is not None and form.objective is not self._minimised:
-            value = float(evaluate([form.objective], outcome.point)[form.objective][0])
-            gap = max(form.model_value(value) - form.model_value(value - gap), 0.0) or gap
+        form = self.form
         return replace(
             outcome,
             point=form.restore(outcome.point),
             runaway=None if outcome.runaway is None else form.restore(outcome.runaway, direction=True),
-            gap=gap,
             history=[line._replace(value=self.as_written(line.value)) for line in outcome.history],
         )
 

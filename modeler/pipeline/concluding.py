@@ -47,7 +47,7 @@ def concluded(
     """The outcome with the status that it has earned. Points are in the model's unknowns."""
     with np.errstate(all="ignore"):
         cut_short = outcome.status in ("interrupted", "time_limit", "iteration_limit")
-        if outcome.runaway is not None:
+        if outcome.runaway is not None and (outcome.method not in SOLVERS or outcome.status == "unbounded"):
             for guess in (outcome.runaway, -problem._sign * problem.gradient(outcome.point)):
                 if (found := _as_unbounded(problem, outcome, guess, settings)) is not None:
                     return found

@@ -111,7 +111,6 @@ class DirectRun:
             inner_iterations=0,
             eigenpairs=0,
             residual=np.nan,
-            gap=None,
             history=[Progress(self._iterations, self._problem.value(x), np.nan, spent, 0, 0)],
             runaway=None if runaway is None else restore(runaway),
         )

@@ -7,16 +7,11 @@ from dataclasses import dataclass
 from backends.option_checks import owners, spelt
 from backends.settings import SOLVERS, Settings
 from backends.task import BadOption
-from modeler.expressions.bound import MatrixCondition
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.reductions.conic import ConicReduction
 
 # Each asks for the iterates, the test or the projections of our own methods.
 _ITERATIVE = ("callback", "abs_tol", "max_iter", "polish", "projection")
-_LARGEST_FALLBACK, _LARGEST_ORDER = (
-    20_000,
-    60,
-)  # unknowns, and rows of a matrix, that a solver takes in seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +48,7 @@ def direct_is_allowed(problem: CompiledProblem, settings: Settings) -> bool:
 
 def fallback_route(problem: CompiledProblem) -> DirectRoute | None:
     """For a model on which a first-order method has stalled."""
-    conditions = [c for constraint in problem.model.constraints for c in constraint.conditions]
-    order = max((c.order for c in conditions if isinstance(c, MatrixCondition)), default=0)
-    if (
-        not 0 < problem.model.point.size <= _LARGEST_FALLBACK
-        or order > _LARGEST_ORDER
-        or problem.conic is None
-    ):
+    if not problem.suits_a_solver or problem.conic is None:
         return None
     solver = "highs" if problem.conic.program.is_linear else "clarabel"
     return DirectRoute(solver, "The first-order method stalled.", problem.conic)

@@ -46,8 +46,8 @@ def worst_violation(
 ) -> Violation:
     """What rounding leaves of a zero has no size of its own.
 
-    So if all rows hold once such entries are zero, the point counts with its distance from that one. An
-    unknown that is tiny throughout is measured against the whole point, or against `unit` if that is larger.
+    So if all rows hold once such entries are zero, the point counts with its distance from that one. So
+    does an unknown that is all below the rounding of the whole point, or of `unit` if that is larger.
     """
     if not np.isfinite(point.sum()) and not np.isfinite(point).all():
         return Violation(np.inf)
@@ -57,7 +57,7 @@ def worst_violation(
         if not _NEGLIGIBLE[1] < worst.amount < np.inf:
             return worst
         whole = max(largest(point), unit)
-        peaks = np.where(measure.peaks <= _NEGLIGIBLE[1] * whole, whole, measure.peaks)
+        peaks = np.where(measure.peaks <= _NEGLIGIBLE[0] * whole, whole, measure.peaks)
         shares, count = np.abs(point) / peaks, np.count_nonzero(point)
         for level in _NEGLIGIBLE:
             kept = shares > level

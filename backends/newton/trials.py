@@ -1,4 +1,4 @@
-"""Attempts to find a better point. A point is accepted only when all of them fail."""
+"""Steps that polish an iterate, each with a measure of how far the answer still is."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from backends.objective import Position
 from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
 from backends.steps import LONG, gradient_target
+from backends.workspace import Workspace
 
 
 class Trial(NamedTuple):
@@ -52,8 +53,10 @@ def long_trial(position: Position, scaled_norm: ScaledNorm) -> Trial:
 def if_better(position: Position, scaled_norm: ScaledNorm, found: Position, gain: float) -> Trial:
     """The trial of a point that was found, if its gain is well above rounding."""
     taken = found.point - position.point
-    noise = found.change_noise + scaled_norm.boundary_noise(position.point, taken) + scaled_norm.value_noise
-    return Trial(found, gain, scaled_norm.relative(taken), gain) if gain > 10 * noise else Trial(None)
+    rounding = (
+        found.change_noise + scaled_norm.boundary_rounding(position.point, taken) + scaled_norm.value_rounding
+    )
+    return Trial(found, gain, scaled_norm.relative(taken), gain) if gain > 10 * rounding else Trial(None)
 
 
 def model_trial(position: Position, scaled_norm: ScaledNorm) -> Trial:
@@ -72,13 +75,17 @@ def _segment_trial(
         return Trial(position), 1.0
     direction = work.objective.direction(vector)
     slope = position.slope(direction)
-    noise, promised = scaled_norm.slope_noise(vector), math.inf
+    rounding, promised = scaled_norm.slope_rounding(vector), math.inf
     if work.precise and step is not None:
         promised = -float(vector @ (vector if metric is None else metric * vector)) / step
     else:
-        noise += scaled_norm.boundary_noise(position.point, vector)
+        rounding += scaled_norm.boundary_rounding(position.point, vector)
     hoped = -min(slope, promised)
-    if abs(hoped) <= noise or -1e3 * noise <= hoped <= 0 or (work.precise and move <= work.region.accuracy):
+    if (
+        abs(hoped) <= rounding
+        or -1e3 * rounding <= hoped <= 0
+        or (work.precise and move <= work.region.accuracy)
+    ):
         # Rounding alone made this move. A tiny one still serves to put the point on its face.
         landed = position.step(direction, 1.0, end) if move <= work.settings.tol else position
         usable = landed is not position and math.isfinite(landed.change + landed.slope(direction))
@@ -94,25 +101,28 @@ def face_trial(position: Position, scaled_norm: ScaledNorm, proposal: Proposal) 
     """A search along the projections of a tangent move."""
     point = position.point
     move, hoped = max(scaled_norm.relative(proposal.vector), proposal.unbent), -proposal.slope / 2
-    noise = scaled_norm.boundary_noise(point, proposal.vector)
+    rounding = scaled_norm.boundary_rounding(point, proposal.vector)
     if proposal.slope == 0:
         for sign in (1.0, -1.0):
             best, gain = _search_arc(position, scaled_norm, Proposal(sign * proposal.vector, 0.0), 0.0)
-            if best is not None and gain > 10 * (noise + best.change_noise):
+            if best is not None and gain > 10 * (rounding + best.change_noise):
                 return Trial(best, gain, scaled_norm.relative(best.point - point), gain)
         return Trial(position)
-    best, gain = _search_arc(position, scaled_norm, proposal, noise if hoped <= noise else 0.0)
+    best, gain = _search_arc(position, scaled_norm, proposal, rounding if hoped <= rounding else 0.0)
     return Trial(best, max(gain, 0.0), move, hoped)
 
 
-def saddle_trial(position: Position, scaled_norm: ScaledNorm) -> Trial:
-    """A search along the entries that have no slope and curve downward, be they on their bounds or not."""
-    level = np.abs(position.gradient) <= scaled_norm.gradient_noise
-    if not level.any() or not (falling := level & (position.hessian_diagonal() < 0)).any():
-        return Trial(position)
-    # Uneven, so as not to lie along a constraint's normal.
-    vector = falling * np.random.default_rng(0).uniform(0.5, 1.0, falling.size) * (scaled_norm.size or 1.0)
-    return face_trial(position, scaled_norm, Proposal(vector, 0.0))
+def zero_trial(work: Workspace, position: Position) -> Position | None:
+    """The point zero, if it is feasible and no worse: no relative test is passed on the way to it."""
+    point = np.zeros_like(position.point)
+    if work.region.violation(point) > 0:
+        return None
+    zero = work.objective.at(point)
+    # A point that is off the set by rounding may owe a lower value to that.
+    slack = largest(position.point) * float(np.abs(position.gradient).sum())
+    negligible = largest(position.point) <= work.floor * work.settings.tol
+    no_worse = zero.value <= position.value + negligible * slack
+    return zero if no_worse and math.isfinite(zero.value + largest(zero.gradient)) else None
 
 
 def _search_arc(
@@ -123,7 +133,7 @@ def _search_arc(
 
     def at_length(length: float) -> tuple[Position | None, float]:
         end = work.exact(point + length * proposal.vector, scaled_norm.metric)
-        # A projection spreads the rounding of a sum over all entries, and would leave dust on exact zeros.
+        # A projection spreads the rounding of a sum over all entries, which would spoil exact zeros.
         end[(point == 0) & (proposal.vector == 0) & (np.abs(end) <= EPS * scaled_norm.size)] = 0.0
         direction = work.objective.direction(end - point)
         trial = position.step(direction, 1.0, end)

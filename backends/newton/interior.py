@@ -12,10 +12,10 @@ from collections.abc import Iterator
 from backends.arrays import Array, largest
 from backends.newton.model import regularized_minimizer
 from backends.newton.solver import NewtonSolver
+from backends.newton.trials import Trial, face_trial, if_better
 from backends.objective import Position
 from backends.scaled_norm import ScaledNorm
 from backends.steps import LONG, diagonal_curvature, gradient_target
-from backends.stopping.trials import Trial, face_trial, if_better
 from backends.workspace import Workspace
 
 DEPTHS = (1e-3, 1e-5, 1e-7)  # relative to the point

@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 from backends.arrays import Array
 from backends.objective import Position
 
-CONVERGED = "converged"  # the driver makes this "optimal" or "stationary"
+CONVERGED = "converged"  # a proposal, which the certificate accepts or refuses
 
 
-class Verdict(NamedTuple):
+class Termination(NamedTuple):
     status: str
     position: Position
     reason: str = ""  # a clause that completes the message
@@ -19,4 +19,4 @@ class Verdict(NamedTuple):
 
 
 # A whole solve: it yields every iterate, and returns how it ended.
-Descent: TypeAlias = Generator[Position, None, Verdict]
+Descent: TypeAlias = Generator[Position, None, Termination]

@@ -19,13 +19,13 @@ STRIDE = 4.0
 FLAT = 1e-14  # curvature below this share of the Hessian's diagonal comes from the direction's rounding
 
 
-class Escape(NamedTuple):
+class Recession(NamedTuple):
     unbounded: bool  # else the value only approaches a limit
     direction: Array
     limit: float  # the last value seen
 
 
-def find_escape(work: Workspace, base: Position, vector: Array) -> Escape | None:
+def find_recession(work: Workspace, base: Position, vector: Array) -> Recession | None:
     """Follows the ray from `base`, where `vector` must descend by more than rounding."""
     longest = largest(vector)
     if not 0 < longest < math.inf:
@@ -72,7 +72,7 @@ class _Ray:
         change = self.at(FAR).change
         return change <= 0 or change <= self.rounding_curvature(self.base) * FAR**2
 
-    def walk(self) -> Escape | None:
+    def walk(self) -> Recession | None:
         rates: list[float] = []
         change, length, slope = 0.0, NEAR, self.slope
         while length < END:
@@ -103,10 +103,10 @@ class _Ray:
             return None
         return self.ending(change, bottomless=False)
 
-    def ending(self, change: float, bottomless: bool) -> Escape | None:
+    def ending(self, change: float, bottomless: bool) -> Recession | None:
         if bottomless and self.objective.floor() > -math.inf:
             return None
-        return Escape(bottomless, self.direction.vector, self.base.value + change)
+        return Recession(bottomless, self.direction.vector, self.base.value + change)
 
     def fades(self, high: float) -> bool:
         """Whether the slope dies away in rounding, and does not reach zero as that of `pos(t)^2` does."""
