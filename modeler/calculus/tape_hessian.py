@@ -15,6 +15,7 @@ from modeler.expressions.maps import LinearMap
 
 _EXACT_DIAGONAL_UP_TO = 24  # unknowns; each costs one product with the Hessian
 _MOST_COLUMNS, _MOST_WORK = 3000, 2e10  # for a whole matrix; work is in multiplications
+_STEP_WORK = 1e5  # multiplications that take as long as the calls of one step
 
 
 class TapeHessian:
@@ -82,7 +83,8 @@ class TapeHessian:
                 parts = [pairing.explicit() for pairing in self._pairings(sweep, gradients)]
                 return summed(parts) if parts else csr_array((self.size, self.size))
         count = self.support.size
-        if not at_any_cost and (count > _MOST_COLUMNS or 10 * count * (self.cost + self.size) > _MOST_WORK):
+        each = 10 * (self.cost + self.size) + _STEP_WORK * len(self.tape.steps)
+        if not at_any_cost and (count > _MOST_COLUMNS or count * each > _MOST_WORK):
             return None
         block = self._on_support(sweep, gradients)
         if count == self.size:
