@@ -15,7 +15,7 @@ from backends.conic.standard import Standard
 from backends.deadline import check_deadline, interruptibly
 from backends.sets.base import ProjectionFailed
 
-_INSTANT = 500  # nonzeros up to which a solve takes less time than anyone would wait
+_INSTANT = 3000  # nonzeros up to which a solve takes less time than anyone would wait
 
 
 @dataclass(frozen=True)

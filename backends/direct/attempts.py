@@ -20,6 +20,7 @@ _ZOOM = 2.0**-10  # a solver leaves about 1e-9 of its unit, so the answer stays 
 
 class Solver(Protocol):
     name: str
+    tolerated: float  # the powers of two from 1 within which its own scaling copes with a program's numbers
 
     def solve(self, program: ConicProgram, careful: bool = False) -> Answer: ...
 
@@ -36,9 +37,13 @@ def attempts(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
 
 
 def _answers(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
-    view = scaled(program, column_units(program))
+    view = scaled(program, column_units(program, solver.tolerated))
     answer = view.restore(solver.solve(view.program))
     yield answer
+    if not np.array_equal(view.units, units := column_units(program)):
+        view = scaled(program, units)
+        answer = view.restore(solver.solve(view.program))
+        yield answer
     if polished := solver.polished():
         yield view.restore(polished)
     yield from map(view.restore, _reformulated(view.program, solver))

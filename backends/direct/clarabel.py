@@ -13,6 +13,7 @@ from backends.conic.interior import InteriorPoint, Outcome
 from backends.conic.local import POLISHED, Local
 from backends.conic.program import can_polish
 from backends.conic.standard import standardize
+from backends.direct.equilibration import MILD
 from backends.direct.program import Answer, ConicProgram
 from backends.sets.base import ProjectionFailed
 
@@ -26,6 +27,7 @@ class Clarabel:
     """Keeps its solver, whose set-up serves again when the next program has the same pattern."""
 
     name = "clarabel"
+    tolerated = MILD
 
     def __init__(self) -> None:
         self._interior = InteriorPoint(_ACCURACY, equilibrate=True)

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
+from backends.conic.scaling import rescaled
 from backends.deadline import check_deadline
 from backends.direct.dual_cones import entry_sizes, into_dual_cones, over_cones, tangent_moves
 from backends.direct.equilibration import column_units
@@ -22,6 +23,7 @@ from backends.sets.pieces import ratio
 
 ROUNDED = 512 * EPS  # what a stable linear solve leaves of a residual, relative to its terms
 _ZERO = 32 * EPS  # a multiplier worth this share of the largest is a rounding error
+_CLEAR = 1e-2  # of its terms, an entry of `d` whose sign no correction is likely to change
 _ROUNDS = 6  # of corrections; each finds more multipliers that must be zero
 
 
@@ -74,12 +76,16 @@ def proves_infeasible(program: ConicProgram, ray: Array) -> bool:
 
 class _DualPoint:
     def __init__(self, program: ConicProgram, point: Array, centre: Array, dual: Array) -> None:
+        pull = program.pulled_back(dual)
+        if program.hessian is not None:  # an unknown with a curvature of its own minimises the Lagrangian
+            best = np.clip((pull - program.cost) / program.separable, program.lower, program.upper)
+            centre = np.where(program.separable > 0, best, centre)
         self.program, self.point, self.centre, self.dual = program, point, centre, dual
-        self.reduced = program.gradient(centre) - program.pulled_back(dual)
+        self.reduced = program.gradient(centre) - pull
         self.sizes = entry_sizes(program, dual)
         self.terms = np.abs(program.cost) + program.pulled_back(self.sizes, magnitudes=True)
-        if program.hessian is not None:
-            self.terms += abs(program.hessian) @ np.abs(centre)
+        if program.magnitudes is not None:
+            self.terms += program.magnitudes @ np.abs(centre)
         rows, limits = dual[: program.rows], np.zeros(len(dual))
         limits[: program.rows] = np.where(
             rows > 0, program.row_lower, np.where(rows < 0, program.row_upper, 0.0)
@@ -128,24 +134,27 @@ class _DualPoint:
         equations = np.flatnonzero(program.row_lower == program.row_upper)
         worth[equations] = np.maximum(worth[equations], mean or typical)
         sizes[equations] = ratio(worth, spans)[equations]
-        moves = sparse.diags_array(ratio(sizes, np.sqrt(worth)), format="csr")
-        if program.blocks:
-            moves = sparse.csr_array(tangent_moves(program, dual, sizes) @ moves)
-        moves = moves[np.flatnonzero(worth)]
+        weights, matrix = ratio(sizes, np.sqrt(worth)), program.matrix
+        tangents = tangent_moves(program, dual, sizes) if program.blocks else None
+        rows = rescaled(matrix, weights, np.ones(program.size))
+        # A bound with a clear multiplier, or a curvature of its own, takes up a small change unaided.
+        clear = ~pinned & (np.abs(self.reduced) > _CLEAR * self.terms)
+        used = np.flatnonzero(~clear & (program.separable == 0) & (program.lower < program.upper))
+        rows = rows[:, used] if tangents is None else tangents @ rows[:, used]
         free = ~pinned & ~self.rounded
-        give = np.where(free, np.abs(self.reduced) / units, 0.0)
-        give += (np.isfinite(program.lower) & (program.lower == program.upper)) * 1e4 * mean / units**2
-        stiffness = sparse.diags_array(give, format="csr")
-        if program.hessian is not None:
-            stiffness = stiffness + program.hessian
-        rows = sparse.csr_array(moves @ program.matrix)
-        step = solve_normal(stiffness, rows, np.where(free, 0.0, self.reduced))
-        moved = into_dual_cones(program, dual + (rows @ step) @ moves)
+        stiffness = sparse.diags_array(np.where(free, np.abs(self.reduced) / units, 0.0)[used], format="csr")
+        coupled = program.hessian is not None and bool(np.diff(program.hessian.indptr)[used].any())
+        if coupled:
+            stiffness = stiffness + program.hessian[used][:, used]  # type: ignore[index]
+        step = np.zeros(program.size)
+        step[used] = solve_normal(stiffness, rows, np.where(free, 0.0, self.reduced)[used])
+        change = rows @ step[used]
+        moved = into_dual_cones(program, dual + weights * (change if tangents is None else change @ tangents))
         # What is left of a multiplier that must be zero would be all of its column's terms.
         left = over_cones(program, np.abs(moved) * spans)
         moved[left <= np.maximum(1e-6 * over_cones(program, np.abs(dual) * spans), _ZERO * typical)] = 0.0
         centre = self.centre
-        if program.hessian is not None:
+        if coupled:
             centre = centre - step
-            centre[np.abs(centre) * (abs(program.hessian) @ units) <= _ZERO * typical] = 0.0
+            centre[np.abs(centre) * (program.magnitudes @ units) <= _ZERO * typical] = 0.0
         return _DualPoint(program, self.point, centre, moved)

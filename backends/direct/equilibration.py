@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from backends.direct.program import Answer, ConicProgram
 from backends.sets.pieces import ratio
 
 NO_LIMIT = 1e19  # data files write such numbers for infinity
-_MILD = (
+MILD = (
     8.0  # in powers of two: the solvers' own scaling copes with this, and the model's units are a good guide
 )
 _OUTLIER = 3.0  # in powers of two: a number farther than this from the fit weighs less, as in Huber's loss
@@ -85,15 +84,14 @@ class ConeScaling:
         return sparse.csr_array(mapped)
 
 
-_KNOWN: WeakKeyDictionary[ConicProgram, Array] = WeakKeyDictionary()
-
-
-def column_units(program: ConicProgram) -> Array:
+def column_units(program: ConicProgram, tolerated: float = MILD) -> Array:
     """A size for each unknown, from the data alone. Rescaling a row or an unknown rescales these alike."""
-    if program not in _KNOWN:
-        units = np.exp2(np.round(_fitted_logs(ConeScaling(program))))
-        _KNOWN[program] = units * power_of_two(np.maximum(_least_size(program, units) / 8, 1.0))
-    return _KNOWN[program]
+    if tolerated not in program.units:
+        units = np.exp2(np.round(_fitted_logs(ConeScaling(program), tolerated)))
+        program.units[tolerated] = units * power_of_two(
+            np.maximum(_least_size(program, units) / 2 ** (tolerated - 5), 1.0)
+        )
+    return program.units[tolerated]
 
 
 def _least_size(program: ConicProgram, units: Array) -> float:
@@ -124,7 +122,7 @@ def _constants(program: ConicProgram) -> Array:
     return sizes
 
 
-def _fitted_logs(cones: ConeScaling) -> Array:
+def _fitted_logs(cones: ConeScaling, tolerated: float) -> Array:
     """Curtis and Reid's scaling: the logarithms of the scaled numbers are fitted to zero, here robustly.
 
     The limits are one more column, of unit 1; bounds, cost and the Hessian's diagonal are more rows.
@@ -142,7 +140,7 @@ def _fitted_logs(cones: ConeScaling) -> Array:
     row, column, logs = (np.concatenate(part) for part in zip(*parts, strict=True))
     logs = np.log2(np.abs(logs))
     row, column, logs = (part[np.isfinite(logs)] for part in (row, column, logs))
-    if not logs.size or np.count_nonzero(np.abs(logs) > _MILD) <= logs.size // 100:
+    if not logs.size or np.count_nonzero(np.abs(logs) > tolerated) <= logs.size // 100:
         return np.zeros(size)
 
     def spread(free: Array) -> Array:

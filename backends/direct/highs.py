@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from backends.deadline import check_deadline, interruptibly
+from backends.deadline import check_deadline, interruptibly, seconds_left
 from backends.direct.program import Answer, ConicProgram
 
 _OPTIONS = {
@@ -16,13 +16,14 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,  # the least that it allows; smaller entries are dropped
 }
-_INSTANT = 2000  # nonzeros up to which a solve takes less time than anyone would wait
+_INSTANT = 10_000  # nonzeros up to which a solve takes less time than anyone would wait
 
 
 class Highs:
     """Keeps its solver, and starts from the last basis when the next program has the same shape."""
 
     name = "highs"
+    tolerated = 20.0
 
     def __init__(self) -> None:
         self._solver: Any = None
@@ -38,6 +39,7 @@ class Highs:
             for name, value in _OPTIONS.items():
                 solver.setOptionValue(name, value)
         solver.setOptionValue("presolve", "off" if careful or program.matrix.nnz < 200 else "on")
+        solver.setOptionValue("time_limit", solver.getRunTime() + seconds_left())
         load(solver, program)
         if self._basis and self._basis[0] == program.matrix.shape:
             solver.setBasis(self._basis[1])
@@ -46,6 +48,7 @@ class Highs:
             solver.run()
         else:
             interruptibly(lambda stopped: _run(solver, stopped))
+        check_deadline()
         self._solver = solver
         return self._answer(solver, program)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from backends.arrays import Array, Matrix, largest
+from backends.conic.scaling import rescaled
 from backends.sets.pieces import ratio
 
 _FILL = 50  # entries of a row whose square may stand in a sparse matrix
@@ -15,15 +16,12 @@ _STEPS = 25
 
 def solve_normal(stiffness: Matrix, rows: Matrix, right: Array) -> Array:
     """Conjugate gradients, preconditioned by the factors of a slightly shifted matrix."""
-    from scipy import sparse
-
-    scales = ratio(
-        np.ones(len(right)),
-        np.sqrt(stiffness.diagonal() + np.bincount(rows.indices, rows.data**2, len(right))),
-    )
-    jacobi = sparse.diags_array(scales, format="csr")
-    stiffness, rows = jacobi @ stiffness @ jacobi, rows @ jacobi
-    columns, solve = sparse.csr_array(rows.T), _factored(stiffness, rows)
+    diagonal = stiffness.diagonal() + np.bincount(rows.indices, rows.data**2, len(right))
+    if np.diff(rows.indptr).max(initial=0) <= 1 and np.diff(stiffness.indptr).max(initial=0) <= 1:
+        return ratio(right, diagonal)
+    scales = ratio(np.ones(len(right)), np.sqrt(diagonal))
+    stiffness, rows = rescaled(stiffness, scales, scales), rescaled(rows, np.ones(rows.shape[0]), scales)
+    columns, solve = rows.T, _factored(stiffness, rows)
     residual, solution, search = right * scales, np.zeros(len(right)), np.zeros(len(right))
     best, enough, before = (largest(residual), solution), 1e-9 * largest(residual), 1.0
     for _ in range(_STEPS):
@@ -45,13 +43,13 @@ def _factored(stiffness: Matrix, rows: Matrix) -> Callable[[Array], Array]:
     from scipy.sparse.linalg import splu
 
     size, lengths = rows.shape[1], np.diff(rows.indptr)
-    if size <= 200 or size**2 <= 10 * (rows.nnz + stiffness.nnz):
+    if size <= 100 or size**2 <= 10 * (rows.nnz + stiffness.nnz):
         block = rows.toarray() if rows.shape[0] * size <= 10 * rows.nnz + 10_000 else None
         matrix = stiffness.toarray() + ((rows.T @ rows).toarray() if block is None else block.T @ block)
         factors = linalg.cho_factor(matrix + 1e-13 * np.eye(size), check_finite=False)
         return lambda right: linalg.cho_solve(factors, right, check_finite=False)
-    short, long = rows[lengths <= _FILL], rows[lengths > _FILL]
-    count = long.shape[0]
+    count = np.count_nonzero(lengths > _FILL)
+    short, long = (rows[lengths <= _FILL], rows[lengths > _FILL]) if count else (rows, rows)
     matrix = stiffness + short.T @ short + (1e-10 if count else 1e-13) * sparse.eye_array(size)
     if count:  # quasi-definite, so any symmetric ordering works without pivoting
         matrix = sparse.block_array([[matrix, long.T], [long, -sparse.eye_array(count)]])

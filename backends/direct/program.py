@@ -72,8 +72,24 @@ class ConicProgram:
         return self.hessian is None and not self.blocks
 
     @cached_property
+    def units(self) -> dict[float, Array]:
+        """Where equilibration keeps its fits."""
+        return {}
+
+    @cached_property
     def entry_rows(self) -> Array:
         return row_of_entries(self.matrix)
+
+    @cached_property
+    def magnitudes(self) -> Matrix | None:
+        return None if self.hessian is None else abs(self.hessian)
+
+    @cached_property
+    def separable(self) -> Array:
+        """The curvature of each unknown that the Hessian ties to no other; zero for the rest."""
+        if self.hessian is None:
+            return np.zeros(self.size)
+        return np.where(np.diff(self.hessian.indptr) == 1, self.hessian.diagonal(), 0.0)
 
     def image(self, point: Array) -> Array:
         return self.matrix @ point + self.offset

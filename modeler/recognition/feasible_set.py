@@ -181,7 +181,10 @@ class FeasibleSet:
 
     @cached_property
     def _bounding_box(self) -> tuple[Array, Array]:
-        return bounding_box(self._form, self._parts)
+        form = self._form
+        return bounding_box(
+            form, self._parts if form.wholes or form.norms.count or form.symmetry.unknowns else []
+        )
 
     @property
     def lower(self) -> Array:

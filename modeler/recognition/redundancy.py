@@ -32,9 +32,11 @@ def without_redundant(
     if (links := _without_shortcuts(content.rows)) is not None:
         content = content.keeping(links, True, wholes=True)
         return match(content) or without_redundant(content, index, match)
+    if not (content.wholes or _equations_nest(content)):
+        return None
     tried = set()
     for kept in _cores(content):
-        if kept.all() or kept.tobytes() in tried or not _may_span(content, kept[:count]):
+        if kept.all() or kept.tobytes() in tried:
             continue
         tried.add(kept.tobytes())
         core = content.keeping(kept[:count], kept[count:], wholes=True)
@@ -44,20 +46,15 @@ def without_redundant(
     return None
 
 
-def _may_span(content: NormalForm, kept: Array) -> bool:
+def _equations_nest(content: NormalForm) -> bool:
     """A quick necessary test: an equation follows from disjoint ones only if it is made of whole ones."""
     rows, forms = content.rows, content.rows.forms
-    equal = rows.lower == rows.upper
-    if not np.any(equal & ~kept):
-        return True
-    moving = content.lower[forms.column] < content.upper[forms.column]
-    in_core, left = moving & (equal & kept)[forms.row], moving & (equal & ~kept)[forms.row]
-    owner = np.full(content.size, -1)
-    owner[forms.column[in_core]] = forms.row[in_core]
-    owners = owner[forms.column[left]]
-    pairs, shared = np.unique(forms.row[left] * rows.count + owners, return_counts=True)
-    lengths = np.bincount(forms.row[in_core], minlength=rows.count)
-    return bool(np.all(owners >= 0) and np.array_equal(shared, lengths[pairs % rows.count]))
+    held = (rows.lower == rows.upper)[forms.row] & (content.lower[forms.column] < content.upper[forms.column])
+    row, column = forms.row[held], forms.column[held]
+    lengths, shortest = np.bincount(row, minlength=rows.count), np.full(content.size, np.iinfo(np.intp).max)
+    np.minimum.at(shortest, column, lengths[row] * rows.count + row)
+    pairs, shared = np.unique(row * rows.count + shortest[column] % max(rows.count, 1), return_counts=True)
+    return np.array_equal(shared, lengths[pairs % max(rows.count, 1)])
 
 
 def _without_shortcuts(rows: Rows) -> Array | None:

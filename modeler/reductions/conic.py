@@ -69,10 +69,10 @@ def to_conic(
     if any(part.smooth for part in form.lifted):
         return None
     terms = Terms.of(objective)
-    box = (feasible.lower, feasible.upper) if terms.weights else (form.lower, form.upper)
-    builder = Epigraph(Setting(feasible.point, form.symmetry, *box))
     quadratic = terms.only(child for child in terms.weights if is_quadratic(child))
     others = Terms(terms.affine, {c: w for c, w in terms.weights.items() if c not in quadratic.weights})
+    box = (feasible.lower, feasible.upper) if others.weights else (form.lower, form.upper)
+    builder = Epigraph(Setting(feasible.point, form.symmetry, *box))
     try:
         cost = builder.over(others) if others.weights else terms.affine
     except NoRule:
