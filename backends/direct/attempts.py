@@ -13,6 +13,7 @@ from backends.arrays import Array
 from backends.direct.coordinates import Orthogonalised, distant_centre, orthogonalised
 from backends.direct.equilibration import Scaled, column_units, scaled, units_at
 from backends.direct.program import Answer, ConicProgram
+from backends.direct.restoration import restored
 
 _RESCALINGS = 5
 _ZOOM = 2.0**-10  # a solver leaves about 1e-9 of its unit, so the answer stays well within the closer view
@@ -33,6 +34,8 @@ def attempts(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
     for answer in _answers(program, solver):
         if answer.claim != "unbounded":
             answer = replace(answer, point=np.clip(answer.point, program.lower, program.upper))
+        if answer.claim == "solved":
+            answer = replace(answer, point=restored(program, answer.point))
         yield answer
 
 
@@ -64,7 +67,8 @@ def _reformulated(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
         return
     view = scaled(program, column_units(program))
     first = view.restore(solver.solve(view.program))
-    for answer in chain([first], _refinements(program, solver, first, view.units)):
+    later = _refinements(program, solver, first, view.units) if first.claim == "solved" else iter(())
+    for answer in chain([first], later):
         for change in reversed(changes):
             answer = change.restore(answer)
         yield answer
