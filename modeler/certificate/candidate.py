@@ -41,6 +41,7 @@ class Evidence:
     ray: Array | None = None  # along it the objective seems to fall for ever
     saddle: bool = False  # the step is along downward curvature
     rough: bool = False  # verified as near a least value of zero, which the step would bring nearer
+    isolated: bool = False  # verified as beside a strict minimiser, and so on no asymptote
     condition: float = 1.0  # of the scaled data on the face
     weakest: Array | None = None  # the direction that the data determines least
     multipliers: list[Array] | None = None

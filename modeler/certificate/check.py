@@ -68,6 +68,15 @@ def examine(
             evidence = Evidence(False, "the objective is not finite there")
         else:
             evidence = _weighed(candidate, bound, 0 if hurried else most_columns)
+            # Where terms cancel, a violation that is slight beside them may be worth much of the value.
+            if (
+                evidence.verified
+                and evidence.residuals is None
+                and worst.amount * candidate.terms > 10 * (candidate.allowance + candidate.rounding)
+                and not (hurried or candidate.has_matrices)
+            ):
+                local = newton_test(candidate, SMALL)
+                evidence = local if local is not None and local.residuals and not local.verified else evidence
         gap = candidate.in_model(evidence.gap)
     status = "unverified" if not evidence.verified else "optimal" if candidate.convex else "stationary"
     message = verified(candidate) if evidence.verified else refused(candidate, evidence)
@@ -153,7 +162,10 @@ def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> 
 def _conic_bound(candidate: Candidate) -> DualBound | None:
     from modeler.certificate.conic import conic_bound
 
-    reduction = candidate.problem.conic if candidate.problem.suits_a_solver else None
+    problem = candidate.problem
+    if not problem.suits_a_solver:
+        return None
+    reduction = (problem.preconditioned[0] if problem.preconditioned else problem).conic
     return None if reduction is None else conic_bound(reduction, candidate.tol)
 
 

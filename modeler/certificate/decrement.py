@@ -18,6 +18,7 @@ ROUNDING = 32 * EPS  # of a sum, relative to its terms
 _TRUSTED = 1e-7  # smaller eigenvalues of a Hessian with a unit diagonal are computed again from its factors
 _FLAT = (200 * EPS) ** 2  # and below this they are zero, as far as the factors tell
 _RANK_GAP = 1e-13  # a zero beside an eigenvalue this small may be the next of a falling series
+_INCONSISTENT = 1e-12  # rows that no step meets to this share of their terms contradict each other
 _DEPENDENT = 1e-13  # the same test for singular values of the active rows
 
 
@@ -189,7 +190,16 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
         multipliers = face.multipliers(gradient)
         wrong = ~equal & (multipliers < -face.errors(errors))
         if not wrong.any():
-            settled = True
+            after = model.residuals + jacobian @ step
+            room = _INCONSISTENT * (model.sizes + weights * np.linalg.norm(step / scale))
+            broken = np.where(equal, np.abs(after), after) > room
+            if (broken & ~working).any():
+                working |= broken
+                continue
+            if broken.any() and (slack := working & ~equal & (after < -room)).any():
+                working &= ~slack
+                continue
+            settled = not broken.any()
             break
         if face.independent or refitted == change - 1 >= 0:
             dropped = np.where(wrong, multipliers * weights, 0.0).argmin()

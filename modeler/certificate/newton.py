@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import EPS, Array, largest
 from modeler.certificate.candidate import Candidate, Evidence
 from modeler.certificate.curvature import downward_direction
 from modeler.certificate.decrement import Decrement, newton_decrement
@@ -65,8 +65,9 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
         return replace(evidence, verified=None, reason="rounding hides the curvature along some direction")
 
     error, move, proved, last = _followed(candidate, model, found, most_columns)
-    gap = max(error, 0.0) + last.hidden + candidate.rounding if proved and candidate.convex else math.inf
-    evidence = replace(evidence, gap=gap)
+    if proved and candidate.convex:
+        of_rows = 4 * EPS * float(np.abs(found.multipliers) @ model.sizes)
+        evidence = replace(evidence, gap=abs(error) + last.hidden + candidate.rounding + of_rows)
     if error == math.inf:
         return replace(evidence, reason=f"{candidate.falls_by(abs(found.gain))}, and later ones by as much")
     if abs(error) + last.hidden > candidate.allowance and not candidate.vanishes(abs(error), move):
@@ -76,7 +77,11 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
     if not candidate.convex and (down := downward_direction(candidate, model, found)) is not None:
         reason = "it is a saddle or a maximum: the objective improves along a direction of no slope"
         return replace(evidence, reason=reason, step=down, weakest=None, saddle=True)
-    return replace(evidence, verified=True, rough=abs(error) > candidate.allowance + candidate.rounding)
+    sizes = np.abs(candidate.point[model.program.first]) / found.scale[: model.program.first.size]
+    still = largest(found.step / found.scale) <= candidate.tol * largest(sizes)
+    isolated = still and bool(axes.values.all()) and evidence.condition < 1 / candidate.tol
+    rough = abs(error) > candidate.allowance + candidate.rounding
+    return replace(evidence, verified=True, rough=rough, isolated=isolated)
 
 
 def _followed(

@@ -37,8 +37,20 @@ def unbounded_direction(problem: CompiledProblem, point: Array, guess: Array) ->
             return None
         for path, direction in _paths(problem, point, guess):
             if _falls_for_ever(problem, path):
-                return direction
+                return direction if _cones_agree(problem) else None
     return None
+
+
+def _cones_agree(problem: CompiledProblem) -> bool:
+    """Ill-conditioned rows magnify the rounding of a path, so a conic form must show a direction too."""
+    if problem.feasible_set.is_box or not problem.suits_a_solver or problem.conic is None:
+        return True
+    from backends.direct.feasibility import feasibility_answers
+    from backends.direct.recession import descent_direction
+
+    program = problem.conic.program
+    answer = next((each for each in feasibility_answers(program) if each.claim != "infeasible"), None)
+    return answer is not None and descent_direction(program, answer.point) is not None
 
 
 def has_floor(problem: CompiledProblem) -> bool:

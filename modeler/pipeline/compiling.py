@@ -33,6 +33,7 @@ from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.violation import violation
 from modeler.reductions.conic import ConicReduction, to_conic
 from modeler.reductions.kinks import Epigraph, SmoothForm
+from modeler.reductions.preconditioning import preconditioned
 from modeler.reductions.smoothing import smooth_form
 
 _DENSE = 100  # multiplications in a gradient, for each unknown, from which a sparse factorisation fills up
@@ -77,6 +78,15 @@ class CompiledProblem:
     def conic(self) -> ConicReduction | None:
         with np.errstate(all="ignore"):
             return to_conic(self._minimised, self.model.constraints, self.feasible_set)
+
+    @cached_property
+    def preconditioned(self) -> tuple[CompiledProblem, Array] | None:
+        """The same model in unknowns `w`, where `x = basis @ w`, if its data is ill-conditioned."""
+        with np.errstate(all="ignore"), suppress(ModelError, np.linalg.LinAlgError):
+            if found := preconditioned(self.model):
+                problem = CompiledProblem(found.model)
+                return None if problem.conic is None else (problem, found.basis)
+        return None
 
     @cached_property
     def form(self) -> SmoothForm:

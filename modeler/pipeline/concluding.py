@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -15,11 +16,12 @@ from backends.driver import MESSAGES
 from backends.settings import SOLVERS, Settings
 from backends.stopping.divergence import UNATTAINED
 from backends.task import Outcome
-from modeler.certificate.candidate import LARGE
+from modeler.certificate.candidate import LARGE, SMALL
 from modeler.certificate.check import FEASIBLE, Examination, examine
+from modeler.certificate.newton import newton_test
 from modeler.certificate.rays import has_floor, unbounded_direction
 from modeler.certificate.record import Certificate
-from modeler.certificate.wording import cause
+from modeler.certificate.wording import ILL_CONDITIONED, cause
 from modeler.expressions import algebra
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.refining import refined
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 SUCCESSES = ("optimal", "stationary")
 _ROUNDS = 8  # of improvement; each may leave one saddle
+_ROUNDED = 1e-11  # the violation that rounding may leave
 _FAR = 1e3  # a refused point this many times as large as the start may be on its way to infinity
 
 # Runs the method again from a point of the model's unknowns, to a tolerance, counting on from an outcome.
@@ -62,7 +65,10 @@ def concluded(
             ).certificate
         exhausted = outcome.status == "iteration_limit" and not settings.given("max_iter")
         if hurried and not exhausted:
-            return outcome, first.certificate
+            return (None if cut_short else _attained_after_all(problem, outcome, first, settings)) or (
+                outcome,
+                first.certificate,
+            )
         if settings.abs_tol is not None and first.certificate.feasibility <= max(FEASIBLE, settings.tol):
             return outcome, first.certificate  # the textbook test was asked for
         attempt = _Attempt(problem, outcome, first, settings, resume, bound, most_columns)
@@ -70,6 +76,29 @@ def concluded(
             return attempt.concluded(start)
         except (OutOfTime, KeyboardInterrupt) as stop:
             return _cut_short(attempt.outcome, stop), attempt.last.certificate
+
+
+def _attained_after_all(
+    problem: CompiledProblem, outcome: Outcome, first: Examination, settings: Settings
+) -> tuple[Outcome, Certificate] | None:
+    """A minimiser far away looks like an asymptote, until Newton's steps come to rest on it."""
+    if problem.model.tie_break is not None or settings.polish is False or first.candidate.has_matrices:
+        return None
+    with suppress(OutOfTime):
+        point = refined(problem.model, first.candidate.objective, outcome.point, SMALL)
+        outcome = _moved(outcome, problem, outcome.point if point is None else point)
+        found = examine(problem, outcome.point, settings.tol, most_columns=SMALL)
+        local = newton_test(found.candidate, SMALL) if found.certificate.verified else None
+        if local is not None and local.isolated:
+            return _succeeded(problem, outcome, found.certificate), found.certificate
+    return None
+
+
+def _succeeded(problem: CompiledProblem, outcome: Outcome, certificate: Certificate) -> Outcome:
+    message = MESSAGES[certificate.status]
+    if problem.model.maximize:
+        message = message.replace("convexity", "concavity").replace("proved convex", "proved concave")
+    return replace(outcome, status=certificate.status, message=f"{message}.", runaway=None)
 
 
 def _cut_short(outcome: Outcome, stop: BaseException) -> Outcome:
@@ -125,6 +154,7 @@ class _Attempt:
             if self.outcome.status == "unbounded" and self.outcome.runaway is not None:
                 if found := _as_unbounded(problem, self.outcome, self.outcome.runaway, self.settings):
                     return found
+                self.outcome = replace(self.outcome, status="stalled", runaway=None)
             elif (
                 self.outcome.status not in (*SUCCESSES, "stalled", first.status)
                 or self.outcome.runaway is not None
@@ -132,12 +162,7 @@ class _Attempt:
                 return self.outcome, self.last.certificate
         outcome, certificate = self.outcome, self.last.certificate
         if certificate.verified and not (undecided and outcome is first):
-            message = MESSAGES[certificate.status]
-            if problem.model.maximize:
-                message = message.replace("convexity", "concavity").replace("proved convex", "proved concave")
-            return replace(
-                outcome, status=certificate.status, message=f"{message}.", runaway=None
-            ), certificate
+            return _succeeded(problem, outcome, certificate), certificate
         if outcome.status == "iteration_limit" or certificate.verified:
             return outcome, certificate
         reason, runaway = cause(self.last.candidate, self.last.evidence), None
@@ -154,11 +179,11 @@ class _Attempt:
         """Whether a convex objective with a floor still falls, far out, with nothing else to blame."""
         evidence, point = self.last.evidence, self.outcome.point
         far = largest(point) > _FAR * (1.0 if start is None else largest(start) or 1.0)
-        outward = evidence.step is None or largest(point + evidence.step) > largest(point)
-        floored = evidence.gap < math.inf
-        return (
-            far and outward and floored and evidence.condition < 1e6 and not self.last.candidate.is_polyhedral
-        )
+        outward = evidence.step is None or largest(point + evidence.step) > (1 + 1 / _FAR) * largest(point)
+        place, box = int(np.abs(point).argmax()), self.problem._model_ranges.box
+        is_open = math.isinf(box[int(point[place] > 0)][place])
+        blameless = evidence.gap < math.inf and evidence.condition < ILL_CONDITIONED
+        return far and outward and is_open and blameless and not self.last.candidate.is_polyhedral
 
     def _improvements(self) -> Iterator[Outcome]:
         evidence, outcome, model = self.last.evidence, self.outcome, self.problem.model
@@ -218,7 +243,9 @@ class _Attempt:
         lower = (
             found.candidate.value < earlier.candidate.value or not earlier.certificate.feasibility <= limit
         )
-        improves = lower and found.certificate.feasibility <= limit and not earlier.evidence.verified
+        # A lower value must not be bought with a larger violation.
+        allowed = min(limit, max(earlier.certificate.feasibility, _ROUNDED))
+        improves = lower and found.certificate.feasibility <= allowed and not earlier.evidence.verified
         if not (found.evidence.verified or improves):
             return False
         self.outcome, self.last = outcome, found

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,13 @@ from modeler.certificate.candidate import LARGE, SMALL
 from modeler.certificate.check import FEASIBLE
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.concluding import concluded
-from modeler.pipeline.direct import DirectRun, ProvedEmpty, Solvers
+from modeler.pipeline.direct import Candidate, DirectRun, ProvedEmpty, Solvers
 from modeler.pipeline.options import Options
 from modeler.pipeline.outcomes import Layout, first_order_result, result_of, result_without_point, values_at
 from modeler.pipeline.parallel import in_order
 from modeler.pipeline.points import starts_from
 from modeler.pipeline.routes import DirectRoute, direct_is_allowed, direct_route, fallback_route
+from modeler.reductions.preconditioning import has_parallel_columns
 from modeler.reductions.presolve import with_exact_zeros
 from modeler.report.progress import log_step
 from modeler.report.record import Step
@@ -198,12 +200,35 @@ def _direct_results(
 ) -> Iterator[Result]:
     """Dense algebra on a large model is dearer than the solver's next attempt, so it comes last."""
     last = None
-    for last in DirectRun(prepared, route, solvers, settings.tol).candidates(settings.method != "auto"):
-        yield result_of(
-            prepared, layout, *concluded(prepared, last.outcome, settings, last.bound, most_columns=SMALL)
-        )
+    for last in _direct_candidates(prepared, route, settings, solvers):
+        outcome, certificate = concluded(prepared, last.outcome, settings, last.bound, most_columns=SMALL)
+        yield result_of(prepared, layout, outcome, certificate)
     if last is not None and SMALL / 10 < last.outcome.point.size <= LARGE:
         yield result_of(prepared, layout, *concluded(prepared, last.outcome, settings, last.bound))
+
+
+def _direct_candidates(
+    prepared: CompiledProblem, route: DirectRoute, settings: Settings, solvers: Solvers
+) -> Iterator[Candidate]:
+    """Orthonormal data comes first where columns are plainly parallel, and else after one refusal."""
+    is_named = settings.method != "auto"
+    plain = DirectRun(prepared, route, solvers, settings.tol).candidates(is_named)
+    if not has_parallel_columns(prepared.model):
+        yield from islice(plain, 1)
+    if prepared.preconditioned is not None:
+        problem, basis = prepared.preconditioned
+        assert problem.conic is not None
+        run = DirectRun(problem, dataclasses.replace(route, reduction=problem.conic), Solvers(), settings.tol)
+        # The new data carries the old one's rounding, so only the model as written may deny an answer.
+        with suppress(EmptySet):
+            for found in islice(run.candidates(is_named), 3):
+                if found.outcome.runaway is not None:
+                    break
+                outcome = dataclasses.replace(
+                    found.outcome, point=np.clip(basis @ found.outcome.point, *prepared._model_ranges.box)
+                )
+                yield Candidate(outcome, found.bound)
+    yield from plain
 
 
 def _infeasible(prepared: CompiledProblem, layout: Layout, best: Result | None, is_proved: bool) -> Result:
