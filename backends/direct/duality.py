@@ -45,12 +45,16 @@ def lower_bound(program: ConicProgram, point: Array, dual: Array, wanted: float 
         value = program.value(point)
         pinned = np.zeros(program.size, dtype=bool)
         for done in range(_ROUNDS):
-            if value - best.lower - 2 * best.rounding < wanted or (done and not trial.unbalanced.any()):
+            # Beside a far bound, a residual of the wrong sign costs more than removing it does.
+            costly = trial.unbalanced | (
+                ~trial.rounded & (trial.reduced * trial.room > (wanted or np.inf) / 10)
+            )
+            if value - best.lower - 2 * best.rounding < wanted or (done and not costly.any()):
                 break
             check_deadline()
-            if done > 1 and not np.any(trial.unbalanced & ~pinned) and bound.stationarity > 1e-3:
+            if done > 1 and not np.any(costly & ~pinned) and not 0 < bound.stationarity < 1e-3:
                 break  # the same equations again, and they have no solution
-            pinned |= trial.unbalanced
+            pinned |= costly
             try:
                 trial = trial.corrected(pinned)
             except np.linalg.LinAlgError:
