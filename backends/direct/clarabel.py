@@ -17,7 +17,7 @@ from backends.direct.equilibration import MILD
 from backends.direct.program import Answer, ConicProgram
 from backends.sets.base import ProjectionFailed
 
-_ACCURACY = 1e-9
+_MARGIN = 1e-3  # of `tol`: the solver's test is in norms and on scaled data, and the certificate's is not
 _NEWTON_STEPS = 4
 _SMALL = 400  # rows and columns up to which polishing takes no time that shows
 _DENSE_ENTRIES = 30_000  # below this, dense arithmetic beats the overhead of sparse arrays
@@ -29,8 +29,8 @@ class Clarabel:
     name = "clarabel"
     tolerated = MILD
 
-    def __init__(self) -> None:
-        self._interior = InteriorPoint(_ACCURACY, equilibrate=True)
+    def __init__(self, tol: float = 1e-6) -> None:
+        self._interior = InteriorPoint(float(np.clip(_MARGIN * tol, 1e-11, 1e-7)), equilibrate=True)
         self._polish: Callable[[], Answer | None] | None = None
 
     def solve(self, program: ConicProgram, careful: bool = False) -> Answer:

@@ -19,6 +19,7 @@ from backends.direct.dual_cones import entry_sizes, into_dual_cones, over_cones,
 from backends.direct.equilibration import column_units
 from backends.direct.normal_equations import solve_normal
 from backends.direct.program import ConicProgram
+from backends.sets.base import EmptySet
 from backends.sets.pieces import ratio
 
 ROUNDED = 512 * EPS  # what a stable linear solve leaves of a residual, relative to its terms
@@ -65,17 +66,22 @@ def lower_bound(program: ConicProgram, point: Array, dual: Array, wanted: float 
     return best
 
 
-def infeasibility_margin(program: ConicProgram, ray: Array) -> tuple[float, float]:
-    """By how much the rows, weighted by a Farkas ray, are proved to miss their limits; and their size."""
+class ProvedEmpty(EmptySet):
+    """Weighted by a Farkas ray whose largest entry is 1, the rows miss limits of `size` by `margin`."""
+
+    def __init__(self, margin: float, size: float) -> None:
+        super().__init__(margin, size)
+        self.margin, self.size = margin, size
+
+
+def check_farkas_ray(program: ConicProgram, ray: Array) -> None:
+    """Raises `ProvedEmpty` if it passes: with no objective, a bound above zero leaves room for no point."""
     nothing = np.zeros(program.size)
     bare = replace(program, cost=nothing, hessian=None, constant=0.0)
-    bound = lower_bound(bare, np.clip(nothing, program.lower, program.upper), ray, wanted=0.0)
-    return bound.lower, bound.rounding / (4 * EPS)
-
-
-def proves_infeasible(program: ConicProgram, ray: Array) -> bool:
-    """Farkas's lemma: with no objective, a bound above zero leaves room for no point."""
-    return infeasibility_margin(program, ray)[0] > 0
+    near = np.clip(nothing, program.lower, program.upper)
+    bound = lower_bound(bare, near, ray / (largest(ray) or 1.0), wanted=0.0)
+    if bound.lower > 0:
+        raise ProvedEmpty(bound.lower, bound.rounding / (4 * EPS))
 
 
 class _DualPoint:

@@ -4,28 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
+from backends.arrays import Array
 from backends.direct.attempts import attempts
 from backends.direct.clarabel import Clarabel
-from backends.direct.duality import proves_infeasible
+from backends.direct.duality import check_farkas_ray
 from backends.direct.highs import Highs
-from backends.direct.program import Answer, ConicProgram
+from backends.direct.program import ConicProgram
 
 
-def feasibility_answers(program: ConicProgram) -> Iterator[Answer]:
-    """Points for the caller to check, until a claim of infeasibility is proved; that one is the last."""
+def feasible_points(program: ConicProgram) -> Iterator[Array]:
+    """Ever more careful ones, for the caller to check. Raises `ProvedEmpty` if there is none."""
     bare = replace(program, cost=np.zeros(program.size), hessian=None, constant=0.0)
     for answer in attempts(bare, Highs() if bare.is_linear else Clarabel()):
         if answer.claim == "solved":
-            yield answer
-        elif proves_infeasible(bare, answer.dual):
-            yield replace(answer, claim="infeasible")
-            return
-
-
-def is_infeasible(program: ConicProgram) -> bool:
-    """Whether that is proved before a solve claims a point."""
-    return any(answer.claim == "infeasible" for answer in islice(feasibility_answers(program), 1))
+            yield answer.point
+        else:
+            check_farkas_ray(bare, answer.dual)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
-from backends.direct.feasibility import is_infeasible
+from backends.direct.feasibility import feasible_points
 from backends.dispatcher import Plan, plan
 from backends.methods.catalogue import CATALOGUE
 from backends.sets.base import EmptySet, ProjectionFailed
@@ -75,8 +75,9 @@ def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
 
 def _direct(prepared: CompiledProblem, route: DirectRoute) -> Choice:
     program = route.reduction.program
-    if prepared.feasible_set.normalised.empty or is_infeasible(program):
+    if prepared.feasible_set.normalised.empty:
         raise EmptySet
+    next(feasible_points(program), None)  # it raises if the model is infeasible
     kinds = Counter[str]()
     for block in program.blocks:
         kinds[_CONES[block.kind]] += len(block.sizes)

@@ -29,12 +29,13 @@ from modeler.expressions.bound import BoundModel, Comparison, GivenStart, Matrix
 from modeler.expressions.nodes import MatrixFunction, in_order
 from modeler.pipeline.infeasibility import why_infeasible
 from modeler.pipeline.starting import Starter
+from modeler.recognition.bounds import no_bounds
 from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.violation import violation
 from modeler.reductions.conic import ConicReduction, to_conic
 from modeler.reductions.kinks import Epigraph, SmoothForm
 from modeler.reductions.preconditioning import preconditioned
-from modeler.reductions.smoothing import smooth_form
+from modeler.reductions.smoothing import may_have_kinks, smooth_form
 
 _DENSE = 100  # multiplications in a gradient, for each unknown, from which a sparse factorisation fills up
 _MOST_FOR_SOLVER, _LARGEST_ORDER = 20_000, 60  # unknowns, and rows of a semidefinite matrix
@@ -90,7 +91,7 @@ class CompiledProblem:
 
     @cached_property
     def form(self) -> SmoothForm:
-        if algebra.is_affine(self._minimised) and self.model.tie_break is None:
+        if self.model.tie_break is None and not may_have_kinks(self._minimised):
             return SmoothForm(self.model.point, self._minimised, None)
         with np.errstate(all="ignore"):
             prover = Prover(self._model_ranges, self._symmetry)
@@ -242,7 +243,8 @@ class CompiledProblem:
             if unchanged
             else Compiled(self.model.objective, self.model.point.size, self._symmetry)
         )
-        return Evaluator(ModelObjective(compiled, self._model_ranges))
+        anywhere = Ranges(*no_bounds(compiled.size))  # only a barrier asks which unknowns are fixed
+        return Evaluator(ModelObjective(compiled, self._model_ranges if compiled.domain else anywhere))
 
     def value(self, x: Array) -> float:
         return self._evaluator.value(x)
@@ -270,7 +272,7 @@ class CompiledProblem:
                 rates = self.feasible_set.multipliers(x, slope, objective)
         return rates[: sum(len(constraint.conditions) for constraint in self.model.constraints)]
 
-    def infeasibility(self, is_proved: bool = False) -> str | None:
+    def infeasibility(self, cause: EmptySet | None = None) -> str | None:
         """The constraints that conflict; `None` unless that is proved."""
         with np.errstate(all="ignore"):
-            return why_infeasible(self.model, self.feasible_set, is_proved)
+            return why_infeasible(self.model, self.feasible_set, cause)

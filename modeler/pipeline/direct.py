@@ -12,8 +12,8 @@ import numpy as np
 from backends.arrays import Array
 from backends.direct.attempts import Solver, attempts
 from backends.direct.clarabel import Clarabel
-from backends.direct.duality import proves_infeasible
-from backends.direct.feasibility import feasibility_answers
+from backends.direct.duality import check_farkas_ray
+from backends.direct.feasibility import feasible_points
 from backends.direct.highs import Highs
 from backends.direct.program import Answer
 from backends.direct.recession import descent_direction, receding_direction
@@ -24,16 +24,16 @@ from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.routes import DirectRoute
 
 
-class ProvedEmpty(EmptySet):
-    """A Farkas ray has passed its check."""
-
-
 @dataclass(eq=False)
 class Solvers:
     """The solvers of one solve, or of a whole sweep, which then reuses their set-up and basis."""
 
-    highs: Solver = field(default_factory=Highs)
-    clarabel: Solver = field(default_factory=Clarabel)
+    _made: dict[str, Solver] = field(default_factory=dict)
+
+    def named(self, name: str, tol: float) -> Solver:
+        if name not in self._made:
+            self._made[name] = Highs() if name == "highs" else Clarabel(tol)
+        return self._made[name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +52,17 @@ class DirectRun:
     def candidates(self, only_named: bool) -> Iterator[Candidate]:
         """Ever more careful answers. Raises `EmptySet` once infeasibility is proved."""
         if self._problem.feasible_set.normalised.empty:
-            raise ProvedEmpty("the constraints contradict each other")
+            raise EmptySet("the constraints contradict each other")
         names = [self._route.solver] + ["clarabel"] * (self._route.solver == "highs" and not only_named)
-        tried = (((name, a) for a in attempts(self._program, getattr(self._solvers, name))) for name in names)
+        tried = (
+            ((name, a) for a in attempts(self._program, self._solvers.named(name, self._tol)))
+            for name in names
+        )
         is_diagnosed = False
         for name, answer in chain.from_iterable(tried):
             self._iterations += answer.iterations
-            if answer.claim == "infeasible" and proves_infeasible(self._program, answer.dual):
-                raise ProvedEmpty("the constraints contradict each other")
+            if answer.claim == "infeasible":
+                check_farkas_ray(self._program, answer.dual)
             if answer.claim in ("solved", "failed") and np.isfinite(answer.point).all():
                 yield self._candidate(name, answer)
             if not is_diagnosed and (answer.claim != "solved" or self._program.blocks):
@@ -80,17 +83,14 @@ class DirectRun:
 
     def _unbounded(self, name: str) -> Candidate | None:
         """A feasible point and a checked direction of descent, if there are both."""
-        for answer in feasibility_answers(self._program):
-            if answer.claim == "infeasible":
-                raise ProvedEmpty("the constraints contradict each other")
-            x = self._route.reduction.restore(answer.point)
-            if self._problem.violation(x) <= self._tol:
-                direction = descent_direction(self._program, answer.point)
+        for point in feasible_points(self._program):
+            if self._problem.violation(self._route.reduction.restore(point)) <= self._tol:
+                direction = descent_direction(self._program, point)
                 message = "The objective is unbounded: it improves without limit within the constraints."
                 return (
                     None
                     if direction is None
-                    else Candidate(self._outcome(name, "unbounded", message, answer.point, direction))
+                    else Candidate(self._outcome(name, "unbounded", message, point, direction))
                 )
         return None
 

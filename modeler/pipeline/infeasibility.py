@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, combinations, islice, takewhile
 
-import numpy as np
-
 from backends.deadline import OutOfTime, seconds_left, time_limit
-from backends.direct.duality import infeasibility_margin
-from backends.direct.feasibility import feasibility_answers
+from backends.direct.duality import ProvedEmpty
+from backends.direct.feasibility import feasible_points
 from backends.sets.base import EmptySet, ProjectionFailed
 from modeler.errors import ModelError
 from modeler.expressions import algebra
@@ -27,49 +24,39 @@ _MOST_NAMED = 12
 _NEARLY = 1e-4  # limits that differ by less than this share of their size print alike
 
 
-def why_infeasible(model: BoundModel, feasible: FeasibleSet, is_proved: bool = False) -> str | None:
-    """`None` unless the constraints are proved to have no common point."""
-    unknowns = list(model.unknowns.values())
-    if not (is_proved or _is_proved_empty(model.constraints, feasible, thorough=True)):
+def why_infeasible(model: BoundModel, feasible: FeasibleSet, cause: EmptySet | None = None) -> str | None:
+    """`None` unless the constraints are proved to have no common point. A `cause` may hold that proof."""
+    proof = (
+        cause if isinstance(cause, ProvedEmpty) else _emptiness(model.constraints, feasible, thorough=True)
+    )
+    if proof is None:
         return None
     with time_limit(_SECONDS):
-        group = smallest_conflict(model.point, unknowns, model.constraints)
-        return describe_conflict(group) + _near_miss(model.point, unknowns, group)
+        group = smallest_conflict(model.point, list(model.unknowns.values()), model.constraints)
+    message = describe_conflict(group)
+    if isinstance(proof, ProvedEmpty) and proof.margin < _NEARLY * proof.size:
+        message += f" Their totals differ by only {proof.margin:.2g}: check the rounding of the data."
+    return message
 
 
-def _is_proved_empty(
+def _emptiness(
     constraints: Sequence[BoundConstraint], feasible: FeasibleSet, thorough: bool = False
-) -> bool:
-    """By a contradiction between limits, by a set's own closed form, or by a checked Farkas ray."""
-    if feasible.normalised.empty:
-        return True
-    reduction = None if feasible.has_closed_form else to_conic(algebra.constant(0.0), constraints, feasible)
-    if reduction is not None:
-        answers = islice(feasibility_answers(reduction.program), None if thorough else 1)
-        return any(answer.claim == "infeasible" for answer in answers)
+) -> EmptySet | None:
+    """A checked Farkas ray; or a contradiction between limits, or in a set's own closed form."""
+    form, is_plain = feasible.normalised.form, feasible.normalised.empty or feasible.has_closed_form
     try:
-        region = feasible.region()
-        region.project(region.center())
-    except EmptySet:
-        return True
-    return False
-
-
-def _near_miss(point: Point, unknowns: Sequence[Unknown], group: Sequence[BoundConstraint]) -> str:
-    """A sentence on linear conditions that conflict only in their last digits."""
-    with suppress(OutOfTime, ModelError):
-        feasible = recognise(point, unknowns, group)
-        reduction = (
-            to_conic(algebra.constant(0.0), group, feasible) if feasible.normalised.form.polyhedral else None
-        )
-        for answer in islice(feasibility_answers(reduction.program), 2) if reduction else ():
-            if reduction and answer.claim == "infeasible":
-                margin, size = infeasibility_margin(
-                    reduction.program, answer.dual / np.abs(answer.dual).max()
-                )
-                if margin < _NEARLY * size:
-                    return f" Their totals differ by only {margin:.2g}: check the rounding of the data."
-    return ""
+        # Only a ray tells by how much linear conditions miss each other.
+        if not is_plain or (thorough and form.polyhedral and form.rows.count):
+            reduction = to_conic(algebra.constant(0.0), constraints, feasible)
+            is_plain |= reduction is None
+            points = feasible_points(reduction.program) if reduction else iter(())
+            list(points if thorough and not is_plain else islice(points, 1))
+        if is_plain:
+            region = feasible.region()
+            region.project(region.center())
+    except EmptySet as proof:
+        return proof
+    return None
 
 
 def smallest_conflict(
@@ -79,7 +66,7 @@ def smallest_conflict(
 
     def is_empty(group: Sequence[BoundConstraint], among: Sequence[Unknown] = unknowns) -> bool:
         try:
-            return seconds_left() > 0 and _is_proved_empty(group, recognise(point, among, group))
+            return seconds_left() > 0 and _emptiness(group, recognise(point, among, group)) is not None
         except (ModelError, ProjectionFailed, OutOfTime):  # it may be convex only within a bound left out
             return False
 

@@ -22,7 +22,7 @@ from modeler.certificate.candidate import LARGE, SMALL
 from modeler.certificate.check import FEASIBLE
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.concluding import concluded
-from modeler.pipeline.direct import Candidate, DirectRun, ProvedEmpty, Solvers
+from modeler.pipeline.direct import Candidate, DirectRun, Solvers
 from modeler.pipeline.options import Options
 from modeler.pipeline.outcomes import Layout, first_order_result, result_of, result_without_point, values_at
 from modeler.pipeline.parallel import in_order
@@ -121,11 +121,7 @@ def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options
                 result = _solve_from(attempt, CompiledProblem(exact[0]), layout, options)
                 return dataclasses.replace(result, notes=(*result.notes, exact[1]))
             is_feasible = best is not None and best.success
-            result = (
-                best
-                if best and is_feasible
-                else _infeasible(prepared, layout, best, isinstance(error, ProvedEmpty))
-            )
+            result = best if best and is_feasible else _infeasible(prepared, layout, best, error)
         except ProjectionFailed as error:
             message = f"No feasible point was found: {error}."
             result = best or result_without_point(prepared, layout, "stalled", message)
@@ -231,10 +227,10 @@ def _direct_candidates(
     yield from plain
 
 
-def _infeasible(prepared: CompiledProblem, layout: Layout, best: Result | None, is_proved: bool) -> Result:
+def _infeasible(prepared: CompiledProblem, layout: Layout, best: Result | None, cause: EmptySet) -> Result:
     """A solver's word on an empty set counts only once it is checked."""
     with suppress(OutOfTime, ProjectionFailed), overtime(_TO_EXPLAIN):
-        if message := prepared.infeasibility(is_proved):
+        if message := prepared.infeasibility(cause):
             return result_without_point(prepared, layout, "infeasible", message)
     return best or result_without_point(prepared, layout, "stalled", _UNPROVED)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,7 @@ def _compressed(forms: Forms) -> Forms:
     columns = np.unique(forms.column)
     if forms.count < 2 * len(columns) + 100 or 4 * len(forms.value) < forms.count * len(columns):
         return forms
-    triangle = np.linalg.qr(np.column_stack([forms.dense(columns), forms.offset]), mode="r")
+    triangle: Any = np.linalg.qr(np.column_stack([forms.dense(columns), forms.offset]), mode="r")
     factor = Forms.of_matrix(triangle[:, :-1]).with_offset(triangle[:, -1])
     return factor.renumbered(columns[factor.column])
 

@@ -24,7 +24,7 @@ from modeler.reductions.norms import is_norm, sole_root
 def smooth_form(model: BoundModel, minimised: Node, prover: Prover, is_box: bool) -> SmoothForm:
     """`prover` works on bounds that hold on the feasible set; `is_box` says that they are the whole set."""
     form = SmoothForm(model.point, minimised, _smooth_tie_break(model, prover))
-    if not any(is_nonsmooth(node) or _is_root(node) for node in in_order([minimised])):
+    if not may_have_kinks(minimised):
         return form
     form.objective = objective = without_inactive_kinks(minimised, prover.ranges)
     sole = sole_root(objective, prover)
@@ -35,6 +35,10 @@ def smooth_form(model: BoundModel, minimised: Node, prover: Prover, is_box: bool
         return form
     separable = _separable(kinks, model.point.size) if is_box and not prover.symmetry.unknowns else None
     return SplitSigns(form, *separable, prover.ranges.box) if separable else Epigraph(form, kinks)
+
+
+def may_have_kinks(objective: Node) -> bool:
+    return any(is_nonsmooth(node) or _is_root(node) for node in in_order([objective]))
 
 
 def _is_root(node: Node) -> bool:

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import modeler
 from backends.direct.clarabel import Clarabel
-from backends.direct.duality import lower_bound, proves_infeasible
+from backends.direct.duality import check_farkas_ray, lower_bound
 
 YEARS = np.arange(2000.0, 2012.0)
 READINGS = np.array([9.7, 8.7, 8.4, 8.2, 8.6, 9.6, 10.6, 11.2, 11.7, 12.1, 11.5, 10.4])
@@ -90,4 +90,4 @@ def test_no_dual_point_proves_more_than_is_true(seed):
     dual = answer.dual + noise * rng.normal(size=len(answer.dual))
     bound = lower_bound(program, answer.point + noise * rng.normal(size=program.size), dual, wanted=0)
     assert bound.lower <= 3 and (noise > 1e-5 or bound.lower > 2.99)
-    assert not proves_infeasible(program, dual)
+    check_farkas_ray(program, dual)  # it would raise if it took this for a proof

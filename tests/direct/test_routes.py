@@ -133,4 +133,4 @@ def test_ctrl_c_during_a_solver_gives_a_result(monkeypatch):
             threading.Event().wait(0.001)
 
     monkeypatch.setattr("backends.direct.highs._run", waiting)
-    assert modeler.solve(DIET, diet(m=60, n=90)).status == "interrupted"
+    assert modeler.solve(DIET, diet(m=120, n=100)).status == "interrupted"

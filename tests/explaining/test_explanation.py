@@ -63,7 +63,7 @@ def test_the_text_has_every_step():
         ("var x\nminimize exp(x) + (x^2 - 1)^2", "The proof stops at `(x^2 - 1)^2` on line 2"),
         ("var x\nminimize exp(x)", "The rate needs a Lipschitz constant"),
         ("var x\nmaximize log(x) - x", "`log(x)` holds a concave function of linear terms"),
-        ("var x\nminimize x^2 + abs(x - 1)", "Kinks `abs(x - 1)`"),
+        ("var x\nminimize x^2 + abs(x - 1)", "Reductions `abs(x - 1)`"),
         ("param f = 2\nvar x\nminimize f * x^2", "dF/dx = 2 * f * x"),
         ("var x\nstart x = -1\nminimize x - log(x)", "No method can start"),
         (written_out(30), "Not shown: 8 more constraints"),
