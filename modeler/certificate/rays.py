@@ -45,12 +45,12 @@ def _cones_agree(problem: CompiledProblem) -> bool:
     """Ill-conditioned rows magnify the rounding of a path, so a conic form must show a direction too."""
     if problem.feasible_set.is_box or not problem.suits_a_solver or problem.conic is None:
         return True
-    from backends.direct.feasibility import feasibility_answers
+    from backends.direct.feasibility import feasible_points
     from backends.direct.recession import descent_direction
 
     program = problem.conic.program
-    answer = next((each for each in feasibility_answers(program) if each.claim != "infeasible"), None)
-    return answer is not None and descent_direction(program, answer.point) is not None
+    point = next(feasible_points(program), None)
+    return point is not None and descent_direction(program, point) is not None
 
 
 def has_floor(problem: CompiledProblem) -> bool:
