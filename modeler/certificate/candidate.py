@@ -88,7 +88,8 @@ class Candidate:
             self.terms = float(magnitudes([self.objective], values, np.abs(point), _SHARE)[self.objective][0])
         self.rounding = 4 * EPS * self.terms
         # An additive constant must not loosen the test.
-        self.size = min(abs(self.value), abs(self.value - float(algebra.offset_of(self.objective)[0])))
+        self._varying = min(self.value, self.value - float(algebra.offset_of(self.objective)[0]), key=abs)
+        self.size = abs(self._varying)
         self.allowance = tol * self.size + min(self.rounding, _LOST_DIGITS * self.size)
 
     @property
@@ -142,7 +143,10 @@ class Candidate:
 
     def vanishes(self, error: float, move: Array) -> bool:
         """A least value of zero has no relative error. Then each unknown's `move` to the answer counts."""
-        if error < self.size / 2 - self.rounding or error > self.tol * self.data_size > 0:
+        if (
+            abs(self._varying - error) > abs(error) + self.rounding
+            or abs(error) > self.tol * self.data_size > 0
+        ):
             return False
         scales, moves = np.abs(self.point), np.abs(move)
         for unknown in self.model.unknowns.values():

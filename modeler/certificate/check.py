@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from backends.arrays import Array, largest
+from backends.arrays import EPS, Array, largest
 from backends.deadline import OutOfTime
 from backends.sets.base import EmptySet
 from modeler.certificate.candidate import LARGE, SMALL, Candidate, Evidence
@@ -170,6 +170,13 @@ def _conic_bound(candidate: Candidate) -> DualBound | None:
 
 
 def _by_dual_point(candidate: Candidate, bound: DualBound) -> Evidence:
+    problem = candidate.problem
+    if (
+        problem.has_parallel_columns
+        and problem.preconditioned
+        and not problem.preconditioned[1].rank_is_clear
+    ):
+        return Evidence(None, "rounding hides a direction of its data", condition=1 / EPS)
     gap = math.inf if bound.lower is None else candidate.from_lower_bound(bound.lower)
     close = candidate.is_tight(gap, candidate.rounding + 4 * bound.rounding)
     return Evidence(True if close else None, gap=gap, bound=bound)

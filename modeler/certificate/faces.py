@@ -67,7 +67,7 @@ def _examined(candidate: Candidate, is_near: bool) -> Evidence | None:
     evidence = Evidence(False, step=restore(move, True), condition=math.inf if newton.singular else 1.0)
     # An iterative projection lands this far off the boundary, in value.
     blur = region.accuracy * float(np.abs(start.gradient) @ np.abs(start.point)) + candidate.rounding
-    if abs(error) > candidate.allowance + blur and not candidate.vanishes(abs(error), restore(move, True)):
+    if abs(error) > candidate.allowance + blur and not candidate.vanishes(error, restore(move, True)):
         return replace(evidence, reason=candidate.falls_by(error))
     if not newton.solved:
         return replace(evidence, verified=None, reason="Newton's equations on its face were left unsolved")

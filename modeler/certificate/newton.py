@@ -70,7 +70,7 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
         evidence = replace(evidence, gap=abs(error) + last.hidden + candidate.rounding + of_rows)
     if error == math.inf:
         return replace(evidence, reason=f"{candidate.falls_by(abs(found.gain))}, and later ones by as much")
-    if abs(error) + last.hidden > candidate.allowance and not candidate.vanishes(abs(error), move):
+    if abs(error) + last.hidden > candidate.allowance and not candidate.vanishes(error, move):
         if abs(error) > max(last.hidden, candidate.rounding):
             return replace(evidence, reason=candidate.falls_by(error))
         return replace(evidence, verified=None, reason="rounding hides how much the objective can improve")
@@ -96,7 +96,7 @@ def _followed(
     for count in range(_ROUNDS):
         if model.quadratic or abs(found.gain) <= model.rounding + found.hidden:
             return error, move, True, found
-        if abs(error) > candidate.allowance and not candidate.vanishes(abs(error), move):
+        if abs(error) > candidate.allowance and not candidate.vanishes(error, move):
             return error, move, False, found
         if count and not candidate.convex:
             break

@@ -34,7 +34,7 @@ from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.violation import violation
 from modeler.reductions.conic import ConicReduction, to_conic
 from modeler.reductions.kinks import Epigraph, SmoothForm
-from modeler.reductions.preconditioning import preconditioned
+from modeler.reductions.preconditioning import Preconditioned, has_parallel_columns, preconditioned
 from modeler.reductions.smoothing import may_have_kinks, smooth_form
 
 _DENSE = 100  # multiplications in a gradient, for each unknown, from which a sparse factorisation fills up
@@ -81,12 +81,17 @@ class CompiledProblem:
             return to_conic(self._minimised, self.model.constraints, self.feasible_set)
 
     @cached_property
-    def preconditioned(self) -> tuple[CompiledProblem, Array] | None:
+    def has_parallel_columns(self) -> bool:
+        with np.errstate(all="ignore"):
+            return has_parallel_columns(self.model)
+
+    @cached_property
+    def preconditioned(self) -> tuple[CompiledProblem, Preconditioned] | None:
         """The same model in unknowns `w`, where `x = basis @ w`, if its data is ill-conditioned."""
         with np.errstate(all="ignore"), suppress(ModelError, np.linalg.LinAlgError):
             if found := preconditioned(self.model):
                 problem = CompiledProblem(found.model)
-                return None if problem.conic is None else (problem, found.basis)
+                return None if problem.conic is None else (problem, found)
         return None
 
     @cached_property

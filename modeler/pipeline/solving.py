@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, largest
 from backends.deadline import OutOfTime, overtime, seconds_left, time_limit
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
@@ -28,7 +28,6 @@ from modeler.pipeline.outcomes import Layout, first_order_result, result_of, res
 from modeler.pipeline.parallel import in_order
 from modeler.pipeline.points import starts_from
 from modeler.pipeline.routes import DirectRoute, direct_is_allowed, direct_route, fallback_route
-from modeler.reductions.preconditioning import has_parallel_columns
 from modeler.reductions.presolve import with_exact_zeros
 from modeler.report.progress import log_step
 from modeler.report.record import Step
@@ -37,6 +36,7 @@ from modeler.syntax.tree import Program
 
 _TO_EXPLAIN = 0.5  # seconds past the deadline for naming the constraints that conflict
 _CUT_SHORT = {"time_limit": "Reached the limit on time (`time_limit`)", "interrupted": "Interrupted"}
+_FAR_OUT = 1e4  # times the start
 _NO_ANSWER = "Stopped without converging: the solver gave no answer; rescale the data, or leave `method` out."
 _UNPROVED = (
     "No feasible point was found, but the constraints were not proved to conflict; try rescaling them."
@@ -157,7 +157,16 @@ def _results(
     try:
         task = prepared.task(starts, seed, scatter=attempt > 0)
         left = None if settings.time_limit is None else seconds_left()
-        yield first_order_result(prepared, layout, task, dataclasses.replace(settings, time_limit=left))
+        result = first_order_result(prepared, layout, task, dataclasses.replace(settings, time_limit=left))
+        # Far out in a cone, an asymptote is within rounding of the boundary. Only its multipliers tell.
+        if (
+            result.success
+            and _is_far_out(prepared, result, task.start)
+            and (cones := fallback_route(prepared))
+        ):
+            second = next(_direct_results(prepared, layout, cones, settings, solvers), result)
+            result = second if second._runs_away else result
+        yield result
         yield None
     except ProjectionFailed as error:
         failure = error
@@ -171,6 +180,11 @@ def _results(
                 break
     if failure is not None:
         raise failure
+
+
+def _is_far_out(prepared: CompiledProblem, result: Result, start: Array) -> bool:
+    matrices = [name for name, unknown in prepared.model.unknowns.items() if unknown.symmetric]
+    return any(largest(np.asarray(result[name])) > _FAR_OUT * (largest(start) or 1.0) for name in matrices)
 
 
 def _is_final(result: Result, tol: float) -> bool:
@@ -209,10 +223,10 @@ def _direct_candidates(
     """Orthonormal data comes first where columns are plainly parallel, and else after one refusal."""
     is_named = settings.method != "auto"
     plain = DirectRun(prepared, route, solvers, settings.tol).candidates(is_named)
-    if not has_parallel_columns(prepared.model):
+    if not prepared.has_parallel_columns:
         yield from islice(plain, 1)
     if prepared.preconditioned is not None:
-        problem, basis = prepared.preconditioned
+        problem, (_, basis, _) = prepared.preconditioned
         assert problem.conic is not None
         run = DirectRun(problem, dataclasses.replace(route, reduction=problem.conic), Solvers(), settings.tol)
         # The new data carries the old one's rounding, so only the model as written may deny an answer.

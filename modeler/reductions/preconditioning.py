@@ -14,17 +14,20 @@ import numpy as np
 
 from backends.arrays import EPS, Array, dense
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundModel, Comparison
+from modeler.expressions.bound import BoundModel, Comparison, MatrixCondition
 from modeler.expressions.maps import Added, Chain, LinearMap, Times
 from modeler.expressions.nodes import Linear, Node, Point, in_order
 
 _MOST_UNKNOWNS, _MOST_ENTRIES = 2000, 1e7
 _ILL_CONDITIONED = 1e4  # of the scaled data; a conic solver works with its square
+_RANK_GAP = 3e-7  # a rank is clear if the last singular value that counts is above this
+_FEW_COLUMNS = 12  # up to here, columns that are written one by one are put side by side
 
 
 class Preconditioned(NamedTuple):
     model: BoundModel
     basis: Array
+    rank_is_clear: bool  # else a direction lost in rounding may be the next of a falling series
 
 
 def has_parallel_columns(model: BoundModel) -> bool:
@@ -54,9 +57,9 @@ def preconditioned(model: BoundModel) -> Preconditioned | None:
     if not (plain and fits and maps) or any(unknown.symmetric for unknown in model.unknowns.values()):
         return None
     rows = np.vstack([dense(of.matrix()) for of in maps])
-    if (basis := _basis(rows[np.count_nonzero(rows, axis=1) > 1])) is None:
+    if (found := _basis(rows[np.count_nonzero(rows, axis=1) > 1])) is None:
         return None
-    point, change = Point(size), Times(basis)
+    point, change = Point(size), Times(found[0])
 
     def rule(old: Node, new: Node) -> Node:
         if isinstance(old, Point):
@@ -71,15 +74,17 @@ def preconditioned(model: BoundModel) -> Preconditioned | None:
 
     objective, *sides = algebra.rewrite(_roots(model), rule)
     each = iter(sides)
-    constraints = tuple(
-        replace(k, conditions=tuple(replace(c, left=next(each), right=next(each)) for c in k.conditions))  # type: ignore[call-arg]
-        for k in model.constraints
-    )
+
+    def moved(condition: Comparison | MatrixCondition) -> Comparison:
+        assert isinstance(condition, Comparison)
+        return replace(condition, left=next(each), right=next(each))
+
+    constraints = tuple(replace(k, conditions=tuple(map(moved, k.conditions))) for k in model.constraints)
     changed = replace(model, point=point, objective=objective, constraints=constraints, lets={}, starts={})
-    return Preconditioned(changed, basis)
+    return Preconditioned(changed, *found)
 
 
-def _basis(rows: Array) -> Array | None:
+def _basis(rows: Array) -> tuple[Array, bool] | None:
     if not rows.size:
         return None
     units = np.ones(rows.shape[1])
@@ -93,7 +98,9 @@ def _basis(rows: Array) -> Array | None:
     singular = singular[singular > 100 * EPS * singular[0]]
     if singular[0] < _ILL_CONDITIONED * singular[-1]:
         return None
-    return units[:, None] * turn.T / np.append(singular, np.full(len(turn) - singular.size, singular[0]))
+    is_clear = singular.size == min(rows.shape) or singular[-1] > _RANK_GAP * singular[0]
+    lengths = np.append(singular, np.full(len(turn) - singular.size, singular[0]))
+    return units[:, None] * turn.T / lengths, bool(is_clear)
 
 
 def _roots(model: BoundModel) -> list[Node]:
@@ -107,7 +114,9 @@ def _maps(model: BoundModel) -> list[LinearMap]:
 
 
 def _dense_data(linear: LinearMap) -> Iterator[Array]:
-    if isinstance(linear, Times) and isinstance(linear.data, np.ndarray):
+    if isinstance(linear, Added) and linear.columns <= _FEW_COLUMNS and linear.rows > 1 and not linear.opaque:
+        yield np.column_stack([linear.apply(unit) for unit in np.eye(linear.columns)])
+    elif isinstance(linear, Times) and isinstance(linear.data, np.ndarray):
         yield linear.data
     elif isinstance(linear, Chain | Added):
         for part in linear.terms if isinstance(linear, Added) else (linear.outer, linear.inner):
