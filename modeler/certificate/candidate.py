@@ -15,7 +15,7 @@ from backends.sets.base import ConvexSet
 from modeler.calculus.objective import ModelObjective
 from modeler.calculus.quadratic import Split
 from modeler.expressions import algebra
-from modeler.expressions.bound import MatrixCondition
+from modeler.expressions.bound import Comparison, MatrixCondition
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.magnitudes import absolute_image, magnitudes
 from modeler.expressions.nodes import Linear
@@ -40,7 +40,7 @@ class Evidence:
     step: Array | None = None  # in the model's unknowns: a way to a better point, for a solver to take
     ray: Array | None = None  # along it the objective seems to fall for ever
     saddle: bool = False  # the step is along downward curvature
-    rough: bool = False  # verified as near a least value of zero, which the step would bring nearer
+    rough: bool = False  # verified, but Newton's steps would make the point much more accurate
     isolated: bool = False  # verified as beside a strict minimiser, and so on no asymptote
     condition: float = 1.0  # of the scaled data on the face
     weakest: Array | None = None  # the direction that the data determines least
@@ -129,10 +129,31 @@ class Candidate:
 
     @cached_property
     def data_size(self) -> float:
-        """The size of the objective's terms where the unknowns are zero."""
-        origin = np.zeros(self.point.size)
-        values = evaluate([self.objective], origin)
-        return float(magnitudes([self.objective], values, origin, 1.0)[self.objective][0])
+        """What a value of zero is measured against: the objective's terms at a point of ordinary size.
+
+        That size is the largest limit in the constraints, or one. The point's own size would not do, since
+        far enough out any value is small beside its terms.
+        """
+        conditions = [c for each in self.model.constraints for c in each.conditions]
+        sides = [
+            s for c in conditions for s in ((c.left, c.right) if isinstance(c, Comparison) else [c.matrices])
+        ]
+        limits = [np.abs(algebra.as_linear(side).offset) for side in sides]
+        size = max(
+            (float(np.max(each, where=np.isfinite(each), initial=0.0)) for each in limits), default=0.0
+        )
+        shrunk = (size or 1.0) / (largest(self.point) or 1.0)
+
+        def terms(point: Array) -> float:
+            values = evaluate([self.objective], point)
+            return float(magnitudes([self.objective], values, np.abs(point), 1.0)[self.objective][0])
+
+        # An objective with constants of its own needs no larger point to give it a size.
+        return terms(self.point * (min(shrunk, 1.0) if terms(0 * self.point) else shrunk))
+
+    @property
+    def is_near_zero(self) -> bool:
+        return self.size <= self.tol * self.data_size
 
     def is_tight(self, gap: float, rounding: float = 0.0) -> bool:
         """Whether a gap, which includes the rounding of the value, is within the tolerance."""
@@ -143,10 +164,9 @@ class Candidate:
 
     def vanishes(self, error: float, move: Array) -> bool:
         """A least value of zero has no relative error. Then each unknown's `move` to the answer counts."""
-        if (
-            abs(self._varying - error) > abs(error) + self.rounding
-            or abs(error) > self.tol * self.data_size > 0
-        ):
+        if abs(self._varying - error) > abs(error) + self.rounding:
+            return False
+        if not max(abs(error), self.size) <= self.tol * self.data_size:
             return False
         scales, moves = np.abs(self.point), np.abs(move)
         for unknown in self.model.unknowns.values():

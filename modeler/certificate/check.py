@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from backends.arrays import EPS, Array, largest
+from backends.arrays import EPS, Array
 from backends.deadline import OutOfTime
 from backends.sets.base import EmptySet
 from modeler.certificate.candidate import LARGE, SMALL, Candidate, Evidence
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from modeler.pipeline.compiling import CompiledProblem
 
 FEASIBLE = 1e-6  # a tighter `tol` asks more of the value, but iterative projections cannot give more here
+_EXACT = 1e-12  # the violation of a point that meets its rows to rounding
 
 
 class Examination(NamedTuple):
@@ -77,6 +78,11 @@ def examine(
             ):
                 local = newton_test(candidate, SMALL)
                 evidence = local if local is not None and local.residuals and not local.verified else evidence
+        if evidence.verified and worst.amount > _EXACT and point.size <= SMALL:
+            # Rows that nearly repeat each other turn a slight violation into a long distance.
+            evidence = replace(
+                evidence, rough=evidence.rough or problem.is_linear or problem.has_parallel_columns
+            )
         gap = candidate.in_model(evidence.gap)
     status = "unverified" if not evidence.verified else "optimal" if candidate.convex else "stationary"
     message = verified(candidate) if evidence.verified else refused(candidate, evidence)
@@ -106,14 +112,9 @@ def _weighed(candidate: Candidate, bound: DualBound | None, most_columns: int) -
         return Evidence(False, "no point meets the constraints exactly")
     # Zero has no relative error. Where nothing refutes it, a gap far below the data stands in.
     vanishing = best.verified is None and best.multipliers is None and candidate.size <= 2 * gap < math.inf
-    if vanishing and gap <= candidate.tol**1.5 * _scale_of_zero(candidate):
+    if vanishing and gap <= candidate.tol**1.5 * candidate.data_size:
         return Evidence(True, gap=gap)
     return replace(best, gap=gap)
-
-
-def _scale_of_zero(candidate: Candidate) -> float:
-    slope = largest(candidate.problem.gradient(candidate.point)) if candidate.has_matrices else 0.0
-    return max(candidate.data_size, candidate.terms, slope * largest(candidate.point))
 
 
 def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Iterator[Evidence]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
+from backends.deadline import check_deadline
 from modeler.certificate.expansion import Expansion, Hessian
 
 ROUNDING = 32 * EPS  # of a sum, relative to its terms
@@ -157,6 +158,7 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
     weights = np.linalg.norm(jacobian * scale, axis=1)
     settled, ray, refitted = False, None, -1
     for change in range(most_changes):
+        check_deadline()
         face = Face(jacobian, working, scale)
         step = step + face.restoring(model.residuals + jacobian @ step)
         gradient = model.gradient + hessian.matrix @ step

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backends.arrays import EPS, Array, dense, largest
+from backends.deadline import check_deadline
 from backends.objective import Position
 from backends.sets.base import Cost, Face, ProjectionFailed
 from modeler.certificate.candidate import Candidate, Evidence
@@ -22,6 +23,7 @@ _LARGEST_MATRIX_FACE = 400_000  # past this, finding a face of a matrix set cost
 _FIRST_ORDER = 100  # there, a gap from linear minimisation may be this many tolerances
 _MOST_DENSE, _MOST_SPARSE = 1500, 20_000  # entries on a face whose Hessian is factored
 _LEAST_PIVOT = 1e-11  # a smaller one, on a unit diagonal, leaves too few digits to resolve the curvature
+_SLIGHT = 1e3  # in tolerances; a slope errs to first order where the value errs to second
 _MOST_PRODUCTS = 3000
 _LANCZOS_STEPS = 40
 
@@ -66,9 +68,11 @@ def _examined(candidate: Candidate, is_near: bool) -> Evidence | None:
     error, move = start.value - position.value + newton.gain, position.point + newton.step - start.point
     evidence = Evidence(False, step=restore(move, True), condition=math.inf if newton.singular else 1.0)
     # An iterative projection lands this far off the boundary, in value.
-    blur = region.accuracy * float(np.abs(start.gradient) @ np.abs(start.point)) + candidate.rounding
+    blur = region.accuracy * float(np.abs(start.gradient) @ np.abs(start.point))
     if abs(error) > candidate.allowance + blur and not candidate.vanishes(error, restore(move, True)):
         return replace(evidence, reason=candidate.falls_by(error))
+    if candidate.rounding > candidate.size / 100 and not candidate.is_near_zero:
+        return Evidence(None, "its terms are so large that rounding hides the value")
     if not newton.solved:
         return replace(evidence, verified=None, reason="Newton's equations on its face were left unsolved")
     if not candidate.convex and (down := _downward(candidate, position, face or Face(np.copy))) is not None:
@@ -151,6 +155,11 @@ def _preconditioner(position: Position, face: Face, diagonal: Array, factored: b
     return inverse, False
 
 
+def _is_harmless(candidate: Candidate, errors: Array | float, point: Array) -> bool:
+    """Whether slopes this small may be ignored: far enough out, the rounding of the point hides real ones."""
+    return float(np.sum(errors * np.abs(point))) <= candidate.allowance or candidate.is_near_zero
+
+
 def _times(position: Position, face: Face, vector: Array) -> Array:
     product = position.hessian_times(vector)
     return face.tangent(product if face.bending is None else product + face.bending(vector))
@@ -165,12 +174,16 @@ def _newton_step(candidate: Candidate, position: Position, face: Face, fall: flo
     # What rounding, or an iterative projection, leaves in each entry of the reduced gradient.
     accuracy = 16 * max(EPS, candidate.region.accuracy)
     errors = accuracy * (np.abs(gradient) + diagonal * np.abs(point))
+    if not _is_harmless(candidate, errors, point):
+        errors = accuracy * np.abs(gradient)
     residual = -face.tangent(face.tangent(gradient))
     step, search = np.zeros(point.size), face.tangent(inverse(residual))
     first = energy = float(residual @ search)
-    gain, earlier_gains = 0.0, [0.0]
+    gain, earlier_gains, sizes = 0.0, [0.0], np.abs(point)
     for count in range(1, _MOST_PRODUCTS):
-        if not energy > max(fall * first, float(errors @ np.abs(search))):
+        # What is left of the slope may lie along a flat direction, so it must be slight over the whole point.
+        is_slight = float(np.abs(residual) @ sizes) <= _SLIGHT * candidate.allowance or candidate.is_near_zero
+        if not energy > max(fall * first * is_slight, float(errors @ np.abs(search))):
             return _Newton(step, gain, True, singular)
         product = _times(position, face, search)
         curvature = float(search @ product)
@@ -188,12 +201,14 @@ def _newton_step(candidate: Candidate, position: Position, face: Face, fall: flo
             break
         # The gains of the later half estimate what is left (Hestenes and Stiefel).
         if (
-            fall >= 1e-4
+            is_slight
+            and fall >= 1e-4
             and count >= 8
             and gain - earlier_gains[count // 2] <= 1e-3 * (candidate.allowance - gain)
         ):
             return _Newton(step, gain, True, singular)
         residual -= length * product
+        check_deadline()
         scaled = face.tangent(inverse(residual))
         previous, energy = energy, float(residual @ scaled)
         search = scaled + energy / previous * search
@@ -220,6 +235,8 @@ def _gap(candidate: Candidate, position: Position, newton: _Newton | None) -> fl
             errors = (
                 1e3 * EPS * largest(np.abs(position.gradient) + position.hessian_diagonal() * position.point)
             )
+            if not _is_harmless(candidate, errors / 1e3, position.point):
+                break
             normal = position.gradient - face.tangent(position.gradient)
             normal[np.abs(normal) <= errors] = 0.0
             fall = candidate.position.value - position.value + newton.gain

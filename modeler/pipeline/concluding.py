@@ -49,6 +49,8 @@ def concluded(
 ) -> tuple[Outcome, Certificate]:
     """The outcome with the status that it has earned. Points are in the model's unknowns."""
     with np.errstate(all="ignore"):
+        if start is not None and settings.abs_tol is None and _ends_above(problem, outcome, settings.tol):
+            outcome = replace(_moved(outcome, problem, start), status="stalled")
         cut_short = outcome.status in ("interrupted", "time_limit", "iteration_limit")
         if outcome.runaway is not None and (outcome.method not in SOLVERS or outcome.status == "unbounded"):
             for guess in (outcome.runaway, -problem._sign * problem.gradient(outcome.point)):
@@ -76,6 +78,15 @@ def concluded(
             return attempt.concluded(start)
         except (OutOfTime, KeyboardInterrupt) as stop:
             return _cut_short(attempt.outcome, stop), attempt.last.certificate
+
+
+def _ends_above(problem: CompiledProblem, outcome: Outcome, tol: float) -> bool:
+    """A method that has lost its digits may follow values that are not the objective's."""
+    if problem.model.tie_break is not None or outcome.status not in (*SUCCESSES, "stalled"):
+        return False
+    first = outcome.history[0].value
+    value = problem.value(outcome.point) if outcome.point.size <= LARGE else outcome.history[-1].value
+    return bool(problem._sign * (value - first) > tol * abs(first) > 0)
 
 
 def _attained_after_all(
@@ -148,6 +159,14 @@ class _Attempt:
                 )
             for guess in guesses:
                 if guess is not None and (found := _as_unbounded(problem, first, guess, self.settings)):
+                    return found
+            if (
+                start is not None
+                and not evidence.verified
+                and largest(self.outcome.point) > _FAR * largest(start)
+            ):
+                travelled, back = self.outcome.point - start, replace(first, point=start)
+                if found := _as_unbounded(problem, back, travelled, self.settings):
                     return found
             if not any(self._took(outcome) for outcome in self._improvements()):
                 break

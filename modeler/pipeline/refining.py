@@ -20,6 +20,7 @@ from modeler.expressions.nodes import Node
 
 _MOST_STEPS = 150
 _MOST_WORK = 3e10  # multiplications in all; a change of the working set takes about 20 n^3
+_RUNAWAY = 1e50  # steps that multiply the point by this are going nowhere
 _WHOLE_KINKS = 100
 _STRAY = 0.1  # how far a step may break a curved constraint, relative to its terms
 
@@ -29,7 +30,7 @@ def refined(model: BoundModel, objective: Node, point: Array, most_columns: int 
     if point.size > most_columns:
         return None
     program, reached, work = Program(model, objective, _WHOLE_KINKS), None, _MOST_WORK
-    smallest = math.inf
+    smallest, farthest = math.inf, _RUNAWAY * max(largest(point), 1.0)
     for _ in range(_MOST_STEPS):
         check_deadline()
         try:
@@ -47,7 +48,9 @@ def refined(model: BoundModel, objective: Node, point: Array, most_columns: int 
         if (better := _searched(local, found)) is None:
             break
         point = reached = better
-        if work <= 0 or largest(point) > 1e100:
+        if largest(point) > farthest:
+            return None
+        if work <= 0:
             break
     return reached
 

@@ -158,15 +158,7 @@ def _results(
         task = prepared.task(starts, seed, scatter=attempt > 0)
         left = None if settings.time_limit is None else seconds_left()
         result = first_order_result(prepared, layout, task, dataclasses.replace(settings, time_limit=left))
-        # Far out in a cone, an asymptote is within rounding of the boundary. Only its multipliers tell.
-        if (
-            result.success
-            and _is_far_out(prepared, result, task.start)
-            and (cones := fallback_route(prepared))
-        ):
-            second = next(_direct_results(prepared, layout, cones, settings, solvers), result)
-            result = second if second._runs_away else result
-        yield result
+        yield _with_second_opinion(prepared, layout, settings, result, task.start)
         yield None
     except ProjectionFailed as error:
         failure = error
@@ -182,9 +174,28 @@ def _results(
         raise failure
 
 
-def _is_far_out(prepared: CompiledProblem, result: Result, start: Array) -> bool:
+def _with_second_opinion(
+    prepared: CompiledProblem, layout: Layout, settings: Settings, result: Result, start: Array
+) -> Result:
+    """On whether the best value is attained, which a first-order method cannot always tell."""
+    # Far out in a cone of matrices, an asymptote is within rounding of the boundary.
     matrices = [name for name, unknown in prepared.model.unknowns.items() if unknown.symmetric]
-    return any(largest(np.asarray(result[name])) > _FAR_OUT * (largest(start) or 1.0) for name in matrices)
+    far = _FAR_OUT * (largest(start) or 1.0)
+    is_far_out = result.success and any(largest(np.asarray(result[name])) > far for name in matrices)
+    may_be_attained = (
+        result.status == "stalled" and result._runs_away and direct_is_allowed(prepared, settings)
+    )
+    if not (is_far_out or may_be_attained) or (route := fallback_route(prepared)) is None:
+        return result
+    with suppress(EmptySet, ProjectionFailed):
+        for second in islice(_direct_results(prepared, layout, route, settings, Solvers()), 3):
+            gain = prepared._sign * (result.objective - second.objective)
+            if second._runs_away or second.success:
+                refutes = (
+                    second._runs_away if is_far_out else second.success and gain > abs(result.objective) / 1e3
+                )
+                return second if refutes else result
+    return result
 
 
 def _is_final(result: Result, tol: float) -> bool:
