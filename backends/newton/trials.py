@@ -112,6 +112,18 @@ def face_trial(position: Position, scaled_norm: ScaledNorm, proposal: Proposal) 
     return Trial(best, max(gain, 0.0), move, hoped)
 
 
+def is_spreading(work: Workspace, before: Position, trial: Trial, allowance: float) -> bool:
+    """Whether entries are still leaving their bounds in numbers: then no one face tells what is left."""
+    after = trial.position
+    if after is None or work.region.cost > Cost.LINEAR or trial.gain <= 1e-4 * allowance:
+        return False
+    old, new = (work.region.face(position.point, position.gradient) for position in (before, after))
+    if old is None or new is None or old.moving is None:
+        return False
+    freed = ~old.moving if new.moving is None else new.moving & ~old.moving
+    return bool(np.count_nonzero(freed) > 0.005 * np.count_nonzero(old.moving))
+
+
 def zero_trial(work: Workspace, position: Position) -> Position | None:
     """The point zero, if it is feasible and no worse: no relative test is passed on the way to it."""
     point = np.zeros_like(position.point)

@@ -14,7 +14,15 @@ from typing import TypeAlias
 from backends.arrays import largest
 from backends.newton.interior import inward_trials
 from backends.newton.solver import NewtonSolver, iteration_cost
-from backends.newton.trials import Trial, face_trial, gradient_trial, long_trial, model_trial, zero_trial
+from backends.newton.trials import (
+    Trial,
+    face_trial,
+    gradient_trial,
+    is_spreading,
+    long_trial,
+    model_trial,
+    zero_trial,
+)
 from backends.objective import Position
 from backends.scaled_norm import ScaledNorm
 from backends.sets.base import Cost
@@ -66,6 +74,8 @@ class TerminationTest:
         trial = self._first_trial(position, scaled_norm)
         work.meter.residual = trial.move
         check.excess = self._excess(trial, position, 1.0)
+        if check.excess <= 1 and is_spreading(work, position, trial, self._allowance(position)):
+            check.excess = SLACK
         near = check.excess <= 1
         hopeless = trial.position is None and stuck and not near
         accepted = False

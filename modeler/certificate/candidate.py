@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from modeler.pipeline.compiling import CompiledProblem
 
 SMALL, LARGE = 100, 1200  # columns for which dense algebra is the first choice, and the last resort
-_HUGE = 200_000  # unknowns from which norms stand in for arrays of magnitudes
+_HUGE = 5000  # unknowns from which norms stand in for arrays of magnitudes
 _SHARE = 1e-13  # by which terms are moved to see their effect; a little above their rounding
 _LOST_DIGITS = 1e-4  # rounding excuses an error of at most this share of the value
 

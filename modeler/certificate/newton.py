@@ -42,6 +42,11 @@ def _decrement(model: Expansion) -> Decrement:
     return newton_decrement(model, int(np.clip(_MOST_WORK / (20 * model.width**3), 4, 20 + 4 * model.width)))
 
 
+def _rounding(model: Expansion, found: Decrement) -> float:
+    """Of the Lagrangian's value."""
+    return model.rounding + 4 * EPS * float(np.abs(found.multipliers) @ model.sizes)
+
+
 def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evidence:
     found = _decrement(model)
     axes = found.spectrum
@@ -66,8 +71,7 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
 
     error, move, proved, last = _followed(candidate, model, found, most_columns)
     if proved and candidate.convex:
-        of_rows = 4 * EPS * float(np.abs(found.multipliers) @ model.sizes)
-        evidence = replace(evidence, gap=abs(error) + last.hidden + candidate.rounding + of_rows)
+        evidence = replace(evidence, gap=abs(error) + last.hidden + _rounding(model, found))
     if error == math.inf:
         return replace(evidence, reason=f"{candidate.falls_by(abs(found.gain))}, and later ones by as much")
     if abs(error) + last.hidden > candidate.allowance and not candidate.vanishes(error, move):
@@ -94,7 +98,7 @@ def _followed(
     first = found
     error, move = found.gain, model.in_point(found.step)
     for count in range(_ROUNDS):
-        if model.quadratic or abs(found.gain) <= model.rounding + found.hidden:
+        if model.quadratic or abs(found.gain) <= _rounding(model, found) + found.hidden:
             return error, move, True, found
         if abs(error) > candidate.allowance and not candidate.vanishes(error, move):
             return error, move, False, found
@@ -107,7 +111,7 @@ def _followed(
         earlier, found = found, _decrement(model)
         # The first step may only have met the constraints, at next to no change in value.
         slow = abs(found.gain) > max(_CONTRACTION * abs(earlier.gain), candidate.tol * candidate.allowance)
-        if not found.settled or (slow and abs(found.gain) > model.rounding):
+        if not found.settled or (slow and abs(found.gain) > _rounding(model, found)):
             return math.inf, move, False, first
         error, move = candidate.value - model.value + found.gain, move + model.in_point(found.step)
     return error + found.gain * _CONTRACTION / (1 - _CONTRACTION), move, False, found
