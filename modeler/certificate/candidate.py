@@ -78,6 +78,7 @@ class Candidate:
         self.problem, self.model, self.point, self.tol = problem, problem.model, point, tol
         self.as_written = is_conic or self.has_auxiliaries
         self.objective = problem._minimised if self.as_written else problem.form.objective
+        is_conic = is_conic or (not problem.has_cheap_projection and problem.conic is not None)
         self.convex = is_conic or problem._solved_proof.convex is True
         if point.size > _HUGE and not self.as_written and self.smooth.quadratic:
             self.terms = _quadratic_terms(problem._compiled.split, point)

@@ -69,20 +69,8 @@ def examine(
             evidence = Evidence(False, "the objective is not finite there")
         else:
             evidence = _weighed(candidate, bound, 0 if hurried else most_columns)
-            # Where terms cancel, a violation that is slight beside them may be worth much of the value.
-            if (
-                evidence.verified
-                and evidence.residuals is None
-                and worst.amount * candidate.terms > 10 * (candidate.allowance + candidate.rounding)
-                and not (hurried or candidate.has_matrices)
-            ):
-                local = newton_test(candidate, SMALL)
-                evidence = local if local is not None and local.residuals and not local.verified else evidence
-        if evidence.verified and worst.amount > _EXACT and point.size <= SMALL:
-            # Rows that nearly repeat each other turn a slight violation into a long distance.
-            evidence = replace(
-                evidence, rough=evidence.rough or problem.is_linear or problem.has_parallel_columns
-            )
+        if evidence.verified and worst.amount > _EXACT and not hurried:
+            evidence = _despite_violation(candidate, evidence, worst.amount)
         gap = candidate.in_model(evidence.gap)
     status = "unverified" if not evidence.verified else "optimal" if candidate.convex else "stationary"
     message = verified(candidate) if evidence.verified else refused(candidate, evidence)
@@ -92,12 +80,25 @@ def examine(
     return Examination(certificate, evidence, candidate)
 
 
+def _despite_violation(candidate: Candidate, evidence: Evidence, violation: float) -> Evidence:
+    """Where terms cancel, a violation that is slight beside them may be worth much of the value."""
+    problem = candidate.problem
+    if candidate.has_matrices or candidate.point.size > SMALL:
+        return evidence
+    if evidence.residuals is None and violation * candidate.terms > 10 * (
+        candidate.allowance + candidate.rounding
+    ):
+        local = newton_test(candidate, SMALL)
+        if local is not None and local.residuals is not None and not local.verified:
+            return local
+    # Rows that nearly repeat each other also turn it into a long distance.
+    return replace(evidence, rough=evidence.rough or problem.is_linear or problem.has_parallel_columns)
+
+
 def _weighed(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Evidence:
     """The first test that verifies the point; else the first that refutes it. Gaps are pooled."""
-    gap, best = (
-        math.inf,
-        Evidence(None, "no dual point was found for it" if most_columns else "the run was cut short"),
-    )
+    gap = math.inf
+    best = Evidence(None, "no dual point was found for it" if most_columns else "the run was cut short")
     try:
         for evidence in _tests(candidate, bound, most_columns):
             gap = min(gap, evidence.gap)
@@ -110,54 +111,47 @@ def _weighed(candidate: Candidate, bound: DualBound | None, most_columns: int) -
             raise
     except EmptySet:
         return Evidence(False, "no point meets the constraints exactly")
-    # Zero has no relative error. Where nothing refutes it, a gap far below the data stands in.
-    vanishing = best.verified is None and best.multipliers is None and candidate.size <= 2 * gap < math.inf
-    if vanishing and gap <= candidate.tol**1.5 * candidate.data_size:
+    # Zero has no relative error. Where no local test has a say, a gap far below the data stands in.
+    is_open = best.verified is None and best.residuals is None
+    if is_open and candidate.size / 2 <= gap < math.inf and gap <= candidate.tol**1.5 * candidate.data_size:
         return Evidence(True, gap=gap)
     return replace(best, gap=gap)
 
 
 def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Iterator[Evidence]:
-    """From the cheapest to the dearest."""
-    gap = math.inf
+    """From the cheapest to the dearest. With no columns allowed, only the first is tried."""
+    first = Evidence(None)
     if candidate.convex:
-        if bound is not None:
-            yield _by_dual_point(candidate, bound)
-        if bound is None:
-            yield Evidence(None, gap=(gap := cheap_gap(candidate, not most_columns)))
+        first = (
+            _by_dual_point(candidate, bound)
+            if bound
+            else Evidence(None, gap=cheap_gap(candidate, not most_columns))
+        )
+        yield first
     if not most_columns:
         return
-    has_matrices = candidate.has_matrices
-
-    def by_newton(columns: int) -> Evidence | None:
-        found = newton_test(candidate, columns)
-        # Without the matrix conditions it can verify a point, but not refute one.
-        return found if found is None or found.verified or not has_matrices else Evidence(None, gap=found.gap)
-
-    local = by_newton(SMALL)
-    if local is not None:
-        yield local
-    if local is None or not local.reason or (local.verified is None and local.multipliers is None):
-        applies = bound is None and (
-            candidate.has_cheap_oracles or not candidate.convex or not candidate.problem.conic
-        )
-        on_face = face_test(candidate, gap) if applies else None
-        if local is None and on_face is not None and on_face.condition == math.inf:
+    local = _by_newton(candidate, SMALL)
+    yield local or Evidence(None)
+    has_spoken = local is not None and local.residuals is not None
+    by_cones = candidate.convex and not candidate.has_cheap_oracles and candidate.problem.conic is not None
+    if not (has_spoken or bound or by_cones) and (on_face := face_test(candidate, first.gap)):
+        if local is None and on_face.condition == math.inf:
             # A singular Hessian may hide a slope, which only its factors show.
-            local = by_newton(most_columns)
-            on_face = local if local is not None and local.multipliers is not None else on_face
-        if on_face is not None:
-            yield on_face
-    if (
-        candidate.convex
-        and bound is None
-        and (has_matrices or local is None or not candidate.has_cheap_oracles)
-    ):
-        bound = _conic_bound(candidate)
-        if bound is not None:
-            yield _by_dual_point(candidate, bound)
-    if local is None and most_columns > SMALL and (local := by_newton(most_columns)) is not None:
-        yield local
+            local = _by_newton(candidate, most_columns)
+            has_spoken = local is not None and local.residuals is not None
+        yield local if local and has_spoken else on_face
+    if candidate.convex and not bound and (by_cones or not has_spoken) and (bound := _conic_bound(candidate)):
+        yield _by_dual_point(candidate, bound)
+    if local is None and most_columns > SMALL:
+        yield _by_newton(candidate, most_columns) or Evidence(None)
+
+
+def _by_newton(candidate: Candidate, most_columns: int) -> Evidence | None:
+    """It leaves matrix conditions out, so with those it can verify a point but not refute one."""
+    found = newton_test(candidate, most_columns)
+    if found is None or found.verified or not candidate.has_matrices:
+        return found
+    return Evidence(None)
 
 
 def _conic_bound(candidate: Candidate) -> DualBound | None:

@@ -19,6 +19,7 @@ from modeler.certificate.expansion import Expansion, NoExpansion, Program
 
 _MOST_ENTRIES = 3e7  # in all the Jacobians
 _MOST_WORK = 3e9  # in the changes of the working set, each of which is cubic
+_SMALL_ENTRY = 1e-6  # an entry of the gradient bears the rounding of the largest, in equilibrated unknowns
 _ROUNDS = 12
 _CONTRACTION = 0.6  # Newton's decrement falls faster than this near any minimum, even one as flat as t^8
 
@@ -123,6 +124,7 @@ def _residuals(model: Expansion, found: Decrement) -> tuple[float, float]:
     sizes = np.zeros(model.width)
     sizes[: program.first.size] = np.abs(model.point[program.first])
     terms = found.terms + np.abs(found.hessian.matrix) @ sizes
+    terms += _SMALL_ENTRY * largest(terms * found.scale) / found.scale
     stationarity = float(np.max(residual / np.where(terms > 0, terms, 1.0), initial=0.0))
     weight = abs(model.value) + float(np.abs(multipliers) @ model.sizes)
     return stationarity, float(np.abs(multipliers * model.residuals)[~model.equal].sum()) / (weight or 1.0)

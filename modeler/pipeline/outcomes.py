@@ -92,7 +92,13 @@ def result_of(
     if outcome.runaway is not None and outcome.runaway.any():
         message = f"{message.rstrip('.')}; {runaway(model, outcome.runaway)}."
     has_duals = success and any(constraint.label for constraint in model.constraints)
+    notes = (
+        (f"`abs_tol` was met, but `tol` is not. {certificate.message}",)
+        if success and not certificate.verified
+        else ()
+    )
     return Result(
+        notes=notes,
         status=outcome.status,
         message=message,
         objective=float(prepared.value(outcome.point)),
