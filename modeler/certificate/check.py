@@ -37,6 +37,10 @@ class Examination(NamedTuple):
     evidence: Evidence
     candidate: Candidate
 
+    @property
+    def is_feasible(self) -> bool:
+        return self.certificate.feasibility <= max(FEASIBLE, self.candidate.tol)
+
 
 def certify(
     problem: CompiledProblem,
@@ -46,19 +50,18 @@ def certify(
     bound: DualBound | None = None,
 ) -> Certificate:
     """`point` holds the declared unknowns. `multipliers` are a hint, and `bound` is a checked dual point."""
-    return examine(problem, point, tol, multipliers, bound).certificate
+    return examine(problem, point, tol, bound, multipliers=multipliers).certificate
 
 
 def examine(
     problem: CompiledProblem,
     point: Array,
     tol: float,
-    multipliers: list[Array] | None = None,
     bound: DualBound | None = None,
-    hurried: bool = False,
     most_columns: int = LARGE,
+    multipliers: list[Array] | None = None,
 ) -> Examination:
-    """A `hurried` examination, of a run that was cut short, tries only the cheapest gaps."""
+    """`most_columns` limits dense algebra. With none, as for a run cut short, only cheap gaps are tried."""
     model = problem.model
     with np.errstate(all="ignore"):
         worst = worst_violation(list(model.unknowns.values()), model.constraints, point, tol)
@@ -68,8 +71,8 @@ def examine(
         elif not math.isfinite(candidate.value):
             evidence = Evidence(False, "the objective is not finite there")
         else:
-            evidence = _weighed(candidate, bound, 0 if hurried else most_columns)
-        if evidence.verified and worst.amount > _EXACT and not hurried:
+            evidence = _weighed(candidate, bound, most_columns)
+        if evidence.verified and worst.amount > _EXACT and most_columns:
             evidence = _despite_violation(candidate, evidence, worst.amount)
         gap = candidate.in_model(evidence.gap)
     status = "unverified" if not evidence.verified else "optimal" if candidate.convex else "stationary"

@@ -48,14 +48,17 @@ def _directions(candidate: Candidate, model: Expansion, found: Decrement) -> Ite
         working[loose[list(held)]] = True
         vectors, values = spectrum(found.hessian, Face(jacobian, working, scale).basis)
         order = np.argsort(values)
-        # A flat direction may fall at the third order, as `x^3` does.
-        for index in order[values[order] <= 0][:3]:
-            vector = vectors[:, index] / largest(vectors[:, index] / scale)
+        # All downward directions at once come first. A flat one may fall at the third order, as `x^3` does.
+        tried = [(vectors[:, index], values[index]) for index in order[values[order] <= 0][:3]]
+        if np.count_nonzero(values < 0) > 1:
+            tried.insert(0, (vectors @ (values < 0), -1.0))
+        for vector, value in tried:
+            vector = vector / largest(vector / scale)
             for sign in (1.0, -1.0):
                 broken = np.flatnonzero(sign * (normals @ vector) > 1e-9).tolist()
                 if not broken:
                     yield sign * vector
-                elif values[index] < 0 and (wider := held.union(broken)) not in seen:
+                elif value < 0 and (wider := held.union(broken)) not in seen:
                     seen.add(wider)
                     waiting.appendleft(wider)
         if values.min(initial=0.0) < 0:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,25 +16,24 @@ from backends.settings import SOLVERS, Settings
 from backends.stopping.divergence import UNATTAINED
 from backends.task import Outcome
 from modeler.certificate.candidate import LARGE, SMALL
-from modeler.certificate.check import FEASIBLE, Examination, examine
+from modeler.certificate.check import Examination, examine
 from modeler.certificate.newton import newton_test
 from modeler.certificate.rays import has_floor, unbounded_direction
 from modeler.certificate.record import Certificate
 from modeler.certificate.wording import ILL_CONDITIONED, cause
-from modeler.expressions import algebra
 from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.improving import Improver, Resume, moved
 from modeler.pipeline.refining import refined
 
 if TYPE_CHECKING:
     from modeler.certificate.conic import DualBound
 
 SUCCESSES = ("optimal", "stationary")
-_ROUNDS = 8  # of improvement; each may leave one saddle
-_ROUNDED = 1e-11  # the violation that rounding may leave
+_LIMITS = ("interrupted", "time_limit", "iteration_limit")
+_ROUNDS, _MOST_SADDLES = 6, 50  # of improvement, and the saddles that may be left besides
 _FAR = 1e3  # a refused point this many times as large as the start may be on its way to infinity
 
-# Runs the method again from a point of the model's unknowns, to a tolerance, counting on from an outcome.
-Resume = Callable[[Outcome, Array, float], Outcome]
+Conclusion = tuple[Outcome, Certificate]
 
 
 def concluded(
@@ -46,38 +44,29 @@ def concluded(
     resume: Resume | None = None,
     start: Array | None = None,
     most_columns: int = LARGE,
-) -> tuple[Outcome, Certificate]:
+) -> Conclusion:
     """The outcome with the status that it has earned. Points are in the model's unknowns."""
+    tol, improver = settings.tol, None
     with np.errstate(all="ignore"):
-        if start is not None and settings.abs_tol is None and _ends_above(problem, outcome, settings.tol):
-            outcome = replace(_moved(outcome, problem, start), status="stalled")
-        cut_short = outcome.status in ("interrupted", "time_limit", "iteration_limit")
-        if outcome.runaway is not None and (outcome.method not in SOLVERS or outcome.status == "unbounded"):
-            for guess in (outcome.runaway, -problem._sign * problem.gradient(outcome.point)):
-                if (found := _as_unbounded(problem, outcome, guess, settings)) is not None:
-                    return found
-        if outcome.status == "unbounded":
-            outcome = replace(outcome, status="stalled", runaway=None)
-        hurried = cut_short or (outcome.status == "stalled" and outcome.runaway is not None)
         try:
-            first = examine(problem, outcome.point, settings.tol, None, bound, hurried, most_columns)
+            if start is not None and settings.abs_tol is None and _ends_above(problem, outcome, tol):
+                outcome = replace(moved(outcome, problem, start), status="stalled")
+            if outcome.runaway is not None and (ending := _of_runaway(problem, outcome, settings)):
+                return ending
+            if outcome.status == "unbounded":
+                outcome = replace(outcome, status="stalled", runaway=None)
+            is_asked = outcome.status != "iteration_limit" or settings.given("max_iter")
+            is_cut_short = outcome.status in _LIMITS and is_asked
+            first = examine(problem, outcome.point, tol, bound, 0 if is_cut_short else most_columns)
+            if is_cut_short or (settings.abs_tol is not None and first.is_feasible):
+                return outcome, first.certificate
+            improver = Improver(problem, outcome, first, settings, resume, bound, most_columns)
+            return _improved(improver, start)
         except (OutOfTime, KeyboardInterrupt) as stop:
-            return _cut_short(outcome, stop), examine(
-                problem, outcome.point, settings.tol, hurried=True
-            ).certificate
-        exhausted = outcome.status == "iteration_limit" and not settings.given("max_iter")
-        if hurried and not exhausted:
-            return (None if cut_short else _attained_after_all(problem, outcome, first, settings)) or (
-                outcome,
-                first.certificate,
-            )
-        if settings.abs_tol is not None and first.certificate.feasibility <= max(FEASIBLE, settings.tol):
-            return outcome, first.certificate  # the textbook test was asked for
-        attempt = _Attempt(problem, outcome, first, settings, resume, bound, most_columns)
-        try:
-            return attempt.concluded(start)
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            return _cut_short(attempt.outcome, stop), attempt.last.certificate
+            status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
+            outcome = improver.outcome if improver else outcome
+            outcome = replace(outcome, status=status, message=f"{MESSAGES[status]}.", runaway=None)
+            return outcome, examine(problem, outcome.point, tol, most_columns=0).certificate
 
 
 def _ends_above(problem: CompiledProblem, outcome: Outcome, tol: float) -> bool:
@@ -89,192 +78,119 @@ def _ends_above(problem: CompiledProblem, outcome: Outcome, tol: float) -> bool:
     return bool(problem._sign * (value - first) > tol * abs(first) > 0)
 
 
-def _attained_after_all(
-    problem: CompiledProblem, outcome: Outcome, first: Examination, settings: Settings
-) -> tuple[Outcome, Certificate] | None:
-    """A minimiser far away looks like an asymptote, until Newton's steps come to rest on it."""
-    if problem.model.tie_break is not None or settings.polish is False or first.candidate.has_matrices:
+def _of_runaway(problem: CompiledProblem, outcome: Outcome, settings: Settings) -> Conclusion | None:
+    """`None` for a claim of `unbounded` that fails its check."""
+    assert outcome.runaway is not None
+    tol, is_direct = settings.tol, outcome.method in SOLVERS
+    if is_direct and outcome.status == "unbounded":
+        # It has been checked on the cones, so only a floor can refute it.
+        return None if has_floor(problem) else _unbounded(problem, outcome, outcome.runaway, tol)
+    for guess in () if is_direct else (outcome.runaway, _descent(problem, outcome.point)):
+        if ending := _checked_ray(problem, outcome, guess, tol):
+            return ending
+    if outcome.status == "unbounded":
         return None
-    with suppress(OutOfTime):
+    first = examine(problem, outcome.point, tol, most_columns=0)
+    if not (is_direct or problem.model.tie_break or settings.polish is False or first.candidate.has_matrices):
+        # A minimiser far away looks like an asymptote, until Newton's steps come to rest on it.
         point = refined(problem.model, first.candidate.objective, outcome.point, SMALL)
-        outcome = _moved(outcome, problem, outcome.point if point is None else point)
-        found = examine(problem, outcome.point, settings.tol, most_columns=SMALL)
-        local = newton_test(found.candidate, SMALL) if found.certificate.verified else None
+        rested = moved(outcome, problem, outcome.point if point is None else point)
+        found = examine(problem, rested.point, tol, most_columns=SMALL if point is not None else 0)
+        local = newton_test(found.candidate, SMALL) if found.is_feasible else None
         if local is not None and local.isolated:
-            return _succeeded(problem, outcome, found.certificate), found.certificate
-    return None
+            return _succeeded(problem, rested, examine(problem, rested.point, tol).certificate)
+    return outcome, first.certificate
 
 
-def _succeeded(problem: CompiledProblem, outcome: Outcome, certificate: Certificate) -> Outcome:
+def _improved(improver: Improver, start: Array | None) -> Conclusion:
+    problem, first, tol = improver.problem, improver.outcome, improver.settings.tol
+    rounds, saddles = 0, 0
+    while rounds < _ROUNDS and saddles < _MOST_SADDLES:
+        evidence = improver.examination.evidence
+        if evidence.verified and not evidence.rough:
+            break
+        rounds, saddles = rounds + (not evidence.saddle), saddles + evidence.saddle
+        for base, guess in () if evidence.verified else _rays(improver, first, start):
+            if ending := _checked_ray(problem, replace(first, point=base), guess, tol):
+                return ending
+        if not improver.improve():
+            break
+        outcome = improver.outcome
+        if outcome.runaway is not None:
+            if ending := _of_runaway(problem, outcome, improver.settings):
+                return ending
+            improver.outcome = replace(outcome, status="stalled", runaway=None)
+        elif outcome.status in _LIMITS and outcome.status != first.status:
+            return outcome, improver.examination.certificate
+    outcome, certificate = improver.outcome, improver.examination.certificate
+    # The certificate knows only the first objective, so it cannot settle a tie that the method left open.
+    is_tied = problem.model.tie_break is not None and outcome is first and first.status not in SUCCESSES
+    if certificate.verified and not is_tied:
+        return _succeeded(problem, outcome, certificate)
+    if certificate.verified or outcome.status == "iteration_limit":
+        return outcome, certificate
+    return _stalled(improver.examination, outcome, first.message, start), certificate
+
+
+def _descent(problem: CompiledProblem, point: Array) -> Array:
+    return -problem._sign * problem.gradient(point)
+
+
+def _rays(improver: Improver, first: Outcome, start: Array | None) -> Iterator[tuple[Array, Array]]:
+    """Where a refused point may be heading, each with a point to follow it from."""
+    point, evidence = improver.outcome.point, improver.examination.evidence
+    if evidence.ray is not None:
+        yield first.point, evidence.ray
+    if improver.outcome is not first:
+        yield first.point, point - first.point
+    elif improver.examination.is_feasible:
+        yield from (
+            (point, step) for step in (evidence.step, _descent(improver.problem, point)) if step is not None
+        )
+    if start is not None and largest(point) > _FAR * largest(start):
+        yield start, point - start
+
+
+def _checked_ray(problem: CompiledProblem, outcome: Outcome, guess: Array, tol: float) -> Conclusion | None:
+    direction = unbounded_direction(problem, outcome.point, guess)
+    return None if direction is None else _unbounded(problem, outcome, direction, tol)
+
+
+def _unbounded(problem: CompiledProblem, outcome: Outcome, direction: Array, tol: float) -> Conclusion | None:
+    found, message = examine(problem, outcome.point, tol, most_columns=0), f"{MESSAGES['unbounded']}."
+    if not found.is_feasible:
+        return None
+    certificate = found.certificate
+    certificate.status, certificate.message, certificate.gap = "unverified", message, None
+    return replace(outcome, status="unbounded", message=message, runaway=direction), certificate
+
+
+def _succeeded(problem: CompiledProblem, outcome: Outcome, certificate: Certificate) -> Conclusion:
     message = MESSAGES[certificate.status]
-    if problem.model.maximize:
+    if problem.model.maximize:  # the methods minimise its negative
         message = message.replace("convexity", "concavity").replace("proved convex", "proved concave")
-    return replace(outcome, status=certificate.status, message=f"{message}.", runaway=None)
+    return replace(outcome, status=certificate.status, message=f"{message}.", runaway=None), certificate
 
 
-def _cut_short(outcome: Outcome, stop: BaseException) -> Outcome:
-    status = "time_limit" if isinstance(stop, OutOfTime) else "interrupted"
-    return replace(outcome, status=status, message=f"{MESSAGES[status]}.")
+def _stalled(refusal: Examination, outcome: Outcome, said: str, start: Array | None) -> Outcome:
+    """`said` is the method's own message, worth keeping if a projection or a decomposition failed."""
+    lead = MESSAGES["stalled"]
+    if _is_running_away(refusal, start):
+        travelled = outcome.point if start is None else outcome.point - start
+        return replace(outcome, status="stalled", message=f"{lead}{UNATTAINED}.", runaway=travelled)
+    reason = f"the last point cannot be verified, as {cause(refusal.candidate, refusal.evidence)}"
+    reason += f"; {said.removeprefix(lead).rstrip('.')}" if "failed" in said else ""
+    return replace(outcome, status="stalled", message=f"{lead}{reason}.", runaway=None)
 
 
-def _as_unbounded(
-    problem: CompiledProblem, outcome: Outcome, guess: Array, settings: Settings
-) -> tuple[Outcome, Certificate] | None:
-    # The direct route has checked its ray or curve on the cones, so only a floor can refute it.
-    is_checked = outcome.method in SOLVERS and outcome.status == "unbounded" and not has_floor(problem)
-    if (direction := guess if is_checked else unbounded_direction(problem, outcome.point, guess)) is None:
-        return None
-    found = examine(problem, outcome.point, settings.tol, hurried=True).certificate
-    if found.feasibility > max(FEASIBLE, settings.tol):
-        return None
-    message = f"{MESSAGES['unbounded']}."
-    found.status, found.message, found.gap = "unverified", message, None
-    return replace(outcome, status="unbounded", message=message, runaway=direction), found
-
-
-@dataclass(eq=False)
-class _Attempt:
-    problem: CompiledProblem
-    outcome: Outcome
-    last: Examination
-    settings: Settings
-    resume: Resume | None
-    bound: DualBound | None
-    most_columns: int
-    tightened: int = 0  # times that the method has run again with a tighter tolerance
-
-    def concluded(self, start: Array | None) -> tuple[Outcome, Certificate]:
-        problem, first = self.problem, self.outcome
-        undecided = problem.model.tie_break is not None and first.status not in SUCCESSES
-        for _ in range(_ROUNDS):
-            evidence = self.last.evidence
-            if evidence.verified and not evidence.rough:
-                break
-            guesses = [evidence.ray, None if self.outcome is first else self.outcome.point - first.point]
-            if not evidence.verified and not self.last.certificate.feasibility > FEASIBLE:
-                guesses += (
-                    [evidence.step, -problem._sign * problem.gradient(self.outcome.point)]
-                    if self.outcome is first
-                    else []
-                )
-            for guess in guesses:
-                if guess is not None and (found := _as_unbounded(problem, first, guess, self.settings)):
-                    return found
-            if (
-                start is not None
-                and not evidence.verified
-                and largest(self.outcome.point) > _FAR * largest(start)
-            ):
-                travelled, back = self.outcome.point - start, replace(first, point=start)
-                if found := _as_unbounded(problem, back, travelled, self.settings):
-                    return found
-            if not any(self._took(outcome) for outcome in self._improvements()):
-                break
-            if self.outcome.status == "unbounded" and self.outcome.runaway is not None:
-                if found := _as_unbounded(problem, self.outcome, self.outcome.runaway, self.settings):
-                    return found
-                self.outcome = replace(self.outcome, status="stalled", runaway=None)
-            elif (
-                self.outcome.status not in (*SUCCESSES, "stalled", first.status)
-                or self.outcome.runaway is not None
-            ):
-                return self.outcome, self.last.certificate
-        outcome, certificate = self.outcome, self.last.certificate
-        if certificate.verified and not (undecided and outcome is first):
-            return _succeeded(problem, outcome, certificate), certificate
-        if outcome.status == "iteration_limit" or certificate.verified:
-            return outcome, certificate
-        reason, runaway = cause(self.last.candidate, self.last.evidence), None
-        if self._is_running_away(start):
-            reason, runaway = UNATTAINED, outcome.point - (first.point * 0 if start is None else start)
-        elif "failed" in first.message:
-            reason += f"; {first.message.removeprefix(MESSAGES['stalled']).rstrip('.')}"
-        message = (
-            f"{MESSAGES['stalled']}{'' if runaway is not None else 'the last point cannot be verified, as '}"
-        )
-        return replace(outcome, status="stalled", message=f"{message}{reason}.", runaway=runaway), certificate
-
-    def _is_running_away(self, start: Array | None) -> bool:
-        """Whether a convex objective with a floor still falls, far out, with nothing else to blame."""
-        evidence, point = self.last.evidence, self.outcome.point
-        far = largest(point) > _FAR * (1.0 if start is None else largest(start) or 1.0)
-        outward = evidence.step is None or largest(point + evidence.step) > (1 + 1 / _FAR) * largest(point)
-        place, box = int(np.abs(point).argmax()), self.problem._model_ranges.box
-        is_open = math.isinf(box[int(point[place] > 0)][place])
-        blameless = evidence.gap < math.inf and evidence.condition < ILL_CONDITIONED
-        return far and outward and is_open and blameless and not self.last.candidate.is_polyhedral
-
-    def _improvements(self) -> Iterator[Outcome]:
-        evidence, outcome, model = self.last.evidence, self.outcome, self.problem.model
-        point = outcome.point
-        if evidence.saddle and evidence.step is not None:
-            point = point + evidence.step
-            if self.resume is not None:
-                yield self.resume(outcome, point, self.settings.tol)
-        if self.settings.polish is not False and point.size <= self.most_columns:
-            objective = self.last.candidate.objective
-            better = (
-                refined(model, objective, point, self.most_columns)
-                if model.tie_break is None
-                else self._tie_broken(point)
-            )
-            if better is not None:
-                yield _moved(outcome, self.problem, better)
-        if self.resume is not None and not evidence.verified and self.tightened < 2:
-            self.tightened += 1
-            yield self.resume(outcome, outcome.point, self.settings.tol / 100**self.tightened)
-
-    def _tie_broken(self, point: Array) -> Array | None:
-        """Follows the minimisers of the objective plus a falling multiple of the tie-break."""
-        problem, objective = self.problem, self.last.candidate.objective
-        second = (
-            problem.form.tie_break if problem.form.point is problem.model.point else problem.model.tie_break
-        )
-        assert second is not None
-        if (plain := refined(problem.model, objective, point)) is None or not self.last.candidate.convex:
-            return plain
-        weight = (self.last.candidate.terms + self.last.candidate.data_size) / (largest(plain) ** 2 or 1.0)
-        point = plain
-        for _ in range(15):
-            weight /= 100
-            moved = refined(problem.model, algebra.add([objective, algebra.scale(second, weight)]), point)
-            point = point if moved is None else moved
-            polished = refined(problem.model, objective, point)
-            if polished is None or largest(polished - point) <= self.settings.tol * largest(point):
-                return point if polished is None else polished
-        return plain
-
-    def _took(self, outcome: Outcome) -> bool:
-        """Keeps a point that is verified, or feasible and lower."""
-        if outcome.status in ("interrupted", "time_limit"):
-            self.outcome, self.last = (
-                outcome,
-                examine(self.problem, outcome.point, self.settings.tol, hurried=True),
-            )
-            return True
-        found, earlier = (
-            examine(
-                self.problem, outcome.point, self.settings.tol, None, self.bound, False, self.most_columns
-            ),
-            self.last,
-        )
-        limit = max(FEASIBLE, self.settings.tol)
-        lower = (
-            found.candidate.value < earlier.candidate.value or not earlier.certificate.feasibility <= limit
-        )
-        # A lower value must not be bought with a larger violation.
-        allowed = min(limit, max(earlier.certificate.feasibility, _ROUNDED))
-        improves = lower and found.certificate.feasibility <= allowed and not earlier.evidence.verified
-        if not (found.evidence.verified or improves):
-            return False
-        self.outcome, self.last = outcome, found
-        return True
-
-
-def _moved(outcome: Outcome, problem: CompiledProblem, point: Array) -> Outcome:
-    """Newton's steps finish the last iteration. Bounds are met exactly, and not just to rounding."""
-    point = np.clip(point, *problem._model_ranges.box)
-    history = outcome.history[:-1] + [
-        line._replace(value=problem.value(point)) for line in outcome.history[-1:]
-    ]
-    return replace(outcome, point=point, history=history, runaway=None)
+def _is_running_away(refusal: Examination, start: Array | None) -> bool:
+    """Whether a convex objective with a floor still falls, far out, with nothing else to blame."""
+    _, evidence, candidate = refusal
+    point, size = candidate.point, largest(candidate.point)
+    is_far = size > _FAR * (1.0 if start is None else largest(start) or 1.0)
+    outward = evidence.step is not None and largest(point + evidence.step) > (1 + 1 / _FAR) * size
+    if not (is_far and outward and evidence.gap < math.inf and evidence.condition < ILL_CONDITIONED):
+        return False
+    place = int(np.abs(point).argmax())
+    is_open = math.isinf(candidate.problem._model_ranges.box[int(point[place] > 0)][place])
+    return is_open and not candidate.is_polyhedral
