@@ -130,11 +130,19 @@ class Candidate:
 
     @cached_property
     def data_size(self) -> float:
-        """What a value of zero is measured against: the objective's terms at a point of ordinary size.
+        """What a value of zero is measured against: the objective's terms at the origin.
 
-        That size is the largest limit in the constraints, or one. The point's own size would not do, since
-        far enough out any value is small beside its terms.
+        If it has none there, a point as large as the constraints' limits stands in. The examined point would
+        not do, since far enough out any value is small beside its terms.
         """
+
+        def terms(point: Array) -> float:
+            values = evaluate([self.objective], point)
+            return float(magnitudes([self.objective], values, np.abs(point), 1.0)[self.objective][0])
+
+        at_origin, constant = terms(np.zeros(self.point.size)), abs(algebra.offset_of(self.objective)[0])
+        if at_origin > constant or abs(self.value) < constant / 2:
+            return at_origin
         conditions = [c for each in self.model.constraints for c in each.conditions]
         sides = [
             s for c in conditions for s in ((c.left, c.right) if isinstance(c, Comparison) else [c.matrices])
@@ -144,13 +152,7 @@ class Candidate:
             (float(np.max(each, where=np.isfinite(each), initial=0.0)) for each in limits), default=0.0
         )
         shrunk = (size or 1.0) / (largest(self.point) or 1.0)
-
-        def terms(point: Array) -> float:
-            values = evaluate([self.objective], point)
-            return float(magnitudes([self.objective], values, np.abs(point), 1.0)[self.objective][0])
-
-        # An objective with constants of its own needs no larger point to give it a size.
-        return terms(self.point * (min(shrunk, 1.0) if terms(0 * self.point) else shrunk))
+        return terms(self.point * (min(shrunk, 1.0) if at_origin else shrunk))
 
     @property
     def is_near_zero(self) -> bool:
@@ -161,7 +163,9 @@ class Candidate:
         rounding = max(rounding, self.rounding)
         if gap - rounding <= self.allowance and rounding <= _LOST_DIGITS * abs(self.value):
             return True
-        return gap <= 4 * rounding and (gap == 0 or gap <= self.tol**2 * self.data_size)
+        if gap == 0 or not gap <= 4 * rounding:
+            return gap == 0
+        return gap <= self.tol**2 * self.data_size
 
     def vanishes(self, error: float, move: Array) -> bool:
         """A least value of zero has no relative error. Then each unknown's `move` to the answer counts."""

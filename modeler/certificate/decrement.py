@@ -6,6 +6,7 @@ rounding of its own terms, however small it is beside the others.
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _TRUSTED = 1e-7  # smaller eigenvalues of a Hessian with a unit diagonal are com
 _FLAT = (200 * EPS) ** 2  # and below this they are zero, as far as the factors tell
 _RANK_GAP = 1e-13  # a zero beside an eigenvalue this small may be the next of a falling series
 _INCONSISTENT = 1e-12  # rows that no step meets to this share of their terms contradict each other
+_CYCLES = 3  # visits to one working set
 _DEPENDENT = 1e-13  # the same test for singular values of the active rows
 
 
@@ -152,15 +154,20 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
     jacobian, equal = model.jacobian, model.equal
     multipliers, step = np.zeros(len(jacobian)), np.zeros(model.width)
     hessian, terms = model.second_order(multipliers)
-    working = equal | (model.residuals >= -ROUNDING * model.sizes)
+    # A residual within its rounding is zero, or else the rows of a degenerate vertex would never meet.
+    residuals = np.where(np.abs(model.residuals) <= ROUNDING / 4 * model.sizes, 0.0, model.residuals)
+    working, seen = equal | (residuals >= 0), Counter[bytes]()
     roots = np.sqrt(np.abs(hessian.matrix.diagonal()))
     scale = equilibrated(np.vstack([jacobian, roots if roots.any() else terms]))
     weights = np.linalg.norm(jacobian * scale, axis=1)
     settled, ray, refitted = False, None, -1
     for change in range(most_changes):
         check_deadline()
+        seen[working.tobytes()] += 1
+        if seen[working.tobytes()] > _CYCLES:
+            break
         face = Face(jacobian, working, scale)
-        step = step + face.restoring(model.residuals + jacobian @ step)
+        step = step + face.restoring(residuals + jacobian @ step)
         gradient = model.gradient + hessian.matrix @ step
         multipliers = face.multipliers(gradient)
         if (model.curved & working).any():
@@ -177,9 +184,9 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
         endless = bool((real & flat).any())
         amounts = slopes * flat * real if endless else np.where(real, slopes / np.abs(axes.values), 0.0)
         move = -axes.vectors @ amounts
-        residuals, rates = model.residuals + jacobian @ step, jacobian @ move
+        here, rates = residuals + jacobian @ step, jacobian @ move
         blocking = ~working & (rates > _DEPENDENT * weights * np.linalg.norm(move / scale))
-        lengths = np.where(blocking, np.maximum(-residuals, 0.0) / rates, np.inf)
+        lengths = np.where(blocking, np.maximum(-here, 0.0) / rates, np.inf)
         if (length := lengths.min(initial=np.inf)) < (np.inf if endless else 1.0):
             step = step + length * move
             working[np.where(lengths <= length, rates / weights, 0.0).argmax()] = True
@@ -192,7 +199,7 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
         multipliers = face.multipliers(gradient)
         wrong = ~equal & (multipliers < -face.errors(errors))
         if not wrong.any():
-            after = model.residuals + jacobian @ step
+            after = residuals + jacobian @ step
             room = _INCONSISTENT * (model.sizes + weights * np.linalg.norm(step / scale))
             broken = np.where(equal, np.abs(after), after) > room
             if (broken & ~working).any():
@@ -208,7 +215,7 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
             working &= ~np.all(jacobian == jacobian[dropped], axis=1) | equal
             working[dropped] = False
         else:
-            tight = working | (residuals + rates >= -ROUNDING * model.sizes)
+            tight = working | (here + rates >= -ROUNDING * model.sizes)
             working, refitted = equal | _support(jacobian, tight, equal, gradient, scale), change
     multipliers = np.where(equal, multipliers, np.maximum(multipliers, 0.0))
     gain = -float(step @ (model.gradient + hessian.times(step[:, None])[:, 0] / 2))

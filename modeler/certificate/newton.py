@@ -45,7 +45,7 @@ def _decrement(model: Expansion) -> Decrement:
 
 def _rounding(model: Expansion, found: Decrement) -> float:
     """Of the Lagrangian's value."""
-    return model.rounding + 4 * EPS * float(np.abs(found.multipliers) @ model.sizes)
+    return model.rounding + 8 * EPS * float(np.abs(found.multipliers) @ model.sizes)
 
 
 def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evidence:

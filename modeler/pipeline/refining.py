@@ -21,6 +21,7 @@ from modeler.expressions.nodes import Node
 _MOST_STEPS = 150
 _MOST_WORK = 3e10  # multiplications in all; a change of the working set takes about 20 n^3
 _RUNAWAY = 1e50  # steps that multiply the point by this are going nowhere
+_PATIENCE = 3  # steps in a row whose quadratic model was left unsolved
 _WHOLE_KINKS = 100
 _STRAY = 0.1  # how far a step may break a curved constraint, relative to its terms
 
@@ -31,6 +32,7 @@ def refined(model: BoundModel, objective: Node, point: Array, most_columns: int 
         return None
     program, reached, work = Program(model, objective, _WHOLE_KINKS), None, _MOST_WORK
     smallest, farthest = math.inf, _RUNAWAY * max(largest(point), 1.0)
+    unsettled = 0
     for _ in range(_MOST_STEPS):
         check_deadline()
         try:
@@ -39,8 +41,11 @@ def refined(model: BoundModel, objective: Node, point: Array, most_columns: int 
             found = newton_decrement(local, changes)
         except (NoExpansion, np.linalg.LinAlgError):
             break
-        work -= 20 * local.width**3 * found.changes
-        slight = found.settled and abs(found.gain) <= local.rounding + found.hidden
+        work -= max(20 * local.width**3, _MOST_WORK / 2000) * found.changes
+        unsettled = 0 if found.settled or found.ray is not None else unsettled + 1
+        if unsettled > _PATIENCE:
+            break
+        slight = found.ray is None and abs(found.gain) <= local.rounding + found.hidden
         length = largest(found.step / found.scale)
         if slight and not length < smallest / 2:
             break
