@@ -18,12 +18,21 @@ class Source:
 
 
 @dataclass(frozen=True, slots=True)
+class Origin:
+    """The other place that made a part of an expanded function: the call, or the use of an argument."""
+
+    wording: str  # with `{here}` and `{there}` for the two lines
+    span: Span
+
+
+@dataclass(frozen=True, slots=True)
 class Span:
     """The characters `start` up to `end` of a source."""
 
     source: Source
     start: int
     end: int
+    origin: Origin | None = None
 
     @property
     def text(self) -> str:
@@ -42,6 +51,14 @@ class Span:
     @property
     def column(self) -> int:
         return self.start - self.source.text.rfind("\n", 0, self.start)
+
+    def origins(self) -> list[str]:
+        """Lines that lead from here out through the calls of the user's functions."""
+        if not self.origin:
+            return []
+        other = self.origin.span
+        note = self.origin.wording.format(here=self.line, there=other.line)
+        return [f"note: {note}", *other.underlined(), *other.origins()]
 
     def underlined(self) -> list[str]:
         """The first source line of the span, and carets beneath it."""
@@ -83,6 +100,7 @@ class ModelError(Exception):
         details = []
         if self.span:
             details += [f"{self.span.source.name}:{self.line}:{self.column}", *self.span.underlined()]
+            details += self.span.origins()
         if self.note:
             details.append(f"note: {self.note}")
         if self.fix:

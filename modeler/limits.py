@@ -13,6 +13,7 @@ from modeler.errors import ModelError
 
 MAX_MODEL_CHARACTERS = 5_000_000
 MAX_NESTING = 100
+MAX_EXPANDED_PARTS = 500_000  # numbers, names and operations that the calls of a model's functions come to
 MAX_INDEX_COMBINATIONS = 50_000_000
 MAX_SINGLE_STEPS = 20_000  # index combinations whose body is no array operation
 MAX_ENTRIES = 500_000_000

@@ -34,6 +34,7 @@ from modeler.expressions.nodes import Node, Point
 from modeler.expressions.selection import Selection
 from modeler.limits import MAX_REPEATED_PRODUCTS, WORKING_COPIES, check_entries, check_memory
 from modeler.syntax import tree
+from modeler.syntax.inlining import inline_functions
 
 _MANY_STATEMENTS = 100
 
@@ -42,7 +43,7 @@ def bind(program: tree.Program, data: Mapping[str, object], folder: Path) -> Bou
     """The model of a program whose names were checked. Data files are found relative to `folder`."""
     _check_data_names(program, data)
     with np.errstate(all="ignore"):
-        return _Binder(data, folder).bind(program)
+        return _Binder(data, folder).bind(inline_functions(program))
 
 
 def _check_data_names(program: tree.Program, data: Mapping[str, object]) -> None:
@@ -96,13 +97,14 @@ class _Binder:
 
     def bind(self, program: tree.Program) -> BoundModel:
         """Data and sizes come first, since every expression in the unknowns reads one point of them all."""
-        later = []
+        later, draws = [], "rand" in program.source.text  # spares a walk of long formulas
         for statement in program.statements:
             self.context.hoisted.clear()
             with _at(statement.span):
                 if not self._declared(statement):
                     later.append(statement)
-                    draw_ahead(statement, self.context.top)
+                    if draws:
+                        draw_ahead(statement, self.context.top)
         point, values = Point(self.size), self.context.values
         data = {}
         for name, value in values.items():
@@ -142,6 +144,7 @@ class _Binder:
             lets=lets,
             data=data,
             starts=starts,
+            program=program,
             shapes=self.context.shapes,
         )
 

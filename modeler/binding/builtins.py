@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from modeler.atoms import ATOMS, specimen
 from modeler.atoms.records import Atom, Parametric
 from modeler.binding import array_functions as arrays
+from modeler.binding import blocks, loops, reported, structured
 from modeler.binding import data_functions as data
-from modeler.binding import loops, reported
 from modeler.binding.calls import Call
 from modeler.binding.values import Value
 
@@ -47,6 +48,12 @@ BUILTINS: dict[str, Builtin] = {
     "diag": Builtin(arrays.diag),
     "cumsum": Builtin(arrays.cumsum),
     "diff": Builtin(arrays.diff),
+    "hstack": Builtin(blocks.hstack, 1, None),
+    "vstack": Builtin(blocks.vstack, 1, None),
+    "vec": Builtin(blocks.vec),
+    "reshape": Builtin(blocks.reshape, 3, 3),
+    "kron": Builtin(structured.kron, 2, 2),
+    "conv": Builtin(structured.conv, 2, 2),
     "sign": Builtin(reported.sign),
     "inv": Builtin(reported.inv),
     "ismax": Builtin(reported.ismax),
@@ -58,6 +65,9 @@ BUILTINS: dict[str, Builtin] = {
     "ceil": Builtin(data.entrywise(np.ceil)),
     "normal_quantile": Builtin(data.entrywise(data.normal_quantile)),
     "ifelse": Builtin(lambda call: loops.choose(call.expr, call.scope), 3, 3),
+    "std": Builtin(data.statistic(partial(np.std, ddof=1), 2, "norm({0} - mean({0})) / sqrt(n - 1)")),
+    "variance": Builtin(data.statistic(partial(np.var, ddof=1), 2, "sumsq({0} - mean({0})) / (n - 1)")),
+    "median": Builtin(data.statistic(np.median, 1)),
     "cov": Builtin(data.cov),
     "rand": Builtin(data.random, 0, 2),
     "randn": Builtin(data.random, 0, 2),

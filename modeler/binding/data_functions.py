@@ -57,6 +57,25 @@ def normal_quantile(probabilities: Array) -> Array:
     return ndtri(probabilities)
 
 
+def statistic(function: Callable[..., Array], fewest: int, of_unknowns: str = "") -> Callable[[Call], Value]:
+    """One number from all the entries. `of_unknowns` spells it for an argument that is not data."""
+
+    def lower(call: Call) -> Value:
+        value = call.argument()
+        if not value.is_data:
+            name = call.expr.arguments[0].span.excerpt
+            name = name if name.isidentifier() else f"({name})"
+            fix = f"for `n` unknowns, write `{of_unknowns.format(name)}`" if of_unknowns else "give it data"
+            raise call.refusal("only data", f"`{name}`, which depends on the unknowns", fix)
+        layout = value.layout
+        if layout.item_size < fewest:
+            raise call.refusal(f"{fewest} or more entries", layout, "give it a longer vector")
+        samples = value.numbers.reshape(layout.items, layout.item_size)
+        return Value(function(samples, axis=1), Layout(count=layout.count))
+
+    return lower
+
+
 def cov(call: Call) -> Value:
     value = call.data()
     if len(value.shape) != 2 or value.shape[0] < 2:

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from modeler.binding.loops import expand, holds
-from modeler.binding.scope import RANDOM_FUNCTIONS, Scope
+from modeler.binding.scope import RANDOM, RANDOM_FUNCTIONS, Scope
 from modeler.binding.values import NeedsLoop
 from modeler.errors import ModelError
 from modeler.syntax import tree
@@ -21,7 +21,7 @@ def draw_ahead(statement: tree.Statement, scope: Scope) -> None:
 
 
 def _draw(node: tree.Expr | tree.Statement, scope: Scope) -> None:
-    if scope.count == 0 or "rand" not in node.span.text:  # spares a walk of long formulas
+    if scope.count == 0 or (isinstance(node, tree.Expr) and RANDOM not in scope.context.facts(node).names):
         return
     match node:
         case tree.Call(function=function) if function in RANDOM_FUNCTIONS:

@@ -7,7 +7,6 @@ into one template, in which the parts that differ act as the indices of a loop o
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Node
 from modeler.syntax import tree
-from modeler.syntax.walk import children
+from modeler.syntax.walk import children, with_children
 
 _SMALLEST_GROUP = 3
 
@@ -49,6 +48,8 @@ class _Grouper:
             forms = [self.leaves[member] for member in members]
             alike = forms.count(forms[0]) == len(forms)
             return first if alike else _index(first, self.context.scalars.stacked(forms), scope)
+        if isinstance(first, tree.Reduction | tree.Comprehension | tree.Compare | tree.Logic):
+            raise NeedsLoop
         if columns := list(zip(*map(children, members), strict=True)):
             parts = [self.merge(column, scope, merged) for column in columns]
             if isinstance(first, tree.Sum):
@@ -56,7 +57,7 @@ class _Grouper:
                 for k in np.flatnonzero(signs.min(axis=0) != signs.max(axis=0)):
                     flips = _index(first, algebra.constant(signs[:, k] * signs[0, k]), scope)
                     parts[k] = tree.Binary(parts[k].span, "*", flips, parts[k])
-            template = _with_children(first, parts)
+            template = with_children(first, parts)
         merged[template] = members
         return template
 
@@ -65,25 +66,6 @@ def _index(place: tree.Expr, values: Node, scope: Scope) -> tree.Name:
     name = f"#{len(scope.indices)}"
     scope.indices[name] = values
     return tree.Name(place.span, name)
-
-
-def _with_children(expr: tree.Expr, parts: list[tree.Expr]) -> tree.Expr:
-    match expr:
-        case tree.Binary():
-            return replace(expr, left=parts[0], right=parts[1])
-        case tree.Index():
-            return replace(expr, base=parts[0], indices=tuple(parts[1:]))
-        case tree.Negate() | tree.Transpose():
-            return replace(expr, operand=parts[0])
-        case tree.Sum():
-            return replace(expr, terms=tuple(parts))
-        case tree.Range():
-            return replace(expr, first=parts[0], last=parts[1])
-        case tree.Call():
-            return replace(expr, arguments=tuple(parts))
-        case tree.Bracket():
-            return replace(expr, items=tuple(parts))
-    raise NeedsLoop
 
 
 def is_long(parts: Sequence[tree.Expr], scope: Scope) -> bool:

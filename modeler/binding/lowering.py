@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from modeler.atoms import ATOMS, specimen
-from modeler.binding import arithmetic, forms, grouping, indexing, loops, products
+from modeler.binding import arithmetic, blocks, forms, grouping, indexing, loops, products
 from modeler.binding.builtins import BUILTINS
 from modeler.binding.calls import Call
 from modeler.binding.scope import RANDOM, Context, Scope
@@ -20,7 +19,6 @@ from modeler.limits import check_entries
 from modeler.syntax import tree
 from modeler.syntax.walk import children
 
-_CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 _DOMAINS = {
     **{
         name: f"`{name}` needs {domain}"
@@ -70,7 +68,7 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
         case tree.Name(name=name):
             if name in scope.indices:
                 return Value(scope.indices[name], Layout(count=scope.count))
-            return scope.context.values.get(name) or number(_CONSTANTS[name])
+            return scope.context.values.get(name) or number(tree.CONSTANTS[name])
         case tree.Binary():
             if expr.operator == "@" and (product := _with_factor_last(expr, scope)):
                 return product
@@ -157,25 +155,35 @@ def _literal_table(expr: tree.Bracket, scope: Scope) -> Value | None:
 
 
 def _bracket(expr: tree.Bracket, scope: Scope) -> Value:
+    inner = [item for item in expr.items if isinstance(item, tree.Bracket)]
+    rows = [item.items for item in inner]
     if RANDOM not in scope.context.facts(expr).names:
-        rows = [item.items for item in expr.items if isinstance(item, tree.Bracket)]
         is_matrix = len(rows) == len(expr.items) and len(set(map(len, rows))) == 1
         entries = tuple(entry for row in rows for entry in row) if is_matrix else expr.items
         if grouping.is_long(entries, scope) and (node := grouping.lower_scalars(entries, scope.context)):
             shape = (len(rows), len(rows[0])) if is_matrix else (len(entries),)
             scope.context.shapes.update(dict.fromkeys(expr.items, shape[1:]))
             return Value(node, Layout(shape))
-    values = [scope.lower(item) for item in expr.items]
+    if len(rows) < len(expr.items):
+        return _listed(expr, [scope.lower(item) for item in expr.items])
+    table = [[scope.lower(entry) for entry in row] for row in rows]
+    if not all(blocks.is_column(value) for row in table for value in row):
+        return blocks.block_matrix(inner, table)
+    return _listed(expr, list(map(_listed, inner, table)))
+
+
+def _listed(expr: tree.Bracket, values: list[Value]) -> Value:
     first = values[0].layout
     for item, value in zip(expr.items, values, strict=True):
         if len(value.shape) == 2:
             cause = f"an array has at most two axes, but this entry is {value.layout}"
-            raise ModelError(cause, item.span, "list numbers for a vector, or rows for a matrix")
+            fix = "list numbers for a vector, or rows for a matrix; to join arrays, "
+            fix += "write `hstack(A, B)`, `vstack(A, B)` or blocks, as in `[[A, B], [C, D]]`"
+            raise ModelError(cause, item.span, fix)
         if value.shape != first.shape:
             cause = f"this entry is {value.layout}, but the first one is {first}"
-            fix = (
-                "list numbers for a vector, or rows of one length for a matrix; brackets do not join vectors"
-            )
+            fix = "list numbers for a vector, or rows of one length for a matrix; brackets do not join vectors, "
+            fix += "but `vstack(x, y)` does"
             raise ModelError(cause, item.span, fix)
     layout = Layout((len(values), *first.shape), count=common_count(values))
     width = first.item_size

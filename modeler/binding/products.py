@@ -154,9 +154,17 @@ def _without_factor(node: Node) -> tuple[float, Node]:
 
 
 def _times(data: Any, node: Node, copies: int, on_rows: bool) -> Node:
+    if copies == 1 and hasattr(data, "linear_map"):  # a Kronecker product goes factor by factor
+        for factor in (data.left, data.right):
+            _check_coefficients(factor)
+        return algebra.transform(data.linear_map, node)
+    _check_coefficients(data)
+    return algebra.transform(composing.times(data, copies, on_rows), node)
+
+
+def _check_coefficients(data: Any) -> None:
     if not hasattr(data, "matvec"):
         forms.check_coefficients(data if isinstance(data, np.ndarray) else data.data)
-    return algebra.transform(composing.times(data, copies, on_rows), node)
 
 
 def _data_product(left: Any, right: Any, of_matrices: bool) -> Any:

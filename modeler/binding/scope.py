@@ -18,11 +18,11 @@ from modeler.expressions.bound import Row
 from modeler.expressions.nodes import Node
 from modeler.expressions.selection import Selection
 from modeler.syntax import tree
+from modeler.syntax.tree import RANDOM_FUNCTIONS
 from modeler.syntax.walk import children
 
 MANY = 24  # terms or entries from which they are lowered in groups
 RANDOM = "#random"  # counts among the names of an expression that draws random numbers
-RANDOM_FUNCTIONS = ("rand", "randn")
 
 
 class Facts(NamedTuple):

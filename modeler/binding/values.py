@@ -106,7 +106,9 @@ class Value:
         if isinstance(self.content, Node):
             return self.content
         if self.is_operator:
-            raise entries_needed()
+            if not hasattr(self.content, "toarray"):
+                raise entries_needed()
+            return algebra.constant(self.content.toarray())
         if not self.is_sparse:
             return algebra.constant(self.content)
         check_entries(self.layout.size, "this sparse matrix, with its zeros filled in,")

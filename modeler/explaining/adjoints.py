@@ -221,6 +221,8 @@ class ReverseMode:
                 return [
                     (arg, entry(weight, [number(k + 1), *rest])) for k, arg in enumerate(args) if arg.varies
                 ]
+            case "operation":
+                return term.tag.adjoint(weight, *args)
             case "matmul" | "outer":
                 return _of_matrix_product(term, weight)
         if term.kind == "inner" or term.is_call("dot"):

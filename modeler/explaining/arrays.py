@@ -31,7 +31,7 @@ SCALAR_ATOMS = [name for name, record in ATOMS.items() if not isinstance(specime
 _SCALAR_FUNCTIONS = {"sum", "mean", "prod", "dot", "sumsq", "trace", "norm", *SCALAR_ATOMS} - {"max"}
 # The shape of a call's result, from that of its first argument. Any other function acts entry by entry.
 _SHAPES: dict[str, Callable[[Shape], Shape]] = {
-    **dict.fromkeys(_SCALAR_FUNCTIONS, lambda shape: ()),
+    **dict.fromkeys([*_SCALAR_FUNCTIONS, "std", "variance", "median"], lambda shape: ()),
     **dict.fromkeys(["cumsum", "inv", "ismax", "polar", "leading"], lambda shape: shape),
     **dict.fromkeys(["colsum", "colmean"], lambda shape: shape[1:]),
     "rowsum": lambda shape: shape[:1],
@@ -271,6 +271,10 @@ def rebuilt(term: Term, args: Sequence[Term]) -> Term:
             return multiply([number(term.tag[0]), *map(raised, args, term.tag[1])])
         case "call":
             return call(term.tag, *args)
+        case "operation":
+            return term.tag(*args)
+        case "row":
+            return Term("row", tuple(args), shape=(ONE, *args[0].shape))
         case "logic":
             return logic(term.tag, args)
         case "loop":

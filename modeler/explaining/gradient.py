@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from modeler.binding.builtins import BUILTINS
 from modeler.explaining.adjoints import ReverseMode
 from modeler.explaining.arrays import is_guarded
-from modeler.explaining.reading import Reading
+from modeler.explaining.reading import SymbolicModel
 from modeler.explaining.terms import MOST_PARTS, ONE, TOO_LONG, NoFormula, Term
 from modeler.explaining.tidying import symmetrised, tidied
 from modeler.explaining.writing import Writer
@@ -40,17 +40,17 @@ class Gradient:
 
 def derive_gradient(program: tree.Program, model: BoundModel) -> Gradient:
     try:
-        found = _by_unknown(Reading(program, model, uses_symmetry=True), model)
+        found = _by_unknown(SymbolicModel(model, uses_symmetry=True), model)
         parts = _parts(found)
         if _symmetric_data(parts):  # `A' @ r` says more than `A @ r`, unless dropping the `'` merges terms
-            general = _by_unknown(Reading(program, model, uses_symmetry=False), model)
+            general = _by_unknown(SymbolicModel(model, uses_symmetry=False), model)
             if len(general_parts := _parts(general)) <= len(parts):
                 found, parts = general, general_parts
     except (NoFormula, RecursionError) as error:
         why = error if isinstance(error, NoFormula) else TOO_LONG
         return Gradient({}, [f"No formula is shown: {why}. The solver has the exact gradient all the same."])
     declared = frozenset([*model.data, *model.unknowns, *model.lets])
-    return Gradient(found, _notes(parts, model), declared, any(map(is_guarded, parts)))
+    return Gradient(found, _notes(parts, model, program), declared, any(map(is_guarded, parts)))
 
 
 def _parts(formulas: dict[str, Term]) -> set[Term]:
@@ -68,7 +68,7 @@ def _symmetric_data(parts: set[Term]) -> list[str]:
     return sorted(matrix.tag.name for matrix in matrices if matrix.tag.symmetric)
 
 
-def _by_unknown(reading: Reading, model: BoundModel) -> dict[str, Term]:
+def _by_unknown(reading: SymbolicModel, model: BoundModel) -> dict[str, Term]:
     reverse = ReverseMode()
     reverse.send(reading.objective, ONE, ())
     for name, formula in reversed(reading.lets.items()):
@@ -82,7 +82,7 @@ def _by_unknown(reading: Reading, model: BoundModel) -> dict[str, Term]:
     }
 
 
-def _notes(parts: set[Term], model: BoundModel) -> list[str]:
+def _notes(parts: set[Term], model: BoundModel, program: tree.Program) -> list[str]:
     called = {part.tag for part in parts if part.kind == "call"}
     even = [f"`{name}`" for name in _symmetric_data(parts)]
     notes = [f"It uses the symmetry of the data in {', '.join(even)}."] if even else []
@@ -91,6 +91,9 @@ def _notes(parts: set[Term], model: BoundModel) -> list[str]:
     for function, meaning in _MEANINGS.items():
         if function in called:
             notes.append(f"{meaning}{'' if function in BUILTINS else ' (models cannot call it)'}.")
+    own = {statement.name.name for statement in program.statements if isinstance(statement, tree.Function)}
+    for hidden in sorted(own & (called | {part.tag.name for part in parts if part.kind == "operation"})):
+        notes.append(f"`{hidden}` is the built-in function here, not the model's own.")
     if called & _KINKED:
         notes.append("The formula holds away from the kinks, at which there is no gradient.")
     if any(part.kind == "random" for part in parts):

@@ -5,27 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
-from modeler.explaining import arrays, terms
+from modeler.explaining import arrays, structured, terms
 from modeler.explaining.arrays import FALSE, TRUE, Loop, call
 from modeler.explaining.indices import decided
 from modeler.explaining.terms import ONE, ZERO, NoFormula, Shape, Symbol, Term, number
-from modeler.expressions.bound import BoundModel
+from modeler.expressions.bound import BoundModel, Row
 from modeler.syntax import tree
 from modeler.syntax.walk import children
 
 Indices = Mapping[str, Term]
 
 
-class Reading:
+class SymbolicModel:
     """A `let` stays a name, and `lets` holds the formula of each that depends on the unknowns."""
 
-    def __init__(self, program: tree.Program, model: BoundModel, uses_symmetry: bool) -> None:
+    def __init__(self, model: BoundModel, uses_symmetry: bool) -> None:
         self._model, self._data_symmetry = model, None if uses_symmetry else False
         self.names: dict[str, Term] = {}
         self.lets: dict[Term, Term] = {}
         self.objective = ZERO
-        self._rows: set[tree.Expr] = set()
-        for statement in program.statements:
+        for statement in model.program.statements:
             if isinstance(statement, tree.Objective):
                 self.objective = self._read(statement.value, {})
             elif isinstance(statement, tree.Param | tree.Var):
@@ -48,7 +47,7 @@ class Reading:
             self._declare(name, ())
             return
         formula = self._read(expr, {})
-        self._declare(name, formula.shape, expr in self._rows)
+        self._declare(name, formula.shape, self._is_row(expr))
         if name in self._model.lets:
             self.lets[self.names[name]] = formula
 
@@ -70,23 +69,10 @@ class Reading:
         )
         self.names[name] = terms.name(symbol, shape, varies=symbol.data is None)
 
+    def _is_row(self, expr: tree.Expr) -> bool:
+        return isinstance(self._model.shapes.get(expr), Row)
+
     def _read(self, expr: tree.Expr, indices: Indices) -> Term:
-        term = self._by_kind(expr, indices)
-        if len(term.shape) == 1 and self._is_row(expr, term):
-            self._rows.add(expr)
-        return term
-
-    def _is_row(self, expr: tree.Expr, vector: Term) -> bool:
-        match expr:
-            case tree.Name():
-                return vector.tag.row
-            case tree.Transpose():
-                return expr.operand not in self._rows
-            case tree.Index() | tree.Reduction():
-                return children(expr)[0] in self._rows
-        return not isinstance(expr, tree.Comprehension) and not self._rows.isdisjoint(children(expr))
-
-    def _by_kind(self, expr: tree.Expr, indices: Indices) -> Term:
         match expr:
             case tree.Number():
                 return number(expr.value)
@@ -107,12 +93,23 @@ class Reading:
                 )
             case tree.Comprehension() | tree.Reduction():
                 return self._loop(expr, indices)
+            case tree.Bracket() if self._has_blocks(expr):
+                blocks = [children(row) for row in expr.items]
+                return structured.block_matrix(
+                    [[self._read(block, indices) for block in row] for row in blocks],
+                    [list(map(self._is_row, row)) for row in blocks],
+                )
             case tree.Call(function="ifelse"):
                 condition = decided(self._read(expr.arguments[0], indices), {})
                 if condition in (TRUE, FALSE):  # the other branch need not make sense
                     return self._read(expr.arguments[1 if condition == TRUE else 2], indices)
                 return call("ifelse", condition, *(self._read(each, indices) for each in expr.arguments[1:]))
         return self._combined(expr, [self._read(child, indices) for child in children(expr)])
+
+    def _has_blocks(self, expr: tree.Bracket) -> bool:
+        return all(isinstance(row, tree.Bracket) for row in expr.items) and any(
+            self._model.shapes.get(entry) for row in expr.items for entry in children(row)
+        )
 
     def _combined(self, expr: tree.Expr, parts: list[Term]) -> Term:
         match expr:
@@ -125,13 +122,15 @@ class Reading:
             case tree.Transpose():
                 return arrays.transpose(parts[0])
             case tree.Binary(operator="@"):
-                return _matrix_product(parts[0], parts[1], expr.right in self._rows)
+                return _matrix_product(parts[0], parts[1], self._is_row(expr.right))
             case tree.Binary():
                 return _entrywise(expr.operator[-1], *parts)
             case tree.Range():
                 return arrays.whole_range(*parts)
             case tree.Bracket():
                 return arrays.bracket(parts)
+            case tree.Call() if expr.function in structured.OPERATIONS:
+                return structured.operation(expr.function, parts, list(map(self._is_row, expr.arguments)))
             case tree.Call():
                 return _call(expr.function, parts)
             case tree.Compare():
@@ -178,7 +177,7 @@ def _exponent_beside_one(term: Term) -> Term | None:
 
 def _call(function: str, args: list[Term]) -> Term:
     """Spellings that would overflow take their stable form, as they do in the solver."""
-    if function in ("rand", "randn"):
+    if function in tree.RANDOM_FUNCTIONS:
         return Term("random", tuple(args), Symbol(function), tuple(args))
     first = args[0]
     if function == "sqrt":

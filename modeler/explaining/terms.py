@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from modeler.data.labelled import Labels
+from modeler.syntax.tree import CONSTANTS
 
 MOST_PARTS = 600_000  # of a formula that is written out
 MOST_DEPTH = 120
@@ -143,7 +144,7 @@ def name(symbol: Symbol, shape: Shape = (), varies: bool = False) -> Term:
 
 
 def constant(word: str) -> Term:
-    return Term("constant", tag=(word, {"pi": math.pi, "e": math.e, "inf": math.inf}[word]))
+    return Term("constant", tag=(word, CONSTANTS[word]))
 
 
 def counter(preferred: str) -> Term:

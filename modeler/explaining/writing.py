@@ -143,11 +143,11 @@ class Writer:
 
 def _operation(term: Term, args: tuple[tree.Expr, ...]) -> tree.Expr:
     match term.kind:
-        case "call" | "random":
+        case "call" | "random" | "operation":
             return tree.Call(NOWHERE, term.tag if term.kind == "call" else term.tag.name, args)
         case "power":
             return _binary(".^" if len(term.shape) == 2 else "^", *args)
-        case "transpose":
+        case "transpose" | "row":
             return _turned(*args)
         case "matmul":
             return _binary("@", *args)

@@ -11,7 +11,7 @@ from backends.arrays import Array
 from modeler.data.labelled import Labelled, Labels
 from modeler.errors import Span
 from modeler.expressions.nodes import Node, Point, in_order
-from modeler.syntax.tree import Expr
+from modeler.syntax.tree import Expr, Program
 
 
 class Row(tuple[int, ...]):
@@ -123,6 +123,7 @@ class BoundModel:
     lets: dict[str, Named]
     data: dict[str, Labelled]  # every `param`, size, and `let` without unknowns
     starts: dict[str, GivenStart]
+    program: Program  # with the user's functions expanded
     # Of each expression that was read; inside a `for`, at one index. That of a row is a `Row`.
     shapes: dict[Expr, tuple[int, ...]] = field(default_factory=dict)
 

@@ -88,6 +88,10 @@ class TreeBuilder:
     def let(self, parts: Parts) -> tree.Let:
         return tree.Let(_span(parts), parts[0], _bare(parts[2]))
 
+    def function(self, parts: Parts) -> tree.Function:
+        name, *parameters, value = _nodes(parts)
+        return tree.Function(_span(parts), name, tuple(parameters), value)
+
     def start_value(self, parts: Parts) -> tree.Start:
         return tree.Start(_span(parts), parts[0], parts[1].items if parts[3:] else (), _bare(parts[-1]))
 

@@ -71,9 +71,20 @@ _DECLARATIONS = (
         r"▸:=|^(param|let|start|option) \w+ ?▸(==|:|<-)", "a value is given with `=`", "write `name = value`"
     ),
     Habit(r"^param [^=]*▸(default\b|[-\d])", "a default follows `=`", "write `param name = value`"),
+    Habit(r"^let \w+ ?\( ?▸\)", "a function needs a parameter", "without any, write `let name = ...`"),
     Habit(
-        r"^let \w+ ?▸[(\[]",
-        "`let` names a whole expression, and takes no arguments, indices or shape",
+        r"^let \w+ ?\([^)]*▸",
+        "the parameters of a function are plain names, without shapes or defaults",
+        "write `let f(a, b) = ...`",
+    ),
+    Habit(
+        r"^\s*▸(def |function )?\w+\(\w+(, ?\w+)*\) ?(:|=(?!=))|▸@\(|= ?@?▸@ ?\(|\blambda ▸\w+(, ?\w+)*:",
+        "a function is defined with `let`",
+        "write `let f(a, b) = ...`",
+    ),
+    Habit(
+        r"^let \w+ ?▸\[",
+        "`let` names a whole expression, and takes no indices or shape",
         "write `let y = ...`; to build it entry by entry, `let y = [x[i]^2 for i in 1..n]`",
     ),
     Habit(r"^param\b.*\bfrom ▸[^\"“”]", "a file name goes in double quotes", 'write `from "data.csv"`'),

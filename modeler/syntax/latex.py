@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 from modeler.atoms import ATOMS, specimen
 from modeler.syntax import tree
 from modeler.syntax.latex_symbols import name_to_latex, split_name, text_to_latex
 from modeler.syntax.precedence import Level, level, logic_operand_level, number_text
+from modeler.syntax.walk import Parent, children, with_children
 
 _RELATIONS = {"==": "=", "!=": r"\ne", "<=": r"\le", ">=": r"\ge", ">>": r"\succeq", "<<": r"\preceq"}
 _PRODUCTS = {"*": r"\,", "@": r"\,", ".*": r"\odot", "./": r"\oslash"}
@@ -18,6 +21,8 @@ _NOTATIONS = {  # by function and number of arguments
     ("sumsq", 1): r"\left\lVert %s \right\rVert^{2}",
     ("normal_quantile", 1): r"\Phi^{-1}\left(%s\right)",
     ("dot", 2): r"\left\langle %s, %s \right\rangle",
+    ("kron", 2): r"\left(%s \otimes %s\right)",
+    ("conv", 2): r"\left(%s \ast %s\right)",
     ("eye", 1): r"I_{%s}",
     ("ones", 1): r"\mathbf{1}_{%s}",
     ("ones", 2): r"\mathbf{1}_{%s \times %s}",
@@ -29,6 +34,11 @@ _BIG_OPERATORS = {"sum": r"\sum", "prod": r"\prod", "max": r"\max", "min": r"\mi
 _SCRIPTED_CALLS = ("pos", "sumsq", "norm", "eye", "ones", "zeros")
 _SHOWN_ENTRIES = 10  # of each axis of a written-out array
 _SHOWN_TERMS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class _OwnCall(tree.Call):
+    """Of a function of the user's, which takes no notation from a built-in that it hides."""
 
 
 def to_latex(expr: tree.Expr) -> str:
@@ -54,6 +64,8 @@ def to_latex(expr: tree.Expr) -> str:
             return rf"\left({_range(expr)}\right)"
         case tree.Index():
             return _index(expr)
+        case _OwnCall():
+            return name_to_latex(expr.function) + _parenthesised(", ".join(map(to_latex, expr.arguments)))
         case tree.Call():
             return _call(expr)
         case tree.Bracket():
@@ -79,8 +91,13 @@ def to_latex(expr: tree.Expr) -> str:
 def program_to_latex(program: tree.Program) -> str:
     """The objective, constraints, definitions and unknowns as an `aligned` block, without `$`."""
     goals, constraints, definitions, unknowns = [], [], [], []
-    for statement in program.statements:
-        match statement:
+    functions: set[str] = set()
+    for written in program.statements:
+        match statement := _with_own_calls(written, functions) if functions else written:
+            case tree.Function():
+                head = _OwnCall(statement.span, statement.name.name, statement.parameters)
+                definitions.append(f"{to_latex(head)} = {to_latex(statement.value)}")
+                functions.add(head.function)
             case tree.Objective():
                 goals += _rows("maximize" if statement.maximize else "minimize", [to_latex(statement.value)])
             case tree.TieBreak():
@@ -94,6 +111,17 @@ def program_to_latex(program: tree.Program) -> str:
     rows = [*goals, *_rows("subject to", constraints), *_rows("where", definitions)]
     rows += _rows("over", [r",\ ".join(unknowns)] if unknowns else [])
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+
+
+def _with_own_calls(node: Parent, functions: set[str]) -> Parent:
+    parts = [_with_own_calls(part, functions) for part in children(node)]
+    marked = [
+        _OwnCall(part.span, part.function, part.arguments)
+        if isinstance(part, tree.Call) and part.function in functions
+        else part
+        for part in parts
+    ]
+    return with_children(node, marked)
 
 
 def _rows(heading: str, lines: list[str]) -> list[str]:
@@ -223,6 +251,11 @@ def _subscript(index: tree.Expr) -> str:
 
 def _call(call: tree.Call) -> str:
     function, arguments = call.function, [to_latex(argument) for argument in call.arguments]
+    if function in ("kron", "conv"):
+        arguments = [_unsigned(argument, Level.POWER) for argument in call.arguments]
+    if function in ("hstack", "vstack") and arguments:
+        entries = _joined(call.arguments, " & " if function == "hstack" else r" \\ ")
+        return rf"\begin{{bmatrix}} {entries} \end{{bmatrix}}"
     if notation := _NOTATIONS.get((function, len(arguments))):
         return notation % tuple(arguments)
     if function == "norm" and len(arguments) in (1, 2):

@@ -8,10 +8,11 @@ from typing import Literal
 
 from modeler.errors import ModelError, did_you_mean
 from modeler.syntax import suggestions, tree
+from modeler.syntax.inlining import inline_functions
 from modeler.syntax.outline import check_outline
+from modeler.syntax.tree import CONSTANTS
 from modeler.syntax.walk import children
 
-CONSTANTS = ("pi", "e", "inf")
 REDUCTIONS = ("sum", "mean", "prod", "max", "min")
 
 Arities = Mapping[str, tuple[int, int | None]]
@@ -20,12 +21,16 @@ Arities = Mapping[str, tuple[int, int | None]]
 @dataclass(frozen=True)
 class _Declared:
     name: tree.Name
-    kind: Literal["param", "size", "var", "let", "index"]
+    kind: Literal["param", "size", "var", "let", "index", "parameter"]
     unknown: str = ""  # a `var` that its value depends on
     is_scalar: bool = False  # true only where the declaration says so
 
     def __str__(self) -> str:
-        kind = {"size": "a size read from the data", "index": "an index"}.get(self.kind, f"a `{self.kind}`")
+        kind = {
+            "size": "a size read from the data",
+            "index": "an index",
+            "parameter": "a function's parameter",
+        }.get(self.kind, f"a `{self.kind}`")
         return f"`{self.name.name}` is {kind}, declared on line {self.name.span.line}"
 
 
@@ -35,11 +40,18 @@ def check_names(program: tree.Program, functions: Arities, sets: Collection[str]
     for statement in program.statements:
         checker.check(statement)
     check_outline(program)
+    if checker.own_functions:  # only the expanded calls show an unknown that is passed where data must stand
+        check_names(inline_functions(program), functions, sets)
 
 
 class _Checker:
     def __init__(self, program: tree.Program, functions: Arities, sets: Collection[str]) -> None:
-        self.functions, self.sets = functions, sets
+        self.functions, self.sets = dict(functions), sets
+        self.own_functions: dict[str, tree.Function] = {}
+        self.functions_ahead = {
+            each.name.name: each for each in reversed(program.statements) if isinstance(each, tree.Function)
+        }
+        self.defining = ""  # the function whose body is being read
         self.scope: dict[str, _Declared] = {}
         self.closed_indices: set[str] = set()
         self.reading_sizes = False
@@ -64,6 +76,8 @@ class _Checker:
                 self._declare(_Declared(name, "var", name.name, is_scalar=not shape))
             case tree.Let(name=name, value=value):
                 self._declare(_Declared(name, "let", self._visit(value, "")))
+            case tree.Function():
+                self._define(statement)
             case tree.Start(name=name):
                 self._require_kind(name, ("var",), "only a `var` has a starting point")
                 self._visit_indices(statement.indices, "an index")
@@ -77,6 +91,26 @@ class _Checker:
                 self._visit_in_loops(relation, loops, "")
             case _:
                 self._visit_all(children(statement), "")
+
+    def _define(self, function: tree.Function) -> None:
+        """Its parameters hide the model's names, and it hides a built-in from here on."""
+        word, place = function.name.name, function.name.span
+        if first := self.own_functions.get(word):
+            note = f"it is first defined on line {first.span.line}"
+            raise ModelError(f"the function `{word}` is defined twice", place, "rename one of the two", note)
+        if word == "ifelse":
+            cause = "`ifelse` takes a condition, so it cannot be defined anew"
+            raise ModelError(cause, place, "give the function another name")
+        parameters: dict[str, _Declared] = {}
+        for name in function.parameters:
+            if name.name in parameters:
+                cause = f"`{word}` has two parameters named `{name.name}`"
+                raise ModelError(cause, name.span, "give each parameter its own name")
+            parameters[name.name] = _Declared(name, "parameter")
+        outside, self.scope, self.defining = self.scope, self.scope | parameters, word
+        self._visit(function.value, "")
+        self.scope, self.defining = outside, ""
+        self.own_functions[word], self.functions[word] = function, (len(parameters), len(parameters))
 
     def _declare(self, new: _Declared) -> None:
         word = new.name.name
@@ -174,6 +208,9 @@ class _Checker:
 
     def _undeclared(self, name: tree.Name) -> ModelError:
         word = name.name
+        if word in self.own_functions and word not in self.ahead:
+            cause, fix = f"`{word}` is a function, not a value", f"call it, as in `let value = {word}(...)`"
+            return ModelError(cause, name.span, fix)
         if later := self.ahead.get(word):
             if later.span.start <= name.span.start < later.span.end:
                 return ModelError(
@@ -195,6 +232,14 @@ class _Checker:
 
     def _check_call(self, call: tree.Call) -> None:
         word, given = call.function, len(call.arguments)
+        if word == self.defining:
+            fix = "write the repetition with `sum(... for ...)`, `prod(... for ...)` or a chain of `let`s"
+            raise ModelError(
+                f"the function `{word}` calls itself",
+                suggestions.function_span(call),
+                f"to use the built-in `{word}`, give yours another name" if word in self.functions else fix,
+                "a function is expanded where it is used, so recursion would never end",
+            )
         if word not in self.functions:
             raise self._no_function(call)
         fewest, most = self.functions[word]
@@ -202,14 +247,21 @@ class _Checker:
             wanted = f"at least {fewest}" if most is None else f"{fewest} to {most}"
             wanted = str(fewest) if fewest == most else wanted
             noun = "argument" if (most or fewest) == 1 else "arguments"
-            raise ModelError(
-                f"`{word}` takes {wanted} {noun}, but is given {given}",
-                call.span,
-                fix=suggestions.for_arguments(word, given - fewest),
-            )
+            fix, note = suggestions.for_arguments(word, given - fewest), ""
+            if own := self.own_functions.get(word):
+                fix = f"call it as `{word}({', '.join(name.name for name in own.parameters)})`"
+                note = f"`{word}` is defined on line {own.span.line}"
+            raise ModelError(f"`{word}` takes {wanted} {noun}, but is given {given}", call.span, fix, note)
 
     def _no_function(self, call: tree.Call | tree.Reduction) -> ModelError:
         word, place = call.function, suggestions.function_span(call)
+        if later := self.functions_ahead.get(word):
+            return ModelError(
+                f"the function `{word}` is used before it is defined",
+                place,
+                "move the definition above this line; functions cannot call each other in a circle",
+                f"`{word}` is defined on line {later.span.line}",
+            )
         if (declared := self.scope.get(word)) and isinstance(call, tree.Call):
             inside = ", ".join(argument.span.excerpt for argument in call.arguments[:2])
             product, index = f"to multiply, write `{word} * ({inside})`", f"`{word}[{inside}]`"
@@ -220,7 +272,7 @@ class _Checker:
 
     def _check_reduction(self, reduction: tree.Reduction) -> None:
         word = reduction.function
-        if word in REDUCTIONS:
+        if word in REDUCTIONS and word not in self.own_functions and word != self.defining:
             return
         if word not in self.functions:
             error = self._no_function(reduction)
@@ -229,7 +281,7 @@ class _Checker:
         raise ModelError(
             f"`{word}` cannot run over a `for`",
             suggestions.function_span(reduction),
-            note=f"only {suggestions.listed(REDUCTIONS, 'and')} can",
+            note=f"only {'the built-in ' * (word in REDUCTIONS)}{suggestions.listed(REDUCTIONS, 'and')} can",
             fix=f"build a vector first: `{word}([... for {reduction.loops.names[0].name} in ...])`",
         )
 

@@ -82,7 +82,14 @@ _FUNCTIONS = _table(
         "normpdf": "write `normal_pdf(t)`",
         "norminv": "write `normal_quantile(p)`",
         "asin acos arcsin arccos asinh acosh atanh": "for data, pass its value as a `param`",
-        "hstack vstack concatenate reshape vec": "build the array by index, as in `[x[i] for i in 1..n]`",
+        "concatenate concat cat stack append": "write `vstack(a, b)` or `hstack(A, B)`; a vector is a column",
+        "vertcat vcat row_stack": "write `vstack(A, B)`",
+        "horzcat hcat column_stack": "write `hstack(A, B)`",
+        "bmat block blkdiag block_diag": "write the blocks in brackets, as in `[[A, B], [C, D]]`",
+        "flatten ravel": "write `vec(X)`, which goes column by column, or `vec(X')` to go row by row",
+        "convolve fftconvolve": "write `conv(a, x)`, which has full length",
+        "repmat tile": "write `kron(ones(m, n), A)`",
+        "stdev stddev sd": "write `std(v)`",
     }
 )
 _VALUES = _table(
@@ -115,6 +122,9 @@ _ARGUMENTS = _table(
         "huber": "write `huber(t, d)`, which is quadratic within `d` of zero",
         "ifelse": "write `ifelse(condition, a, b)`",
         "dot": "write `dot(x, y)`",
+        "reshape": "write `reshape(x, m, n)`, which fills column by column; for a vector, write `vec(X)`",
+        "conv": "write `conv(a, x)`, which has full length; slice it for a part",
+        "std variance median": "it takes one array, and goes over all its entries",
         "mod": "write `mod(a, b)`",
     }
 )

@@ -6,9 +6,13 @@ leave no node.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from modeler.errors import Source, Span
+
+CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
+RANDOM_FUNCTIONS = ("rand", "randn")
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +168,15 @@ class Var(Statement):
 @dataclass(frozen=True, eq=False)
 class Let(Statement):
     name: Name
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Statement):
+    """`let name(parameters) = value`."""
+
+    name: Name
+    parameters: tuple[Name, ...]
     value: Expr
 
 

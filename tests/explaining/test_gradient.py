@@ -19,6 +19,9 @@ AS_A_PERSON_WRITES = [
     ("minimize logsumexp(x)", "x", "exp(x - logsumexp(x))"),
     ("minimize sumsq(pos(1 - z))", "z", "-2 * pos(1 - z)"),
     ("minimize sum((x[i] - mu[i])^2 for i in 1..n)", "x", "2 * (x - mu)"),
+    ("minimize sumsq(vec(X) - vec(A))", "X", "2 * reshape(vec(X) - vec(A), m, n)"),
+    ("minimize vec(A) @ vec(X)", "X", "A"),
+    ("let loss(r) = sumsq(r) / 2\nminimize loss(A @ x - b)", "x", "A' @ (A @ x - b)"),
     ("minimize sum(x)", "x", "ones(n)"),
     ("minimize sum(x)", "X", "zeros(m, n)"),
     ("minimize trace(Sigma @ S) - logdet(S + 2 * eye(n))", "S", "Sigma - inv(S + 2 * eye(n))"),
@@ -68,6 +71,13 @@ OBJECTIVES = [
     "sum(ifelse(i > 1, z[i - 1] * z[i], t^2) for i in 1..m) + ifelse(n > 5, x[9], sumsq(x))",
     "sum(ifelse(b[i] > 0 or not i < 3, x, mu)[2]^2 * z[mod(3 * i, m) + 1] for i in 1..m)",
     "sum((X[i, :] @ S)[j]^2 for i in 1..m, j in 2..n) + sum(X[i, i] * X[i + 1, i] for i in 1..n)",
+    "sumsq(vstack(x, t, z)^2) + sum(exp(hstack(X, z))) + sumsq(hstack(x', t) @ X) + sumsq(vstack(X, x', row))",
+    "sumsq([[S, x], [x', t]] @ X) + sum([[X, z], [row, 1]] .^ 3) + sum([[x', t]]) + sum(vstack(x, t))",
+    "sum(sin(vec(X)) .* (1..12)) + sumsq(reshape(X, n, m) @ z) + sumsq(reshape(z, 2, 2) @ [1, t]) + vec(t)[1]",
+    "sumsq(kron(A, S) @ vec(Q)) + sum(sin(kron(X, Q))) + sum(kron(x, z)^3) + sum(sin(kron(x', z)))",
+    "sum(sin(kron(X, x'))) + kron(x', z') @ vec(A) + sumsq(kron(t, x)) + sum(kron(x, S) .^ 3)",
+    "sumsq(conv(mu, z)) + sum(sin(conv(x, z))) + sum(conv(x, [1, 2])) + std(b) * t + median(b) * variance(b) * t",
+    "sum(sumsq(vstack(x[1..i], t)^2) + sumsq(conv(X[i, :], x)) + sumsq(vec(i * X)) for i in 1..n)",
     "sum(sumsq(diff(X[i, :])) + logsumexp(X[i, :]) + sumsq(cumsum(X[i, :])) for i in 1..m)",
     "sum(t * x[1] for i in 1..m) + sum(t for i in 3..1) + sumsq(x[3..2])"
     " + sum(S[i, j]^3 for i in 1..n, j in i..n)",
@@ -85,7 +95,9 @@ def test_it_can_be_pasted_back(objective):
 
 
 def test_every_function_of_unknowns_is_covered():
-    data_only = "ones zeros eye mod floor ceil normal_quantile cov rand randn sign inv ismax"
+    data_only = (
+        "ones zeros eye mod floor ceil normal_quantile std variance median cov rand randn sign inv ismax"
+    )
     written = " ".join(OBJECTIVES)
     assert [name for name in BUILTINS if name not in data_only.split() and f"{name}(" not in written] == []
 
