@@ -93,7 +93,7 @@ def _without_filling(matrices: Sequence[Any], starts: Sequence[int], length: int
 
 
 def _labels(values: Sequence[Value], axis: int) -> tuple[Labels | None, ...]:
-    """The shared axis keeps its labels. The other joins those of the parts, if all have some and none repeats."""
+    """The shared axis keeps its labels. The other joins the parts', if all have some and none repeats."""
     own = [
         (None, *value.layout.axis_labels) if value.layout.row else (*value.layout.axis_labels, None, None)
         for value in values

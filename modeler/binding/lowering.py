@@ -182,8 +182,8 @@ def _listed(expr: tree.Bracket, values: list[Value]) -> Value:
             raise ModelError(cause, item.span, fix)
         if value.shape != first.shape:
             cause = f"this entry is {value.layout}, but the first one is {first}"
-            fix = "list numbers for a vector, or rows of one length for a matrix; brackets do not join vectors, "
-            fix += "but `vstack(x, y)` does"
+            fix = "list numbers for a vector, or rows of one length for a matrix; "
+            fix += "brackets do not join vectors, but `vstack(x, y)` does"
             raise ModelError(cause, item.span, fix)
     layout = Layout((len(values), *first.shape), count=common_count(values))
     width = first.item_size

@@ -68,7 +68,7 @@ def _pairs(left: Value, right: Value) -> list[np.ndarray]:
 def _placed_products(
     left: Value, right: Value, positions: tuple[np.ndarray, ...], layout: Layout, span: Span
 ) -> Node:
-    """In each item, the products of the entries at the first two lists of positions, added up at the third."""
+    """In each item, the products of the entries at the first two lists of positions, added at the third."""
     items = np.arange(layout.items)[:, None]
     first, second = (
         algebra.pick(value.node, at + items * (0 if value.layout.count is None else value.layout.item_size))

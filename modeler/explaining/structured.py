@@ -1,4 +1,4 @@
-"""Stacks, reshapes, Kronecker products and convolutions as terms. One record states each one's shape and adjoint."""
+"""Stacks, reshapes, Kronecker products and convolutions as terms. Each has a shape and an adjoint."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """The user's functions, expanded where they are called, so that no later stage meets one.
 
-An argument takes the place of its parameter as a whole, and no index of a function captures a name of its caller.
+An argument takes the place of its parameter as a whole, and no index captures a name of the caller.
 """
 
 from __future__ import annotations
@@ -153,7 +153,7 @@ class _Inliner:
         frame.reads[parameter.name] += 1
         if argument.draws and (frame.indices or frame.reads[parameter.name] > 1):
             raise ModelError(
-                f"`{frame.function}` reads `{parameter.name}` more than once, and this draws new numbers each time",
+                f"`{frame.function}` reads `{parameter.name}` more than once, drawing new numbers each time",
                 argument.expr.span,
                 "name the random numbers in a `let`, and pass that name",
             )
@@ -172,7 +172,7 @@ class _Inliner:
         excess = (
             f"is nested too deeply: the limit is {MAX_NESTING} levels"
             if depth > MAX_NESTING
-            else f"makes the model too large: the limit is {MAX_EXPANDED_PARTS:,} numbers, names and operations"
+            else f"makes the model too large: the limit is {MAX_EXPANDED_PARTS:,} names and operations"
         )
         raise ModelError(
             f"with its functions expanded, `{span.excerpt}` {excess}",

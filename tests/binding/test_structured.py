@@ -102,7 +102,8 @@ def test_a_matrix_free_deconvolution_matches_nnls():
 def test_a_large_kronecker_product_is_never_written_out():
     left, right = (np.eye(120) + RANDOM.normal(size=(120, 120)) / 50 for _ in range(2))
     planted = RANDOM.normal(size=(120, 120))
-    text = "param A[n, n], B[n, n], C[n, n]\nlet K = kron(B', A)\nvar X[n, n]\nminimize sumsq(K @ vec(X) - vec(C))"
+    text = "param A[n, n], B[n, n], C[n, n]\nlet K = kron(B', A)\nvar X[n, n]\n"
+    text += "minimize sumsq(K @ vec(X) - vec(C))"
     tracemalloc.start()
     result = modeler.solve(text, {"A": left, "B": right, "C": left @ planted @ right})
     peak = tracemalloc.get_traced_memory()[1]
@@ -117,7 +118,8 @@ def test_a_schur_complement():
 
 
 def test_the_new_names_stay_free():
-    text = "param conv = 2, std = 1\nvar vec[2], kron\nlet median = vec(vec)\nminimize sumsq(median - conv) + (kron - std)^2"
+    text = "param conv = 2, std = 1\nvar vec[2], kron\nlet median = vec(vec)\n"
+    text += "minimize sumsq(median - conv) + (kron - std)^2"
     np.testing.assert_allclose(modeler.solve(text)["vec"], 2, atol=1e-6)
 
 

@@ -62,6 +62,10 @@ SAMPLES = {
     "option method = ▸frank-wolfe": "quote",
 }
 HABIT_SAMPLES = {
+    "let y▸[i] = x[i]": "entry by entry",
+    "let f(▸) = 1": "needs a parameter",
+    "let f(a▸[3]) = 1": "plain names",
+    "▸f(a) = a^2": "let f(a, b)",
     "param r = 5▸%": "0.05",
     "▸% note": "`#`",
     "minimize a ▸% b": "mod(a, b)",
@@ -80,7 +84,6 @@ HABIT_SAMPLES = {
     "param n ▸> 0": "no bounds",
     "param n ▸:= 3": "`=`",
     "param n ▸default 3": "follows `=`",
-    "let f▸(t) = t": "no arguments",
     "param b from ▸'b.csv'": "double quotes",
     'param b = 1 ▸from "b.csv"': "not both",
     'param b\n▸from "b.csv"': "declaration above",
