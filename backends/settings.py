@@ -60,7 +60,8 @@ def _number(help: str, interval: str) -> Option:
 
 # Every option that text can give; `callback` is the only other one.
 OPTIONS: dict[str, Option] = {
-    "method": _choice("the method; auto picks one and explains why", "auto", *METHODS, *SOLVERS),
+    "method": _choice("the method; auto picks one and explains why", "auto", *METHODS, "alm", *SOLVERS),
+    "convex": Option(bool, "refuse a model that is not proved convex"),
     "tol": _number("relative accuracy of the point and of the value, free of units", "(0, 1)"),
     "abs_tol": _number("stop instead when no entry of P(x - gradient) - x exceeds this", "(0, inf)"),
     "max_iter": _count("the most iterations"),
@@ -93,6 +94,7 @@ class Settings:
     """`"auto"` and `None` leave the choice to the dispatcher or the method."""
 
     method: str = "auto"
+    convex: bool = False
     tol: float = 1e-6
     abs_tol: float | None = None
     max_iter: int = 100_000

@@ -11,7 +11,7 @@ import numpy as np
 
 from backends.arrays import Array
 from backends.dispatcher import applicable, plan
-from backends.task import BadOption, Task
+from backends.task import BadOption
 from modeler.api.model import Data, ModelSource, as_model
 from modeler.api.problem import Problem
 from modeler.api.table import Table
@@ -38,17 +38,13 @@ def compare(source: ModelSource, data: Data | None = None, **options: Any) -> Co
     chosen = Options(problem._program, options)
     common = {**_LIMITS, "polish": False, **chosen.values}
     # The reference also bears the costs of a first solve, such as imports, for all the timed ones.
-    sharp = {name: common.get(name) for name in (*_LIMITS, "start", "seed", "callback")}
+    sharp = {name: common.get(name) for name in (*_LIMITS, "start", "seed", "callback", "convex")}
     reference = _solve(problem, {**sharp, "tol": min(_REFERENCE_TOL, chosen.settings.tol)})
     results: list[Result] = []
     paths: dict[str, Array] = {}
     if reference.history and reference.status != "interrupted":
         with contextlib.suppress(KeyboardInterrupt):  # also between iterations, Ctrl-C keeps the rows so far
-            with np.errstate(all="ignore"):
-                task = problem._prepared.task(
-                    starts_from(problem._prepared.model, chosen.start), chosen.settings.seed
-                )
-            for each in _options_by_method(problem, task, common, options):
+            for each in _options_by_method(problem, chosen, common, options):
                 trace = Trace(problem, chosen.callback) if is_planar(problem) and reference.success else None
                 results.append(_solve(problem, {**each, "callback": trace or chosen.callback}))
                 if trace and results[-1].history and results[-1].status != "unbounded":
@@ -63,9 +59,14 @@ def _solve(problem: Problem, options: dict[str, Any]) -> Result:
 
 
 def _options_by_method(
-    problem: Problem, task: Task, common: dict[str, Any], given: dict[str, Any]
+    problem: Problem, chosen: Options, common: dict[str, Any], given: dict[str, Any]
 ) -> list[dict[str, Any]]:
     """An option of the caller's that no method takes is refused."""
+    prepared = problem._prepared
+    if prepared.is_nonconvex:  # only one method applies, and Newton's steps are part of it
+        return [{**_LIMITS, **chosen.values, "method": "alm"}]
+    with np.errstate(all="ignore"):
+        task = prepared.task(starts_from(prepared.model, chosen.start), chosen.settings.seed)
     fitted = []
     refusals: dict[str, BadOption] = {}
     for method in applicable(task):

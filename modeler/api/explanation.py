@@ -30,7 +30,9 @@ class Explanation:
     def __init__(self, _program: Program, _prepared: CompiledProblem, _settings: Settings) -> None:
         self._program, self._prepared, self._choice = _program, _prepared, choose(_prepared, _settings)
         self.convex: bool | None = _prepared.proof.convex
-        self.sets: list[str] = list(_prepared.feasible_set.names)
+        if _prepared.is_nonconvex and self.convex:
+            self.convex = None
+        self.sets: list[str] = list(_prepared.convex_part.names) + ["nonconvex"] * bool(_prepared.unproved)
         self.method: str = self._choice.method
         self.reason: str = self._choice.reason
 

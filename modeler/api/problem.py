@@ -15,7 +15,7 @@ from modeler.certificate.record import Certificate
 from modeler.errors import ModelError
 from modeler.expressions.bound import BoundModel
 from modeler.limits import refusing_exhaustion
-from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.nonlinear import compile_problem, for_settings
 from modeler.pipeline.options import Options
 from modeler.pipeline.points import Value, by_name, flat_point
 from modeler.pipeline.solving import solve_prepared
@@ -37,7 +37,7 @@ class Problem:
     def __init__(self, _program: Program, _bound: BoundModel, _inputs: tuple[str, ...] = ()) -> None:
         self._program, self._inputs = _program, _inputs
         with np.errstate(all="ignore"):
-            self._prepared = CompiledProblem(_bound)
+            self._prepared = compile_problem(_bound)
 
     def solve(self, **options: Any) -> Result:
         """Solve with these options, which win over the model's own."""
@@ -73,7 +73,9 @@ class Problem:
 
         chosen = Options(self._program, options)
         with chosen.blamed(), self._refusing_empty_sets():
-            return explain_problem(self._program, self._prepared, chosen.settings)
+            return explain_problem(
+                self._program, for_settings(self._prepared, chosen.settings), chosen.settings
+            )
 
     @contextmanager
     def _refusing_empty_sets(self) -> Iterator[None]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.api.problem import Problem
-from modeler.pipeline.points import by_name, flat_point
+from modeler.pipeline.nonlinear import NonlinearProblem
+from modeler.pipeline.points import flat_point
 from modeler.pipeline.solving import Iterate
 from modeler.report.cells import counted, entry_text
 from modeler.report.curves import run_figure
@@ -60,12 +61,13 @@ def is_planar(problem: Problem) -> bool:
 
 
 def plane_of(problem: Problem, result: Result) -> Plane:
-    model = problem._prepared.model
-    sign = -1 if model.maximize else 1
+    prepared, model = problem._prepared, problem._prepared.model
+    sign, region = -1 if model.maximize else 1, prepared.convex_part.region()
     return Plane(
         lambda point: sign * problem._prepared.value(point),
-        lambda point: flat_point(model, problem.project(by_name(model, point))),
+        region.project,
         [entry_text(u.name, i, u.labels) for u in model.unknowns.values() for i in np.ndindex(u.shape)],
         flat_point(model, result),
         result.success,
+        prepared.breaches if isinstance(prepared, NonlinearProblem) and prepared.unproved else None,
     )

@@ -17,6 +17,7 @@ from modeler.certificate.candidate import LARGE, SMALL, Candidate, Evidence
 from modeler.certificate.details import details
 from modeler.certificate.faces import face_test
 from modeler.certificate.gaps import cheap_gap
+from modeler.certificate.lagrangian import lagrangian_test
 from modeler.certificate.newton import newton_test
 from modeler.certificate.record import Certificate
 from modeler.certificate.wording import broken, refused, verified
@@ -133,6 +134,9 @@ def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> 
         yield first
     if not most_columns:
         return
+    if candidate.problem.is_nonconvex:
+        yield from _nonconvex_tests(candidate)
+        return
     local = _by_newton(candidate, SMALL)
     yield local or Evidence(None)
     has_spoken = local is not None and local.residuals is not None
@@ -155,6 +159,15 @@ def _by_newton(candidate: Candidate, most_columns: int) -> Evidence | None:
     if found is None or found.verified or not candidate.has_matrices:
         return found
     return Evidence(None)
+
+
+def _nonconvex_tests(candidate: Candidate) -> Iterator[Evidence]:
+    local = newton_test(candidate, SMALL)
+    # Without the matrix conditions it can verify a point, but not refute one.
+    if local is not None and (local.verified or not candidate.has_matrices):
+        yield local
+    if local is None or local.verified is None or candidate.has_matrices:
+        yield lagrangian_test(candidate)
 
 
 def _conic_bound(candidate: Candidate) -> DualBound | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from backends.arrays import Array, largest
 from backends.sets.base import EmptySet, ProjectionFailed
 from modeler.certificate.candidate import Candidate
+from modeler.certificate.lagrangian import lagrangian_test
 from modeler.certificate.newton import newton_test
 from modeler.certificate.record import ConstraintRow, Details
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition
@@ -42,7 +44,13 @@ def details(
             local = newton_test(candidate, _SMALL)
             if local is not None and (local.verified or bound is None):
                 multipliers, residuals = local.multipliers or multipliers, local.residuals
-        if residuals is None and bound is not None:
+        if problem.is_nonconvex:
+            if residuals is None and math.isfinite(candidate.value):
+                with suppress(EmptySet, ProjectionFailed, np.linalg.LinAlgError):
+                    local = lagrangian_test(candidate)
+                    multipliers, residuals = local.multipliers, local.residuals
+            residuals = residuals or (math.inf, math.inf)
+        elif residuals is None and bound is not None:
             multipliers, residuals = bound.multipliers, (bound.stationarity, bound.complementarity)
         elif bound is None and (multipliers is None or problem.has_cheap_projection):
             multipliers = _fitted(candidate) or multipliers

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from backends.arrays import Array
 from modeler.certificate.candidate import Candidate, Evidence
-from modeler.expressions.bound import BoundModel
+from modeler.expressions.bound import BoundConstraint, BoundModel
 from modeler.recognition.violation import Violation
 from modeler.report.cells import entry_text
 
+_MOST_NAMED = 8
 ILL_CONDITIONED = 1e6  # from here on the normal equations keep fewer digits than the default tolerance asks
 
 
@@ -19,15 +21,37 @@ def verified(candidate: Candidate) -> str:
     adjective, noun = ("concave", "concavity") if candidate.model.maximize else ("convex", "convexity")
     if candidate.convex:
         return f"The point is a global optimum: the objective was proved {adjective}."
+    if candidate.problem.unproved:
+        return (
+            f"The point is stationary; {not_proved(candidate.problem.unproved)}, so a better one may exist."
+        )
     return f"The point is stationary; {noun} was not proved, so a better one may exist."
+
+
+def _name(constraint: BoundConstraint) -> str:
+    span = constraint.span
+    name = f"`{constraint.label or (span.excerpt if span else 'a constraint')}`"
+    return f"{name} (line {span.line})" if span else name
+
+
+def named(constraints: Sequence[BoundConstraint]) -> str:
+    names = list(dict.fromkeys(map(_name, constraints)))
+    if len(names) > _MOST_NAMED:
+        names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more constraints"]
+    return _joined(names)
+
+
+def not_proved(constraints: Sequence[BoundConstraint]) -> str:
+    return (
+        f"{named(constraints)} {'are' if len(set(map(_name, constraints))) > 1 else 'is'} not proved convex"
+    )
 
 
 def broken(worst: Violation) -> str:
     constraint = worst.constraint
     if constraint is None:
         return "an entry is not finite" if worst.amount == math.inf else "a symmetric matrix is not symmetric"
-    name = f"`{constraint.label or (constraint.span.excerpt if constraint.span else 'a constraint')}`"
-    name += f" (line {constraint.span.line})" if constraint.span else ""
+    name = _name(constraint)
     if worst.amount == math.inf:
         return f"it is not feasible: {name} has no value there"
     entry = f" at entry {worst.entry + 1}" if math.prod(constraint.shape) > 1 else ""

@@ -10,8 +10,11 @@ from backends.dispatcher import Plan, plan
 from backends.methods.catalogue import CATALOGUE
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
+from modeler.certificate.wording import named
 from modeler.errors import ModelError
 from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.nonlinear import NonlinearProblem
+from modeler.pipeline.penalizing import check_options, why_needed
 from modeler.pipeline.routes import DirectRoute, direct_route
 from modeler.report.cells import counted
 
@@ -51,6 +54,8 @@ class Choice:
 def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
     """Raises `BadOption`. A model that cannot be solved is explained all the same."""
     try:
+        if isinstance(prepared, NonlinearProblem):
+            return _penalized(prepared, settings)
         if route := direct_route(prepared, settings):
             return _direct(prepared, route)
         task = prepared.task(prepared.model.starts, settings.seed)
@@ -71,6 +76,31 @@ def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
         f"Guarantee: {chosen.guarantee}",
     )
     return Choice(chosen.method, chosen.reason, paragraphs, promises_rate="1/" in chosen.guarantee)
+
+
+def _penalized(prepared: NonlinearProblem, settings: Settings) -> Choice:
+    check_options(prepared, settings)
+    if prepared.feasible_set.normalised.empty:
+        raise EmptySet
+    reduction = prepared.reduction
+    program, reason = reduction.program(), "ALM was asked for."
+    if prepared.is_nonconvex:
+        clause = why_needed(prepared)
+        reason = f"{clause[0].upper()}{clause[1:]}, so no method that projects can take the model."
+    by_newton = program.takes_newton_steps and settings.polish is not False
+    inner = "SGP in the metric of the whole Hessian" if by_newton and not program.region else "SGP or PGMM"
+    kept = f"The bounds and {named(reduction.kept)}" if reduction.kept else "Any bounds"
+    paragraphs = (
+        f"ALM, a safeguarded augmented Lagrangian: {inner} minimises the objective plus a penalty on "
+        f"{counted(int((~program.in_region).sum()), 'scaled row')}, and then the multipliers move. "
+        f"{kept} hold at every iterate." + " Newton steps on the KKT system finish the run." * by_newton,
+        f"Why: {reason}",
+        "Guarantee: Every limit point is stationary for the violation. One that is feasible is a KKT point, "
+        "if the constraints are regular there. The certificate checks that, and the curvature along them.",
+    )
+    count = reduction.point.size - prepared.model.point.size
+    lifted = f"Kinks become {counted(count, 'auxiliary variable')}, with a smooth row for each piece."
+    return Choice("alm", reason, paragraphs, reductions=(lifted,) if count else None)
 
 
 def _direct(prepared: CompiledProblem, route: DirectRoute) -> Choice:

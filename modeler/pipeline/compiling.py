@@ -25,7 +25,7 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
 from modeler.errors import ModelError
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundModel, Comparison, GivenStart, MatrixCondition
+from modeler.expressions.bound import BoundConstraint, BoundModel, Comparison, GivenStart, MatrixCondition
 from modeler.expressions.nodes import MatrixFunction, in_order
 from modeler.pipeline.infeasibility import why_infeasible
 from modeler.pipeline.starting import Starter
@@ -45,15 +45,26 @@ _SAMPLES = 6  # feasible points tried for a Lipschitz estimate, or for a disproo
 class CompiledProblem:
     """Derives and recognises once. Separate solves share nothing that changes."""
 
+    is_nonconvex = False  # only the augmented Lagrangian can take it
+    unproved: tuple[BoundConstraint, ...] = ()  # the constraints that are not proved convex
+
     def __init__(self, model: BoundModel) -> None:
         self.model, self._sign = model, -1.0 if model.maximize else 1.0
         self._declared = list(model.unknowns.values())
         self._symmetry = Symmetry(self._declared)
         self._minimised = algebra.scale(model.objective, self._sign)
-        self.feasible_set = recognise(model.point, self._declared, model.constraints)
+        self.feasible_set = self._recognised()
         # What no route can take is refused here. The rest is built when a route asks for it.
         if isinstance(self.form, Epigraph) and self.conic is None:
             _ = self._solved_set
+
+    def _recognised(self) -> FeasibleSet:
+        return recognise(self.model.point, self._declared, self.model.constraints)
+
+    @property
+    def convex_part(self) -> FeasibleSet:
+        """The set of the constraints that are proved convex."""
+        return self.feasible_set
 
     @property
     def is_linear(self) -> bool:

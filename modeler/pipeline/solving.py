@@ -23,9 +23,11 @@ from modeler.certificate.check import FEASIBLE
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.concluding import concluded
 from modeler.pipeline.direct import Candidate, DirectRun, Solvers
+from modeler.pipeline.nonlinear import NonlinearProblem, compile_problem, for_settings
 from modeler.pipeline.options import Options
 from modeler.pipeline.outcomes import Layout, first_order_result, result_of, result_without_point, values_at
 from modeler.pipeline.parallel import in_order
+from modeler.pipeline.penalizing import penalized_results
 from modeler.pipeline.points import starts_from
 from modeler.pipeline.routes import DirectRoute, direct_is_allowed, direct_route, fallback_route
 from modeler.reductions.presolve import with_exact_zeros
@@ -62,7 +64,7 @@ class Iterate:
 
 
 def solve_prepared(program: Program, prepared: CompiledProblem, options: Options) -> Result:
-    layout = Layout.of(program, prepared.model)
+    layout, prepared = Layout.of(program, prepared.model), for_settings(prepared, options.settings)
     if options.multistart == 1:
         return _solve_from(0, prepared, layout, options)
     began = time.perf_counter()
@@ -118,7 +120,9 @@ def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options
             result = best or result_without_point(prepared, layout, "stalled", _NO_ANSWER)
         except EmptySet as error:
             if exact := with_exact_zeros(prepared.model):
-                result = _solve_from(attempt, CompiledProblem(exact[0]), layout, options)
+                result = _solve_from(
+                    attempt, for_settings(compile_problem(exact[0]), settings), layout, options
+                )
                 return dataclasses.replace(result, notes=(*result.notes, exact[1]))
             is_feasible = best is not None and best.success
             result = best if best and is_feasible else _infeasible(prepared, layout, best, error)
@@ -143,16 +147,17 @@ def _results(
     """From each route in turn, for as long as the caller is not content. `None` ends a route."""
     solvers = options.solvers or Solvers()
     starts = starts_from(prepared.model, options.start)
+    seed = settings.seed
+    if attempt:
+        seed = int(np.random.SeedSequence([seed, attempt]).generate_state(1)[0])
+    if isinstance(prepared, NonlinearProblem):
+        yield from penalized_results(prepared, layout, settings, starts, seed, scatter=attempt > 0)
+        return
     if route := direct_route(prepared, settings):
         yield from _direct_results(prepared, layout, route, settings, solvers)
         yield None
     if settings.method in SOLVERS:
         return
-    seed = (
-        int(np.random.SeedSequence([settings.seed, attempt]).generate_state(1)[0])
-        if attempt
-        else settings.seed
-    )
     failure = None
     try:
         task = prepared.task(starts, seed, scatter=attempt > 0)

@@ -26,6 +26,7 @@ from modeler.recognition.matching import SMALL, cut_set, match
 from modeler.recognition.normal import NormalForm
 from modeler.recognition.normalising import Normalised, normalise
 from modeler.recognition.parts import Part, Recipe, listed, places_in, product
+from modeler.recognition.refusals import NotConvex
 from modeler.recognition.states import States, has_totals, with_auxiliary
 from modeler.recognition.stationarity import unsure_slopes
 from modeler.recognition.symmetry import is_spelt_symmetric
@@ -42,20 +43,23 @@ class Block:
 
 
 def recognise(
-    point: Point, unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint]
+    point: Point,
+    unknowns: Sequence[Unknown],
+    constraints: Sequence[BoundConstraint],
+    refusals: list[NotConvex] | None = None,
 ) -> FeasibleSet:
-    """Raises `ModelError` for a constraint that cannot be shown to be convex."""
+    """Raises `NotConvex` for a condition that is not proved convex; or leaves it out, and lists that."""
     stated, states = point, None
     if has_totals(sides(constraints)):
         states = States(point, sides(constraints))
         stated, unknowns = states.point, with_auxiliary(unknowns, states.point.size)
         constraints = [*with_sides(constraints, states.nodes), *states.recurrences]
-    normalised = normalise(stated, unknowns, constraints)
+    normalised = normalise(stated, unknowns, constraints, refusals)
     rows = normalised.form.rows
     zeros = (rows.lower == 0) & (rows.upper == 0)
     if spelt := [unknown for unknown in unknowns if is_spelt_symmetric(unknown, rows.forms, zeros)]:
         promoted = tuple(replace(u, symmetric=True) if u in spelt else u for u in unknowns)
-        found = FeasibleSet(point, promoted, normalise(stated, promoted, constraints), states)
+        found = FeasibleSet(point, promoted, normalise(stated, promoted, constraints, refusals), states)
         if _OF_SYMMETRIC.intersection(found.names):
             return found
     return FeasibleSet(point, tuple(unknowns), normalised, states)

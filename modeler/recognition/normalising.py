@@ -24,6 +24,7 @@ from modeler.recognition.inversion import can_invert, invert, linear_within
 from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.linear import LinearPart
 from modeler.recognition.normal import Lifted, NormalForm, Norms, Postsolve, StatedLimits, Whole
+from modeler.recognition.refusals import NotConvex
 from modeler.recognition.squares import Squares, as_squares, completed, is_quadratic, under_root
 from modeler.recognition.symmetry import transposition
 from modeler.recognition.terms import Terms
@@ -42,10 +43,13 @@ class Normalised:
 
 
 def normalise(
-    point: Point, unknowns: Sequence[Unknown], constraints: Sequence[BoundConstraint]
+    point: Point,
+    unknowns: Sequence[Unknown],
+    constraints: Sequence[BoundConstraint],
+    refusals: list[NotConvex] | None = None,
 ) -> Normalised:
     with np.errstate(all="ignore"):
-        return _Normaliser(point, unknowns).run(constraints)
+        return _Normaliser(point, unknowns).run(constraints, refusals)
 
 
 def _difference(comparison: Comparison) -> Terms:
@@ -75,7 +79,7 @@ class _Normaliser:
         self.waiting: list[_Waiting] = []
         self.general: list[_Waiting] = []
 
-    def run(self, constraints: Sequence[BoundConstraint]) -> Normalised:
+    def run(self, constraints: Sequence[BoundConstraint], refusals: list[NotConvex] | None) -> Normalised:
         ends, labelled = [0], []
         for constraint in constraints:
             for condition in constraint.conditions:
@@ -96,7 +100,14 @@ class _Normaliser:
         if self.general:
             box = bounding_box(form, [])
             setting = Setting(self.point, self.symmetry, form.lower, form.upper)
-            lifted = [part for waiting in self.general for part in lift(*waiting, setting, box)]
+            lifted = []
+            for waiting in self.general:
+                try:
+                    lifted += lift(*waiting, setting, box)
+                except NotConvex as refusal:
+                    if refusals is None:
+                        raise
+                    refusals.append(refusal)
             form = replace(form, lifted=(*form.lifted, *lifted))
         return Normalised(
             form,

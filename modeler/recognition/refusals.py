@@ -31,23 +31,30 @@ _SURFACE = (
 )
 
 
+class NotConvex(ModelError):
+    """A refusal by the convex routes. The augmented Lagrangian may still take the model."""
+
+    def reworded(self) -> ModelError:
+        return ModelError(self.cause, self.span, self.fix, self.note)
+
+
 def refusal(
     terms: Terms, culprit: Node, convex: bool | None, constraint: BoundConstraint, comparison: Comparison
-) -> ModelError:
+) -> NotConvex:
     """`terms <= 0` has no rule at `culprit`; `convex` is what could be proved of it as a whole."""
     note = f"no rule shows that `{culprit.span.excerpt}` has the right curvature here" if culprit.span else ""
     if comparison.equal:
         cause = "this constraint is not convex: an equation describes a convex set only if it is linear"
-        return ModelError(cause, constraint.span, _ratio(terms) or _product(terms) or _SURFACE)
+        return NotConvex(cause, constraint.span, _ratio(terms) or _product(terms) or _SURFACE)
     if convex:
         cause = "this constraint is convex, but mixes a kink with a formula that has no conic form"
         fix = "give the kink an unknown of its own: `abs(u) + f(x) <= c` is `abs(u) <= t` and `t + f(x) <= c`"
-        return ModelError(cause, constraint.span, fix, note)
+        return NotConvex(cause, constraint.span, fix, note)
     # A formula that is not convex may still describe a convex set, which a convex form then shows.
     form = _ratio(terms) or _product(terms) or _cone(terms)
     verdict = "is not convex as written" if convex is False else "cannot be shown to be convex"
     fix = form or _either(terms) or _GENERAL
-    return ModelError(f"this constraint {verdict}", constraint.span, fix, note)
+    return NotConvex(f"this constraint {verdict}", constraint.span, fix, note)
 
 
 def _ratio(terms: Terms) -> str:

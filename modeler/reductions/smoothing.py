@@ -16,6 +16,7 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Apply, Node, Power, in_order
+from modeler.recognition.refusals import NotConvex
 from modeler.recognition.violation import violation
 from modeler.reductions.kinks import Epigraph, SmoothForm, SplitSigns, Squared
 from modeler.reductions.norms import is_norm, sole_root
@@ -89,7 +90,7 @@ def _refusal(model: BoundModel, kink: Node, rising: bool) -> ModelError:
         note = (
             "the objective can gain by raising a convex kink or lowering a concave one, which is not convex"
         )
-    return ModelError(
+    return NotConvex(
         "this kink cannot be rewritten as a smooth problem over a convex set",
         kink.span or model.objective_span,
         "use a smooth stand-in, such as `sqrt(t^2 + 1e-6)` for `abs(t)`, `softplus` for `pos`, "

@@ -26,6 +26,8 @@ class Plane(NamedTuple):
     names: Sequence[str]
     end: Array
     solved: bool
+    # Of the constraints that `project` leaves out: a row of `left - right`, and one that marks the equations.
+    breaches: Callable[[Array], Array] | None = None
 
 
 def plane_figure(plane: Plane, path: Array, others: Sequence[Array], title: str) -> Any:
@@ -78,7 +80,26 @@ def _scenery(axes: Any, plane: Plane, visited: Array) -> dict[str, Any]:
     heights = np.array([[plane.value(np.array([a, u])) for a in across] for u in up])
     _contours(axes, (across, up, heights), plane.value(plane.end), axes.add_patch(border))
     key = Polygon(outline, facecolor="#CFE3F3", edgecolor=_INK, linewidth=2.2)
+    if plane.breaches is not None:
+        return _nonconvex(axes, across, up, plane.breaches, key)
     return {} if np.array_equal(outline, ring) else {"feasible set": key}
+
+
+def _nonconvex(
+    axes: Any, across: Array, up: Array, breaches: Callable[[Array], Array], key: Any
+) -> dict[str, Any]:
+    """Greys out what an inequality forbids, and draws each equation as a curve."""
+    from matplotlib.lines import Line2D
+
+    grid = np.array([[breaches(np.array([a, u])) for a in across] for u in up])
+    rows, equal = np.moveaxis(grid[:, :, 0], -1, 0), grid[0, 0, 1] > 0
+    worst = np.nan_to_num(rows[~equal], nan=1.0, posinf=1e300, neginf=-1e300).max(axis=0, initial=-1e300)
+    if worst.max() > 0:
+        axes.contourf(across, up, worst, [0, worst.max()], colors=["0.93"], zorder=1.5)
+    for row, width in [(worst, 2.2), *((np.ma.masked_invalid(row), 3.2) for row in rows[equal])]:
+        if row.min() < 0 < row.max():
+            axes.contour(across, up, row, [0], colors=_INK, linewidths=width, linestyles="-", zorder=2)
+    return {"feasible set": Line2D([], [], color=_INK, linewidth=3.2) if equal.any() else key}
 
 
 def _ring(centre: Array, radii: Array, count: int) -> Array:
@@ -89,7 +110,7 @@ def _ring(centre: Array, radii: Array, count: int) -> Array:
 def _view(plane: Plane, visited: Array) -> tuple[Array, Array, float]:
     """A centre, half-widths and an aspect that take in the paths, and the set's corners if they are near."""
     size = float(np.ptp(visited, axis=0).max())
-    size = max(size, float(np.abs(visited).max()) / 10) or 1.0
+    size = max(size, float(np.abs(visited).max()) / (10 if plane.breaches is None else 0.25)) or 1.0
     around = _ring(plane.end, np.full(2, 100 * _WIDEST_SET * size), 16)
     far = np.array([plane.project(point) for point in around])
     points = np.vstack([visited, far[np.abs(far - plane.end).max(axis=1) <= _WIDEST_SET * size]])

@@ -28,13 +28,13 @@ NOT_CONVEX = [
 @pytest.mark.parametrize("constraint", NOT_CONVEX)
 def test_it_is_refused_at_its_line(constraint):
     with pytest.raises(modeler.ModelError, match="convex") as raised:
-        bound(f"\n{constraint}")
+        bound(f"\n{constraint}").solve(convex=True)
     assert raised.value.line == 5
 
 
 def test_an_equality_is_offered_its_convex_form():
     with pytest.raises(modeler.ModelError, match="<="):
-        bound("sqrt(x' @ S @ x) == 1")
+        bound("sqrt(x' @ S @ x) == 1").solve(convex=True)
 
 
 @pytest.mark.parametrize(

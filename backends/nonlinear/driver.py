@@ -1,0 +1,123 @@
+"""Runs the augmented Lagrangian. Its iterates need not be feasible, so the best one is not the lowest."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from backends.arrays import Array, largest
+from backends.deadline import OutOfTime, check_deadline
+from backends.driver import MESSAGES
+from backends.methods.alm import Iterate, Subproblems, alm
+from backends.nonlinear.newton import NewtonSubproblems
+from backends.nonlinear.program import Evaluation, NonlinearProgram
+from backends.nonlinear.projected import ProjectedSubproblems
+from backends.sets.base import ProjectionFailed
+from backends.settings import Settings
+from backends.task import Outcome, Progress
+
+FIRST_PENALTY = 10.0
+
+_REASONS = {
+    "infeasible": "no feasible point was found",
+    "stalled": "the multipliers did not settle",
+    "diverged": "the objective keeps improving as the unknowns grow",
+}
+
+
+class _Counted:
+    def __init__(self, program: NonlinearProgram) -> None:
+        self._functions, self.explicit, self.count = program.functions, program.functions.explicit, 0
+
+    def at(self, point: Array) -> Evaluation:
+        self.count += 1
+        return self._functions.at(point)
+
+
+def run_alm(
+    program: NonlinearProgram,
+    start: Array,
+    settings: Settings,
+    earlier: Outcome | None = None,
+    penalty: float = FIRST_PENALTY,
+) -> Outcome:
+    """A success is a proposal, for a certificate to decide. Counts and history go on from `earlier`."""
+    counted, history = _Counted(program), list(earlier.history) if earlier else []
+    program = replace(program, functions=counted)
+    by_newton = program.takes_newton_steps and program.region is None and settings.polish is not False
+    subproblems: Subproblems = NewtonSubproblems(program) if by_newton else ProjectedSubproblems(program)
+    began, first = time.perf_counter() - (history[-1].time if history else 0.0), len(history)
+    evaluations, projections = (earlier.evaluations, earlier.projections) if earlier else (0, 0)
+    best: tuple[tuple[float, float], Array] = (math.inf, math.inf), start
+
+    def record(iterate: Iterate) -> bool:
+        nonlocal best
+        at, counts = iterate.at, (evaluations + counted.count, projections + subproblems.projections)
+        history.append(
+            Progress(len(history), at.value, iterate.violation, time.perf_counter() - began, *counts)
+        )
+        if (rank := (max(iterate.violation, settings.tol / 10), at.value)) <= best[0]:
+            best = rank, at.point
+        if settings.callback is None:
+            return False
+        point = at.point.view()
+        point.flags.writeable = False
+        return bool(settings.callback(history[-1], point))
+
+    with np.errstate(all="ignore"):
+        status, reason, point = _iterated(program, subproblems, start, settings, penalty, record, history)
+    return Outcome(
+        status=status,
+        message=f"{MESSAGES[status].partition('; the point is')[0]}{reason}.",
+        point=best[1] if point is None else point,
+        method="alm",
+        iterations=max(len(history) - 1, 0),
+        evaluations=evaluations + counted.count,
+        gradients=(earlier.gradients if earlier else 0) + len(history) - first,
+        projections=projections + subproblems.projections,
+        inner_iterations=0,
+        eigenpairs=0,
+        residual=history[-1].residual if history else math.inf,
+        history=history,
+        runaway=point - start if point is not None and reason == _REASONS["diverged"] else None,
+    )
+
+
+def _iterated(
+    program: NonlinearProgram,
+    subproblems: Subproblems,
+    start: Array,
+    settings: Settings,
+    penalty: float,
+    record: Callable[[Iterate], bool],
+    history: list[Progress],
+) -> tuple[str, str, Array | None]:
+    """The status, a clause for its message, and the last point unless the run was cut short."""
+    try:
+        at = program.functions.at(start)
+        sizes = program.scaling(at, program.least_units(start)).rows
+        iterate = Iterate(at, largest(program.excess(at.rows) / sizes))
+        iterates = alm(program, subproblems, at, settings, penalty)
+        while len(history) <= settings.max_iter:
+            if record(iterate):
+                return "interrupted", "", None
+            check_deadline()
+            iterate = next(iterates)
+        return "iteration_limit", "", None
+    except StopIteration as end:
+        reason, at = end.value
+        return (
+            ("stationary", "", at.point) if reason == "converged" else ("stalled", _REASONS[reason], at.point)
+        )
+    except KeyboardInterrupt:
+        return "interrupted", "", None
+    except OutOfTime:
+        return "time_limit", "", None
+    except ProjectionFailed as error:
+        return "stalled", f"a projection failed ({error})", None
+    except np.linalg.LinAlgError:
+        return "stalled", "a matrix decomposition failed", None
