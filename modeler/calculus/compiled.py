@@ -24,7 +24,7 @@ class Compiled:
     def __init__(self, node: Node, size: int, symmetry: Symmetry) -> None:
         self.node, self.size, self.symmetry = node, size, symmetry
         self.split = Split(node, size)
-        self.tape = Tape(self.split.rest) if self.split.rest else None
+        self.tape = Tape(self.split.rest, fuse_sums=True) if self.split.rest else None
         self.tape_hessian = TapeHessian(self.tape, size) if self.tape else None
         self.domain = domain_conditions(self.split.rest) if self.split.rest else []
         # A cheap input is computed afresh from each point, so that it is exact on a bound.

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import operator
+from collections import Counter
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +18,20 @@ from modeler.calculus import intervals
 from modeler.expressions.maps import Interval
 
 # A formula without its data, as nested tuples: ("input", k), ("constant", k), ("apply", atom, operand),
-# ("power", base, exponent), ("product", *factors) or ("sum", *terms).
+# ("power", base, exponent), ("negative", operand), ("product", *factors) or ("sum", *terms).
 Pattern = tuple[Any, ...]
 
 # ("input", k), ("constant", k), ("number", value), or an operation on earlier registers:
-# ("add", a, b), ("multiply", a, b), ("power", a, exponent), ("apply", a, atom).
+# ("add", a, b), ("subtract", a, b), ("multiply", a, b), ("power", a, exponent), ("apply", a, atom).
 Instruction = tuple[Any, ...]
+
+_LEAVES = ("input", "constant", "number")
+_OPERATORS = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul}
+_IN_PLACE = {"add": np.add, "subtract": np.subtract, "multiply": np.multiply}
+
+
+def operands(instruction: Instruction) -> Instruction:
+    return () if instruction[0] in _LEAVES else instruction[1 : 3 if instruction[0] in _OPERATORS else 2]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,33 +46,48 @@ class Formula:
     def preloaded(self, constants: Sequence[Any]) -> list[Any]:
         """The registers that depend on data alone, and `None` for the others."""
         registers: list[Any] = []
-        for index, (operation, first, *rest) in enumerate(self.instructions):
+        for index, instruction in enumerate(self.instructions):
             registers.append(None)
+            operation, first = instruction[:2]
             if operation in ("constant", "number"):
                 registers[index] = np.atleast_1d(constants[first] if operation == "constant" else first)
-            elif operation != "input":
-                needed = [first, *rest] if operation in ("add", "multiply") else [first]
-                if all(registers[k] is not None for k in needed):
-                    self.run(index, registers, ())
+            elif operation != "input" and all(registers[k] is not None for k in operands(instruction)):
+                self.run(index, registers, ())
         return registers
 
-    def run(self, index: int, registers: list[Any], inputs: Sequence[Any]) -> Any:
-        """Fill one register, and those it needs."""
+    @cached_property
+    def temporaries(self) -> frozenset[int]:
+        """The registers that hold an array of their own, which the value and the gradient read only once."""
+        readers = Counter([self.value, *self.gradient] * 2)
+        for index in reversed(range(len(self.instructions))):
+            if readers[index]:
+                readers.update(operands(self.instructions[index]))
+        owners = (*_OPERATORS, "power")  # an atom may hand back its argument
+        return frozenset(
+            k for k, count in readers.items() if count == 1 and self.instructions[k][0] in owners
+        )
+
+    def run(self, index: int, registers: list[Any], inputs: Sequence[Any], spare: Container[int] = ()) -> Any:
+        """Fill one register, and those it needs. A `spare` one is emptied to lend its array to its reader."""
         result = registers[index]
         if result is None:
             instruction = self.instructions[index]
             operation = instruction[0]
             if operation == "input":
                 return inputs[instruction[1]]
-            first = self.run(instruction[1], registers, inputs)
-            if operation == "multiply":
-                result = first * self.run(instruction[2], registers, inputs)
-            elif operation == "add":
-                result = first + self.run(instruction[2], registers, inputs)
+            first = self.run(instruction[1], registers, inputs, spare)
+            if operation == "power":
+                result = first * first if instruction[2] == 2 else raised(first, instruction[2])
             elif operation == "apply":
-                result = instruction[2].value(first)
+                result = instruction[2].value(first) if first.ndim else instruction[2].value(first[None])[0]
             else:
-                result = raised(first, instruction[2])
+                second = self.run(instruction[2], registers, inputs, spare)
+                lender = next((k for k in instruction[1:] if k in spare), None) if spare else None
+                if lender is not None:
+                    result = _IN_PLACE[operation](first, second, out=registers[lender])
+                    registers[lender] = None
+                else:
+                    result = _OPERATORS[operation](first, second)
             registers[index] = result
         return result
 
@@ -77,6 +103,7 @@ class Formula:
                 atom = rest[0] if operation == "apply" else lookup("power", Entrywise, rest[0])
                 found.append(intervals.cleaned(*atom.range_on(found[first])))
             else:
-                combine = intervals.plus if operation == "add" else intervals.times
-                found.append(combine(found[first], found[rest[0]]))
+                low, high = found[rest[0]]
+                combine = intervals.times if operation == "multiply" else intervals.plus
+                found.append(combine(found[first], (-high, -low) if operation == "subtract" else (low, high)))
         return found

@@ -211,11 +211,17 @@ class ModelPosition(Position):
     def gradient(self) -> Array:
         if self._gradient is None:
             self._objective.gradients += 1
-            self._gradient = self._smooth_gradient()
-            if tape := self._compiled.tape:
-                total = tape.pull_back(self._tape_gradients(), self._gradient.copy())
-                self._gradient = self._objective.cleaned(total)
+            smooth = self._smooth_gradient()
+            self._gradient = self._with_tape(smooth.copy()) if self._compiled.tape else smooth
         return self._gradient
+
+    def _with_tape(self, total: Array) -> Array:
+        tape = self._compiled.tape
+        return self._objective.cleaned(tape.pull_back(self._tape_gradients(), total)) if tape else total
+
+    def last_gradient(self) -> Array:
+        """The gradient of a point that serves no more, in the array of the quadratic terms' own."""
+        return self._with_tape(self._smooth_gradient())
 
     def _smooth_slope(self, direction: ModelDirection) -> float:
         if direction.known_slope[0] is not self._identity:
@@ -312,4 +318,4 @@ class Evaluator:
         if position is None or not np.array_equal(position.point, point):
             position = self._objective.at(point)
         with np.errstate(all="ignore"):
-            return np.full(point.size, np.nan) if np.isnan(position.value) else position.gradient
+            return np.full(point.size, np.nan) if np.isnan(position.value) else position.last_gradient()

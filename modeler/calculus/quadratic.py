@@ -12,7 +12,7 @@ from backends.arrays import Array, Matrix
 from modeler.calculus.hessians import Pairing, assemble
 from modeler.expressions import algebra, composing
 from modeler.expressions.evaluation import linear_value
-from modeler.expressions.maps import LinearMap, Times
+from modeler.expressions.maps import LinearMap, Take, Times
 from modeler.expressions.nodes import Linear, MatMul, Multiply, Node, Point, Power, in_order
 
 Factors = list[tuple[Array, Array]]
@@ -55,6 +55,22 @@ class Product:
             self.pairing.left.T.add_to(total, self.weights * second)
 
     @cached_property
+    def slice_read(self) -> tuple[slice, float] | None:
+        """The slice of the point that a sum of squares reads, if that is all it does, and its factor."""
+        factor, of = composing.split_factor(self.pairing.right)
+        if self.left is self.right and isinstance(of, Take) and of.selection.contiguous:
+            return slice(of.selection.start, of.selection.start + of.rows), factor
+        return None
+
+    def gradient_in_slice(self, weighted: Array) -> Array:
+        """A new array, written in one pass where adding to zeros would take three."""
+        assert self.slice_read
+        (place, factor), total = self.slice_read, np.empty(self.pairing.right.columns)
+        total[: place.start] = total[place.stop :] = 0.0
+        np.multiply(weighted, 2 * self.common_weight * factor, out=total[place])
+        return total
+
+    @cached_property
     def gradient_doubles(self) -> bool:
         """Whether both factors contribute the same to the gradient."""
         if self.left is self.right:
@@ -91,8 +107,13 @@ class Split:
         return value
 
     def gradient(self, factors: Factors) -> Array:
-        total = np.zeros(self.size) if self.linear is None else self.linear.copy()
-        for product, pair in zip(self.products, factors, strict=True):
+        pairs = list(zip(self.products, factors, strict=True))
+        if self.linear is None and pairs and pairs[0][0].slice_read:
+            first, (weighted, _) = pairs.pop(0)
+            total = first.gradient_in_slice(weighted)
+        else:
+            total = np.zeros(self.size) if self.linear is None else self.linear.copy()
+        for product, pair in pairs:
             product.add_gradient(total, *pair)
         return total
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from modeler.expressions.nodes import Apply, Linear, Multiply, Node, Point, Powe
 
 # SymPy's time grows fast with both, and the chain rule joins the parts anyway.
 _MOST_INPUTS, _MOST_OPERATIONS = 4, 16
+_IN_PLACE_FROM = 2000  # entries; a shorter array is as quick to make anew
 
 
 def is_entrywise(node: Node) -> bool:
@@ -57,6 +59,22 @@ class Region:
         self.formula = derive(self._pattern(root), len(self.inputs))
         with np.errstate(all="ignore"):
             self.registers = self.formula.preloaded(self._constants)
+
+    @property
+    def is_square(self) -> bool:
+        operation, *rest = self.formula.instructions[self.formula.value]
+        return operation == "power" and rest[1] == 2 and self.registers[rest[0]] is None
+
+    @cached_property
+    def numbers(self) -> list[Any]:
+        """The registers of a formula with one entry, as scalars."""
+        return [None if data is None else np.float64(data[0]) for data in self.registers]
+
+    @cached_property
+    def temporaries(self) -> frozenset[int]:
+        """The registers worth overwriting. Data is shared by all points."""
+        candidates = self.formula.temporaries if self.inputs[0].size >= _IN_PLACE_FROM else ()
+        return frozenset(k for k in candidates if self.registers[k] is None)
 
     def _pattern(self, node: Node) -> Pattern:
         match node:
@@ -102,7 +120,9 @@ class Region:
         return "constant", len(self._constants) - 1
 
     def _scaled(self, factor: Any, pattern: Pattern) -> Pattern:
-        return pattern if np.all(factor == 1.0) else ("product", self._constant(factor), pattern)
+        if isinstance(factor, float) and abs(factor) == 1.0:
+            return pattern if factor > 0 else ("negative", pattern)
+        return "product", self._constant(factor), pattern
 
     def _shifted(self, terms: list[Pattern], offset: Any) -> Pattern:
         return ("sum", *terms, self._constant(offset)) if np.any(offset) else ("sum", *terms)

@@ -5,8 +5,9 @@ At a kink the first derivative is a subgradient.
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -50,15 +51,15 @@ class FormulaRule(Rule):
 
     def _value(self) -> Array:
         self._registers = self.node.registers.copy()
-        value = self.read(self.node.formula.value)
+        value = self.read(self.node.formula.value, self.node.temporaries)
         return value if value.size == self.inputs[0].size else np.full(self.inputs[0].size, value)
 
-    def read(self, register: int) -> Array:
-        return self.node.formula.run(register, self._registers, self.inputs)
+    def read(self, register: int, spare: Container[int] = ()) -> Array:
+        return self.node.formula.run(register, self._registers, self.inputs, spare)
 
     @cached_property
     def partials(self) -> list[Array]:
-        return [self.read(register) for register in self.node.formula.gradient]
+        return [self.read(register, self.node.temporaries) for register in self.node.formula.gradient]
 
     def second_partials(self, weights: Array) -> dict[tuple[int, int], Array]:
         """The weighted second derivatives. Hessian products ask again and again with the same weights."""
@@ -75,7 +76,22 @@ class FormulaRule(Rule):
         return sum(others, first)
 
     def vjp(self, weights: Array) -> list[Array]:
-        return [weights * partial for partial in self.partials]
+        if weights.strides[0] or "partials" in vars(self):
+            return [weights * partial for partial in self.partials]
+        return [self._times_partial(weights, register) for register in self.node.formula.gradient]
+
+    def _times_partial(self, weights: Array, register: int) -> Array:
+        """Equal weights join the derivative's constant factor, which saves a pass over the entries."""
+        operation, factor, *rest = self.node.formula.instructions[register]
+        if operation != "multiply" or (data := self.node.registers[factor]) is None:
+            return weights * self.read(register, self.node.temporaries)
+        if self.node.registers[rest[0]] is not None:
+            return weights * self.read(register)
+        varying = self.read(rest[0], self.node.temporaries)
+        if rest[0] not in self.node.temporaries:
+            return (weights[0] * data) * varying
+        self._registers[rest[0]] = None
+        return np.multiply(weights[0] * data, varying, out=varying)
 
     def hvp(self, weights: Array, tangents: Sequence[Array]) -> list[Any]:
         found: list[Any] = [None] * len(tangents)
@@ -88,6 +104,66 @@ class FormulaRule(Rule):
         second_partials = self.second_partials(weights)
         carried = [None if above is None else above * partial * partial for partial in self.partials]
         return [added(second_partials.get((i, i)), part) for i, part in enumerate(carried)]
+
+
+class ScalarFormulaRule(FormulaRule):
+    """A formula with one entry, as in a recurrence, where the calls cost more than the arithmetic.
+
+    It runs on scalars, and its derivatives are one small vector and one small matrix.
+    """
+
+    def _value(self) -> Array:
+        self._registers, self._numbers = self.node.numbers.copy(), [each[0] for each in self.inputs]
+        return np.array([self.read(self.node.formula.value)])
+
+    def read(self, register: int, spare: Container[int] = ()) -> Array:
+        return self.node.formula.run(register, self._registers, self._numbers)
+
+    @cached_property
+    def _gradient(self) -> Array:
+        return np.array([[self.read(register)] for register in self.node.formula.gradient])
+
+    @cached_property
+    def _hessian(self) -> Array:
+        hessian = np.zeros((len(self.inputs),) * 2)
+        for (i, j), register in self.node.formula.hessian.items():
+            hessian[i, j] = hessian[j, i] = self.read(register)
+        return hessian
+
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        product = np.concatenate(tangents).dot(self._gradient)
+        return super().jvp(tangents) if math.isnan(product[0]) else product
+
+    def vjp(self, weights: Array) -> list[Array]:
+        return list(weights[0] * self._gradient)
+
+    def hvp(self, weights: Array, tangents: Sequence[Array]) -> list[Any]:
+        product = weights[0] * self._hessian.dot(np.concatenate(tangents))
+        return super().hvp(weights, tangents) if math.isnan(product.dot(product)) else list(product[:, None])
+
+
+class SumOfSquaresRule(FormulaRule):
+    """The sum of a formula that ends in a square, as one inner product. Only a tape's root may use it."""
+
+    def _value(self) -> Array:
+        self._registers = self.node.registers.copy()
+        formula = self.node.formula
+        base = self.read(formula.instructions[formula.value][1], self.node.temporaries)
+        return np.array([base @ base])
+
+    def _spread(self, weights: Array) -> Array:
+        return np.ndarray(self.inputs[0].shape, float, weights.copy(), strides=(0,))
+
+    def second_partials(self, weights: Array) -> dict[tuple[int, int], Array]:
+        if vars(self).get("_weights", (None,))[0] is not weights:
+            self._weights = weights, self._spread(weights)
+        return super().second_partials(self._weights[1])
+
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        return super().jvp(tangents).sum(keepdims=True)
+
+    def vjp(self, weights: Array) -> list[Array]:
+        return super().vjp(self._spread(weights))
 
 
 def _along(rate: Array, tangent: Array) -> Array:
@@ -115,6 +191,23 @@ class LinearRule(Rule):
     def diagonal(self, weights: Array, above: Array | None) -> list[Any]:
         squares = [None if above is None else of.squared() for of in self.node.terms.values()]
         return [None if above is None or square is None else square.T.apply(above) for square in squares]
+
+
+class ScalarLinearRule(LinearRule):
+    """A linear node whose operands and result have one entry each: one product with its coefficients."""
+
+    def __init__(self, subject: tuple[Linear, Array], inputs: Sequence[Array]) -> None:
+        node, self._column = subject
+        super().__init__(node, inputs)
+
+    def _value(self) -> Array:
+        return self.jvp(self.inputs) + self.node.offset
+
+    def jvp(self, tangents: Sequence[Array]) -> Array:
+        return np.concatenate(tangents).dot(self._column)
+
+    def vjp(self, weights: Array) -> list[Array]:
+        return list(weights[0] * self._column)
 
 
 class MatMulRule(Rule):

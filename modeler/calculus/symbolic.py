@@ -6,12 +6,12 @@ the atom as an unknown function with that derivative. So it never trades a stabl
 
 from __future__ import annotations
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 from modeler.atoms import ATOMS, lookup
 from modeler.atoms.records import Entrywise
-from modeler.calculus.formula import Formula, Instruction, Pattern
+from modeler.calculus.formula import Formula, Instruction, Pattern, operands
 
 
 @lru_cache(maxsize=1024)
@@ -86,6 +86,8 @@ def _expression(pattern: Pattern) -> Any:
         case ("power", base, exponent):
             inner = _expression(base)
             return inner**exponent if exponent in (0, 1) else _function(None)(inner, sympy.Rational(exponent))
+        case ("negative", operand):
+            return -_expression(operand)
         case ("product", *factors):
             return sympy.Mul(*map(_expression, factors))
     return sympy.Add(*map(_expression, pattern[1:]))
@@ -96,21 +98,33 @@ class _Writer:
 
     def __init__(self) -> None:
         self.instructions: dict[Instruction, int] = {}
+        self._written: dict[Any, int] = {}
+        self._varying: set[int] = set()  # the registers that depend on an input
 
     def register(self, expression: Any) -> int:
+        if expression not in self._written:
+            self._written[expression] = self._write(expression)
+        return self._written[expression]
+
+    def _write(self, expression: Any) -> int:
         if expression.is_Symbol:
             kind, index = expression.name.split("_")
             return self._emit((kind, int(index)))
-        if not expression.free_symbols:
+        if expression.is_number:
             return self._emit(("number", float(expression)))
-        if expression.is_Add or expression.is_Mul:
-            # Data first, so that it is combined once and not at every point.
-            first, *others = sorted(expression.args, key=_varies)
-            result = self.register(first)
-            for other in others:
-                result = self._emit(
-                    ("add" if expression.is_Add else "multiply", result, self.register(other))
-                )
+        if expression.is_Mul:
+            # Data apart, so that it is combined once and not at every point.
+            factors = [self.register(factor) for factor in expression.args]
+            groups = [[k for k in factors if (k in self._varying) == varies] for varies in (False, True)]
+            return self._product([self._product(group) for group in groups if group])
+        if expression.is_Add:
+            signed = [(term.as_coeff_Mul()[0] == -1, term) for term in expression.args]
+            terms = [(negated, self.register(-term if negated else term)) for negated, term in signed]
+            (negated, result), *others = sorted(terms, key=lambda term: (term[1] in self._varying, term[0]))
+            if negated:
+                result = self._product([self._emit(("number", -1.0)), result])
+            for negated, other in others:
+                result = self._emit(("subtract" if negated else "add", result, other))
             return result
         operand = self.register(expression.args[0])
         if expression.is_Pow or expression.atom is None:
@@ -118,9 +132,11 @@ class _Writer:
             return operand if exponent == 1 else self._emit(("power", operand, exponent))
         return self._emit(("apply", operand, expression.atom))
 
+    def _product(self, factors: list[int]) -> int:
+        return reduce(lambda first, second: self._emit(("multiply", first, second)), factors)
+
     def _emit(self, instruction: Instruction) -> int:
-        return self.instructions.setdefault(instruction, len(self.instructions))
-
-
-def _varies(expression: Any) -> bool:
-    return any(symbol.name.startswith("input") for symbol in expression.free_symbols)
+        index = self.instructions.setdefault(instruction, len(self.instructions))
+        if instruction[0] == "input" or self._varying.intersection(operands(instruction)):
+            self._varying.add(index)
+        return index

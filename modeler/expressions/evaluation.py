@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from backends.arrays import Array
+from modeler.expressions.maps import Chain, Scale, Take
 from modeler.expressions.nodes import (
     Apply,
     Linear,
@@ -53,9 +54,19 @@ def value_of(node: Node, values: Mapping[Node, Array]) -> Array:
 
 
 def linear_value(node: Linear, values: Mapping[Node, Array]) -> Array:
-    if len(node.terms) == 1 and isinstance(node.offset, float) and not node.offset:
+    if len(node.terms) == 1:
         [(child, of)] = node.terms.items()
-        return of.apply(values[child])
+        if isinstance(node.offset, float) and not node.offset:
+            return of.apply(values[child])
+        if (
+            isinstance(of, Chain)
+            and isinstance(of.outer, Scale)
+            and of.outer.uniform
+            and of.outer.factor == -1
+        ):
+            return node.offset - of.inner.apply(values[child])
+        if isinstance(of, Take):
+            return node.offset + of.apply(values[child])
     result = np.full(node.size, node.offset)
     for child, of in node.terms.items():
         of.add_to(result, values[child])
