@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from modeler.data.arrays import fit_shape, quoted
+from modeler.data.confinement import check_confinement
 from modeler.data.decoding import read_text
 from modeler.data.delimited import read_delimited
 from modeler.data.excel import read_xlsx
@@ -61,6 +62,7 @@ def array_names(path: Path) -> list[str]:
 
 def _checked(path: Path) -> tuple[str, str]:
     """How messages name the file, and its format."""
+    check_confinement(path)
     source, suffix = quoted(path.name), path.suffix.lower()
     with _refusing(source, suffix):
         if not path.exists():
