@@ -5,13 +5,15 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import TypeVar
 
-from modeler.atoms import entrywise, matrix, powers, reductions
+from modeler.atoms import entrywise, matrix, means, powers, reductions, special, symmetric
 from modeler.atoms.records import Atom, Parametric
 
 Family = TypeVar("Family", bound=Atom)
 
 ATOMS: dict[str, Atom | Parametric] = {
-    record.name: record for module in (entrywise, powers, reductions, matrix) for record in module.RECORDS
+    record.name: record
+    for module in (entrywise, special, powers, reductions, means, matrix, symmetric)
+    for record in module.RECORDS
 }
 
 

@@ -47,7 +47,7 @@ def _sigmoid_derivative(t: Array) -> Array:
     return tail / np.square(1.0 + tail)
 
 
-def _special(name: str) -> Callable[[Array], Array]:
+def from_scipy(name: str) -> Callable[[Array], Array]:
     def value(t: Array) -> Array:
         import scipy.special
 
@@ -82,7 +82,7 @@ def exp_cone(cones: Cones, t: Forms, unit: Forms) -> Forms:
     return top
 
 
-def _log_cone(cones: Cones, t: Forms, unit: Forms) -> Forms:
+def log_cone(cones: Cones, t: Forms, unit: Forms) -> Forms:
     low = cones.fresh(t.count)
     cones.exponential(low, unit, t)
     return low
@@ -142,7 +142,7 @@ _PUBLIC = [
         domain=NONNEGATIVE,
         curvature=CONCAVE,
         inverse=np.exp,
-        conic=_log_cone,
+        conic=log_cone,
         prox=log_prox,
     ),
     _increasing(
@@ -152,7 +152,7 @@ _PUBLIC = [
         domain=Domain(lower=-1.0),
         curvature=CONCAVE,
         inverse=np.expm1,
-        conic=lambda cones, t, unit: _log_cone(cones, t + unit, unit),
+        conic=lambda cones, t, unit: log_cone(cones, t + unit, unit),
     ),
     _smooth(
         name="sin",
@@ -180,7 +180,7 @@ _PUBLIC = [
         conic=_cosh_cone,
     ),
     _increasing(name="tanh", value=np.tanh, derivative=lambda f, t: f.sech_squared(t), inverse=np.arctanh),
-    _increasing(name="erf", value=_special("erf"), derivative=lambda f, t: f.erf_derivative(t)),
+    _increasing(name="erf", value=from_scipy("erf"), derivative=lambda f, t: f.erf_derivative(t)),
     _increasing(
         name="sigmoid",
         value=_sigmoid,
@@ -204,9 +204,9 @@ _PUBLIC = [
     _increasing(
         name="normal_cdf",
         latex=r"\Phi\left(%s\right)",
-        value=_special("ndtr"),
+        value=from_scipy("ndtr"),
         derivative=lambda f, t: f.normal_pdf(t),
-        inverse=_special("ndtri"),
+        inverse=from_scipy("ndtri"),
     ),
     _kinked(
         name="abs",
@@ -261,12 +261,12 @@ _REWRITTEN_TO = [
         domain=NONNEGATIVE,
         curvature=CONVEX,
         turns=(1 / math.e,),
-        conic=lambda cones, t, unit: _log_cone(cones, unit, t).scaled(-1.0),
+        conic=lambda cones, t, unit: log_cone(cones, unit, t).scaled(-1.0),
     ),
     _increasing(
         name="log_normal_cdf",
         public=False,
-        value=_special("log_ndtr"),
+        value=from_scipy("log_ndtr"),
         derivative=lambda f, t: f.normal_hazard(t),
         curvature=CONCAVE,
     ),
@@ -309,7 +309,7 @@ _IN_DERIVATIVES = [
     _smooth(
         name="normal_hazard",
         public=False,
-        value=lambda t: math.sqrt(2 / math.pi) / _special("erfcx")(-t / math.sqrt(2)),
+        value=lambda t: math.sqrt(2 / math.pi) / from_scipy("erfcx")(-t / math.sqrt(2)),
         derivative=lambda f, t: -f.normal_hazard(t) * (t + f.normal_hazard(t)),
         monotonicity=DECREASING,
     ),

@@ -235,6 +235,7 @@ class Reduction(Atom):
     hessian_bound: float | None = None  # on the eigenvalues of a convex function's Hessian
     least: float = -math.inf  # of its values
     printed_gradient: Printed | None = None  # of `f`, the argument and the call
+    fewest: int = 1  # entries in a segment
     keeps_single: bool = False  # of one entry, it is that entry
     bounds_each: bool = False  # it is at most `c` exactly where every entry is
 
@@ -248,6 +249,8 @@ class MatrixAtom(Atom):
     # For scaling steps. Off the diagonal of a symmetric matrix, it is for an entry and its mirror image.
     hessian_diagonal: Callable[[Array, Array], Array] | None = None
     symmetric: bool = False  # it takes a square matrix, and its curvature holds among symmetric ones
+    bordered: bool = False  # more rows lie below that square matrix
+    is_eigenvalue: bool = False  # the largest if it is convex, else the least
     least: float = -math.inf  # of its values
     printed_gradient: Printed | None = None  # of `f`, the argument and the call
     norm: bool = False  # models call it as `norm(X, "name")`

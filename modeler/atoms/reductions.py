@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from backends.arrays import Array
 from modeler.atoms.entrywise import exp_cone
-from modeler.atoms.records import CONVEX, INCREASING, REALS, Cones, Forms, Reduction, Segments
+from modeler.atoms.records import (
+    CONCAVE,
+    CONVEX,
+    INCREASING,
+    REALS,
+    Cones,
+    Forms,
+    Parametric,
+    Reduction,
+    Segments,
+)
 
 
 def _normalised(weights: Array, segments: Segments) -> Array:
@@ -38,7 +50,49 @@ def _logsumexp_cone(cones: Cones, t: Forms, segments: Segments, unit: Forms) -> 
     return top
 
 
+def among_largest(t: Array, segments: Segments, count: int) -> Array:
+    """Which entries are the `count` largest of their segments; of equal ones, the first."""
+    chosen = np.empty(t.size, dtype=bool)
+    chosen[np.lexsort((-t, segments.owners))] = np.arange(t.size) - segments.spread(segments.starts) < count
+    return chosen
+
+
+def _sum_of_extremes(name: str, side: int, count: float) -> Reduction:
+    def chosen(t: Array, segments: Segments) -> Array:
+        return among_largest(side * t, segments, round(count))
+
+    def conic(cones: Cones, t: Forms, segments: Segments, unit: Forms) -> Forms:
+        """The least over a level of `count * level + sum(pos(t - level))`."""
+        level, owners = cones.fresh(segments.count), segments.owners
+        excess = cones.above(t.scaled(float(side)) - level.pick(owners), t.scaled(0.0))
+        return (level.scaled(float(count)) + excess.summed(owners, segments.count)).scaled(float(side))
+
+    return Reduction(
+        name=name,
+        domain=REALS,
+        value=lambda t, segments: segments.sums(np.where(chosen(t, segments) | np.isnan(t), t, 0.0)),
+        gradient=lambda t, value, segments: 1.0 * chosen(t, segments),
+        smooth=False,
+        curvature=side,
+        monotonicity=INCREASING,
+        degree=1.0,
+        fewest=round(count),
+        conic=conic,
+        printed_gradient=lambda f, t, call: f.ismax(side * t, call.args[1]),
+    )
+
+
 RECORDS = [
+    *(
+        Parametric(
+            name,
+            partial(_sum_of_extremes, name, side),
+            examples=(2, 1),
+            accepts=lambda count: count >= 1 and count % 1 == 0,
+            requirement="a whole number, 1 or more",
+        )
+        for name, side in (("sum_largest", CONVEX), ("sum_smallest", CONCAVE))
+    ),
     Reduction(
         name="max",
         domain=REALS,

@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from modeler.atoms import ATOMS
-from modeler.atoms.records import Entrywise, MatrixAtom, Parametric
 from modeler.binding import arithmetic, forms, grouping, loops, products
 from modeler.binding.calls import Call
 from modeler.binding.data_functions import diagonal_matrix
-from modeler.binding.pieces import folded, reduce_pieces
+from modeler.binding.pieces import reduce_pieces
 from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, number
-from modeler.errors import ModelError, Span
+from modeler.errors import Span
 from modeler.expressions import algebra
 from modeler.expressions.maps import Cumsum
-from modeler.expressions.nodes import MatrixFunction
 from modeler.expressions.selection import Selection
 from modeler.limits import check_entries
 from modeler.syntax import tree
-
-_MATRIX_NORMS = [name for name, record in ATOMS.items() if isinstance(record, MatrixAtom) and record.norm]
 
 
 def _applied(function: str, value: Value, span: Span) -> Value:
@@ -36,30 +30,6 @@ def _raised(value: Value, exponent: float, span: Span) -> Value:
 def _reduced(function: str, value: Value, span: Span) -> Value:
     node = reduce_pieces(function, value.node, value.layout.item_sizes, span)
     return Value(node, Layout(count=value.layout.count))
-
-
-def atom(call: Call) -> Value:
-    record, value, parameter = ATOMS[call.name], call.argument(), None
-    if isinstance(record, Parametric):
-        given = call.data(1)
-        if given.layout.count is not None:
-            raise NeedsLoop
-        parameter = math.nan if given.shape else float(given.numbers[0])
-        if math.isnan(parameter) or not record.accepts(parameter):
-            wanted = f"as its second argument {record.requirement}"
-            fix = f"write, for example, `{call.name}(x, {record.examples[0]:g})`"
-            raise call.refusal(wanted, given.layout if given.shape else f"{parameter:g}", fix)
-        record = record.make(parameter)
-    if isinstance(record, Entrywise):
-        return arithmetic.mapped(value, lambda node: forms.apply(call.name, node, call.span, parameter))
-    if not isinstance(record, MatrixAtom):
-        node = reduce_pieces(call.name, value.node, value.layout.item_sizes, call.span, parameter)
-        return Value(node, Layout(count=value.layout.count))
-    if record.symmetric:
-        call.require_square(value.layout)
-    elif len(value.shape) != 2:
-        raise call.refusal("a matrix", value.layout, "give it two axes")
-    return _of_matrix(call.name, value, call.span, parameter)
 
 
 def sqrt(call: Call) -> Value:
@@ -107,59 +77,6 @@ def dot(call: Call) -> Value:
 
 def sumsq(call: Call) -> Value:
     return products.total(_raised(call.argument(), 2, call.span), call.span)
-
-
-def norm(call: Call) -> Value:
-    value, span = call.argument(), call.span
-    kind = _norm_kind(call, value)
-    if kind in _MATRIX_NORMS:
-        return _of_matrix(str(kind), value, span)
-    if kind in (2, "fro"):
-        return _raised(products.total(_raised(value, 2, span), span), 0.5, span)
-    sizes = _applied("abs", value, span)
-    if kind == 1 or not value.layout.size:
-        return products.total(sizes, span)
-    return _reduced("max", sizes, span)
-
-
-def _norm_kind(call: Call, value: Value) -> str | float:
-    kind: str | float = 2
-    if len(call.expr.arguments) == 2:
-        if isinstance(written := call.expr.arguments[1], tree.Text):
-            kind = written.value
-        elif (order := call.data(1)).layout.count is not None:
-            raise NeedsLoop
-        else:
-            kind = math.nan if order.shape else float(order.numbers[0])
-    name = call.expr.arguments[0].span.excerpt
-    if len(value.shape) == 2 and kind not in ("fro", *_MATRIX_NORMS):
-        raise ModelError(
-            f"`{name}` is {value.layout}, so its norm must be named",
-            fix=f'write `norm({name}, "fro")` for the root of the sum of squares, "spectral" for the largest '
-            'singular value, or "nuclear" for their sum',
-        )
-    if len(value.shape) < 2 and kind not in (1, 2, math.inf):
-        raise ModelError(
-            f"the norm of {value.layout} has the order 1, 2 or `inf`",
-            call.expr.arguments[1].span,
-            f"write `norm({name})`, `norm({name}, 1)` or `norm({name}, inf)`; "
-            f"for another order `p`, `sum(abs({name})^p)` is the norm to the power `p`",
-        )
-    return kind
-
-
-def _of_matrix(kind: str, value: Value, span: Span, parameter: float | None = None) -> Value:
-    if value.layout.count is not None:
-        raise NeedsLoop
-    if not value.layout.size:
-        return number(0)
-    return Value(
-        folded(
-            MatrixFunction(
-                1, value.node, kind, (value.shape[0], value.shape[1]), span=span, parameter=parameter
-            )
-        )
-    )
 
 
 def _argument_or_factors(call: Call) -> Value | tuple[Value, Value, bool]:

@@ -11,7 +11,7 @@ import numpy as np
 from modeler.atoms import ATOMS, specimen
 from modeler.atoms.records import Atom, Parametric
 from modeler.binding import array_functions as arrays
-from modeler.binding import blocks, loops, reported, structured
+from modeler.binding import atom_calls, blocks, loops, reported, structured
 from modeler.binding import data_functions as data
 from modeler.binding.calls import Call
 from modeler.binding.values import Value
@@ -26,7 +26,7 @@ class Builtin:
 
 def _of_atom(record: Atom | Parametric) -> Builtin:
     count = 2 if isinstance(record, Parametric) else 1
-    return Builtin(arrays.atom, count, count)
+    return Builtin(atom_calls.atom, count, count)
 
 
 BUILTINS: dict[str, Builtin] = {
@@ -40,7 +40,10 @@ BUILTINS: dict[str, Builtin] = {
     "min": Builtin(arrays.extreme, 1, None),
     "dot": Builtin(arrays.dot, 2, 2),
     "sumsq": Builtin(arrays.sumsq),
-    "norm": Builtin(arrays.norm, 1, 2),
+    "norm": Builtin(atom_calls.norm, 1, 2),
+    "rownorms": Builtin(atom_calls.norms_along_axis),
+    "colnorms": Builtin(atom_calls.norms_along_axis),
+    "cummax": Builtin(atom_calls.cummax),
     "trace": Builtin(arrays.trace),
     "rowsum": Builtin(arrays.along_axis),
     "colsum": Builtin(arrays.along_axis),
@@ -56,7 +59,8 @@ BUILTINS: dict[str, Builtin] = {
     "conv": Builtin(structured.conv, 2, 2),
     "sign": Builtin(reported.sign),
     "inv": Builtin(reported.inv),
-    "ismax": Builtin(reported.ismax),
+    "ismax": Builtin(reported.ismax, 1, 2),
+    "eigproj": Builtin(reported.eigproj),
     "ones": Builtin(data.filled(1.0), 1, 2),
     "zeros": Builtin(data.filled(0.0), 1, 2),
     "eye": Builtin(data.eye),

@@ -1,4 +1,4 @@
-"""The functions that printed gradients use. They take data, or unknowns in a `let` that is only reported."""
+"""The functions that printed gradients use. All but `inv` take unknowns only in a `let` that is reported."""
 
 from __future__ import annotations
 
@@ -9,11 +9,14 @@ from functools import partial
 import numpy as np
 
 from backends.arrays import Array
+from modeler.atoms.records import Segments
+from modeler.atoms.reductions import among_largest
+from modeler.atoms.symmetric import leading_projector
 from modeler.binding import arithmetic
 from modeler.binding.calls import Call
 from modeler.binding.pieces import folded
 from modeler.binding.values import Value
-from modeler.expressions.nodes import Reported
+from modeler.expressions.nodes import Inverse, Reported
 
 
 def _reported(call: Call, value: Value, function: Callable[[Array], Array]) -> Value:
@@ -28,21 +31,36 @@ def sign(call: Call) -> Value:
 
 def ismax(call: Call) -> Value:
     value = call.argument()
-    return _reported(call, value, partial(_first_peaks, value.layout.item_size))
+    count = call.data(1).numbers if call.expr.arguments[1:] else np.ones(1)
+    if count.size != 1 or count[0] < 1 or count[0] % 1:
+        raise call.refusal("one whole number, 1 or more, as its count", "another", "write `ismax(v, 2)`")
+    return _reported(call, value, partial(_first_peaks, value.layout.item_size, round(count[0])))
+
+
+def eigproj(call: Call) -> Value:
+    value = call.argument()
+    call.require_square(value.layout)
+    return _reported(call, value, partial(_projectors, value.shape[0]))
 
 
 def inv(call: Call) -> Value:
     value = call.argument()
     call.require_square(value.layout)
-    inverse = _reported(call, value, partial(_inverses, value.shape[0]))
-    return Value(inverse.content, replace(value.layout, labels=value.layout.labels[::-1]))
+    order = value.shape[0]
+    inverse = Inverse(value.layout.size, value.node, partial(_inverses, order), order, span=call.span)
+    return Value(folded(inverse), replace(value.layout, labels=value.layout.labels[::-1]))
 
 
-def _first_peaks(width: int, entries: Array) -> Array:
-    peaks = np.zeros(entries.size)
-    if entries.size:
-        peaks[np.arange(0, entries.size, width) + entries.reshape(-1, width).argmax(axis=1)] = 1.0
-    return peaks
+def _first_peaks(width: int, count: int, entries: Array) -> Array:
+    if not entries.size:
+        return entries
+    return 1.0 * among_largest(entries, Segments(np.full(entries.size // width, width)), count)
+
+
+def _projectors(order: int, entries: Array) -> Array:
+    if not entries.size or not np.isfinite(entries).all():
+        return entries * np.nan
+    return np.ravel([leading_projector(matrix) for matrix in entries.reshape(-1, order, order)])
 
 
 def _inverses(order: int, entries: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from backends.arrays import Array
 from modeler.errors import ModelError, Span
 from modeler.expressions.maps import Added, Chain, LinearMap, Scale
-from modeler.expressions.nodes import Linear, Node, Reported
+from modeler.expressions.nodes import Inverse, Linear, Node, Reported
 
 
 def is_finite(values: float | Array) -> bool:
@@ -27,7 +27,7 @@ def check_formula(root: Node, span: Span, role: str, checked: set[Node]) -> None
         if node in checked:
             continue
         checked.add(node)
-        if isinstance(node, Reported):
+        if isinstance(node, Reported) and not isinstance(node, Inverse):
             place = node.span or place
             raise ModelError(
                 f"{role} cannot use `{place.excerpt}`, which depends on the unknowns",

@@ -203,7 +203,7 @@ class Prover:
         atom, (convex, concave) = node.atom, self.curvature(node.operand)
         affine = convex & concave
         if isinstance(node, MatrixFunction):
-            fits = algebra.is_affine(node.operand) and (not node.atom.symmetric or self._is_symmetric(node))
+            fits = algebra.is_affine(node.operand) and (not node.atom.symmetric or self.is_symmetric(node))
             return fits and atom.curvature == CONVEX, fits and atom.curvature == CONCAVE
         if atom.curvature and atom.smooth and affine.all():  # no range is needed
             return np.full(node.size, atom.curvature == CONVEX), np.full(node.size, atom.curvature == CONCAVE)
@@ -217,11 +217,14 @@ class Prover:
             keeps_concave = node.segments.reduce(np.logical_and, keeps_concave)
         return outer.convex & keeps_convex, outer.concave & keeps_concave
 
-    def _is_symmetric(self, node: MatrixFunction) -> bool:
+    def is_symmetric(self, node: MatrixFunction) -> bool:
         """Coefficient by coefficient, to rounding."""
-        operand, size = algebra.as_linear(node.operand), self.size
-        mirror = np.arange(operand.size).reshape(node.shape).T.reshape(-1)
-        [coefficients] = (of.sparse() for of in operand.terms.values())
+        from scipy.sparse import csr_array
+
+        order, size = node.shape[1], self.size
+        operand = algebra.as_linear(algebra.pick(node.operand, np.arange(order**2)))
+        mirror = np.arange(order**2).reshape(order, order).T.reshape(-1)
+        [coefficients] = [of.sparse() for of in operand.terms.values()] or [csr_array((order**2, size))]
         coefficients = coefficients + coefficients[:, self.symmetry.mirror(np.arange(size))]
         offset, sizes = algebra.offset_of(operand), abs(coefficients).max(axis=0).toarray().reshape(-1)
         skew = abs(coefficients - coefficients[mirror]).tocoo()

@@ -36,7 +36,7 @@ class DomainCondition:
         """Positive inside the domain, zero on its edge, negative outside."""
         domain = self.node.atom.domain
         if isinstance(self.node, MatrixFunction) and domain.definite:
-            matrix = operand.reshape(self.node.shape)
+            matrix = operand.reshape(self.node.shape)[: self.node.shape[1]]
             if not np.isfinite(matrix).all():
                 return np.full(1, np.nan)
             values = np.linalg.eigvalsh((matrix + matrix.T) / 2)

@@ -125,6 +125,13 @@ class Reported(Unary):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Inverse(Reported):
+    """Of each of a run of square matrices. In an objective or a constraint, the binder turns it into atoms."""
+
+    order: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Bilinear(Node):
     left: Node
     right: Node

@@ -156,8 +156,12 @@ class Epigraph(ConicBuilder):
             terms = terms.pick(runs(node.segments.starts[entries], segments.counts))
             return node.atom.conic(self, self._argument(node, terms, side), segments, _ones(segments.count))
         matrix = self.setting.symmetry.folded(terms.affine)
-        is_skew = node.atom.symmetric and not matrix.equals(matrix.pick(transposition(node.shape[0])))
-        return None if terms.weights or is_skew else node.atom.conic(self, matrix, node.shape)
+        if terms.weights or (node.atom.symmetric and not self.prover.is_symmetric(node)):
+            return None
+        if node.atom.symmetric:  # to the last digit
+            images = np.append(transposition(node.shape[1]), np.arange(node.shape[1] ** 2, matrix.count))
+            matrix = (matrix + matrix.pick(images)).scaled(0.5)
+        return node.atom.conic(self, matrix, node.shape)
 
     def _argument(self, node: Apply | Power | Reduce, terms: Terms, side: int) -> Forms:
         """Forms on the side of the terms to which the atom's monotonicity lets them be relaxed."""

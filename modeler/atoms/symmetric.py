@@ -1,0 +1,108 @@
+"""The extreme eigenvalues of a symmetric matrix, and quadratic forms in its inverse."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from backends.arrays import Array
+from modeler.atoms.records import CONCAVE, CONVEX, DEFINITE, REALS, Cones, Forms, MatrixAtom
+from modeler.atoms.reductions import max_prox
+
+
+def _even(matrix: Array) -> Array:
+    return (matrix + matrix.T) / 2
+
+
+def leading_projector(matrix: Array) -> Array:
+    """`v v'` for a unit eigenvector of the largest eigenvalue."""
+    vector = np.linalg.eigh(_even(matrix))[1][:, -1]
+    return np.outer(vector, vector)
+
+
+def _extreme_cone(cones: Cones, matrix: Forms, shape: tuple[int, int], side: int) -> Forms:
+    order, level = shape[0], cones.fresh(1)
+    identity = level.pick(np.zeros(order, dtype=np.intp)).summed(np.arange(order) * (order + 1), order**2)
+    cones.semidefinite((identity - matrix).scaled(float(side)), order)
+    return level
+
+
+def _extreme_prox(matrix: Array, step: float, side: int) -> Array:
+    values, vectors = np.linalg.eigh(_even(matrix))
+    return vectors * (side * max_prox(side * values, step)) @ vectors.T
+
+
+def _extreme(name: str, side: int) -> MatrixAtom:
+    return MatrixAtom(
+        name=f"lambda_{name}",
+        domain=REALS,
+        symmetric=True,
+        is_eigenvalue=True,
+        value=lambda matrix: side * np.linalg.eigvalsh(side * _even(matrix))[-1],
+        gradient=lambda matrix: leading_projector(side * matrix),
+        smooth=False,
+        curvature=side,
+        degree=1.0,
+        conic=partial(_extreme_cone, side=side),
+        prox=partial(_extreme_prox, side=side),
+        printed_gradient=lambda f, matrix, call: f.eigproj(side * matrix),
+        latex=rf"\lambda_{{\{name}}}\left(%s\right)",
+    )
+
+
+def _halves(stacked: Array) -> tuple[Array, Array]:
+    """The symmetric `X` on top, and the `B` whose transpose lies below it."""
+    order = stacked.shape[1]
+    return _even(stacked[:order]), stacked[order:].T
+
+
+def _fraction(stacked: Array) -> float:
+    matrix, border = _halves(stacked)
+    try:
+        return float(np.sum(np.linalg.solve(np.linalg.cholesky(matrix), border) ** 2))
+    except np.linalg.LinAlgError:
+        return np.nan
+
+
+def _fraction_gradient(stacked: Array) -> Array:
+    solved = np.linalg.solve(*_halves(stacked))
+    return np.vstack([-solved @ solved.T, 2 * solved.T])
+
+
+def _fraction_hessian_times(stacked: Array, gradient: Array, tangent: Array) -> Array:
+    solved, (of_matrix, of_border) = _halves(gradient)[1] / 2, _halves(tangent)
+    if not np.isfinite(solved).all():
+        return gradient
+    change = np.linalg.solve(_halves(stacked)[0], of_border - of_matrix @ solved)
+    return np.vstack([-2 * _even(change @ solved.T), 2 * change.T])
+
+
+def _fraction_cone(cones: Cones, stacked: Forms, shape: tuple[int, int]) -> Forms:
+    """By a Schur complement."""
+    order, extra = shape[1], shape[0] - shape[1]
+    top, is_border = cones.symmetric(extra), np.arange(stacked.count) >= order**2
+    cones.blocks(top, stacked.pick(is_border), stacked.pick(~is_border), (extra, order))
+    return top.pick(np.arange(extra) * (extra + 1)).sum()
+
+
+RECORDS = [
+    _extreme("max", CONVEX),
+    _extreme("min", CONCAVE),
+    MatrixAtom(
+        name="matrix_fraction",  # `trace(B' @ inv(X) @ B)`, of `X` stacked on `B'`
+        public=False,
+        label="`inv`",
+        domain=DEFINITE,
+        symmetric=True,
+        bordered=True,
+        value=_fraction,
+        gradient=_fraction_gradient,
+        hessian_times=_fraction_hessian_times,
+        smooth=True,
+        curvature=CONVEX,
+        degree=1.0,
+        least=0.0,
+        conic=_fraction_cone,
+    ),
+]
