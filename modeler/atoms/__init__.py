@@ -10,11 +10,8 @@ from modeler.atoms.records import Atom, Parametric
 
 Family = TypeVar("Family", bound=Atom)
 
-ATOMS: dict[str, Atom | Parametric] = {
-    record.name: record
-    for module in (entrywise, special, powers, reductions, means, matrix, symmetric)
-    for record in module.RECORDS
-}
+_FILES = entrywise, special, powers, reductions, means, matrix, symmetric
+ATOMS: dict[str, Atom | Parametric] = {record.name: record for file in _FILES for record in file.RECORDS}
 
 
 @lru_cache(maxsize=4096)

@@ -105,6 +105,7 @@ class Atom:
     conic: Callable[..., Forms] | None = None
     prox: Callable[..., Array] | None = None  # of `step * f`; of `-step * f` if the function is concave
     latex: str | None = None  # with `%s` for the argument; else it is set as an operator's name
+    mirror: str | None = None  # a concave kink is bound as `-f(-t)` of this one, so every kink is convex
     public: bool = True  # models call it by its name
     label: str | None = None  # what messages call it, if not by its name
 
@@ -250,7 +251,7 @@ class MatrixAtom(Atom):
     hessian_diagonal: Callable[[Array, Array], Array] | None = None
     symmetric: bool = False  # it takes a square matrix, and its curvature holds among symmetric ones
     bordered: bool = False  # more rows lie below that square matrix
-    is_eigenvalue: bool = False  # the largest if it is convex, else the least
+    is_eigenvalue: bool = False  # a matrix that is not symmetric is refused
     least: float = -math.inf  # of its values
     printed_gradient: Printed | None = None  # of `f`, the argument and the call
     norm: bool = False  # models call it as `norm(X, "name")`

@@ -76,9 +76,10 @@ def _sum_of_extremes(name: str, side: int, count: float) -> Reduction:
         curvature=side,
         monotonicity=INCREASING,
         degree=1.0,
+        mirror="sum_largest" if side == CONCAVE else None,
         fewest=round(count),
         conic=conic,
-        printed_gradient=lambda f, t, call: f.ismax(side * t, call.args[1]),
+        printed_gradient=lambda f, t, call: f.ismax(t * side, call.args[1]),
     )
 
 

@@ -39,6 +39,7 @@ def _extreme(name: str, side: int) -> MatrixAtom:
         domain=REALS,
         symmetric=True,
         is_eigenvalue=True,
+        mirror="lambda_max" if side == CONCAVE else None,
         value=lambda matrix: side * np.linalg.eigvalsh(side * _even(matrix))[-1],
         gradient=lambda matrix: leading_projector(side * matrix),
         smooth=False,
@@ -46,7 +47,7 @@ def _extreme(name: str, side: int) -> MatrixAtom:
         degree=1.0,
         conic=partial(_extreme_cone, side=side),
         prox=partial(_extreme_prox, side=side),
-        printed_gradient=lambda f, matrix, call: f.eigproj(side * matrix),
+        printed_gradient=lambda f, matrix, call: f.eigproj(matrix * side),
         latex=rf"\lambda_{{\{name}}}\left(%s\right)",
     )
 

@@ -40,11 +40,13 @@ def atom(call: Call) -> Value:
         record = record.make(parameter)
     if isinstance(record, Entrywise):
         return arithmetic.mapped(value, lambda node: forms.apply(call.name, node, call.span, parameter))
+    name, sign = (record.mirror, -1.0) if record.mirror else (call.name, 1.0)
+    value = arithmetic.scaled(value, sign)
     if isinstance(record, Reduction):
         if 0 < (shortest := value.layout.item_sizes.min(initial=record.fewest)) < record.fewest:
             fix = f"use a second argument from 1 to {shortest}"
             raise call.refusal(f"here at least {record.fewest} entries", shortest, fix)
-        return _reduced(call.name, value, call.span, parameter)
+        return arithmetic.scaled(_reduced(name, value, call.span, parameter), sign)
     assert isinstance(record, MatrixAtom)
     if record.symmetric:
         call.require_square(value.layout)
@@ -54,11 +56,11 @@ def atom(call: Call) -> Value:
         if not value.layout.size:
             raise call.refusal("one or more rows", value.layout, "make sure that the matrix is not empty")
         if value.is_data:  # which unknowns are symmetric is known only when every constraint has been read
-            require_symmetric(call.name, value.node, (), call.span)
-    return _of_matrix(call.name, value, call.span, parameter)
+            require_symmetric(value.node, (), call.span)
+    return arithmetic.scaled(_of_matrix(name, value, call.span, parameter), sign)
 
 
-def require_symmetric(function: str, matrix: Node, unknowns: Iterable[Unknown], span: Span | None) -> None:
+def require_symmetric(matrix: Node, unknowns: Iterable[Unknown], span: Span | None) -> None:
     """Refuse a square matrix that is not symmetric at some irregular values of the unknowns."""
     size = next((node.size for node in in_order([matrix]) if isinstance(node, Point)), 0)
     point = np.random.RandomState(0).uniform(0.25, 0.75, size)
@@ -69,8 +71,9 @@ def require_symmetric(function: str, matrix: Node, unknowns: Iterable[Unknown], 
     entries = evaluate([matrix], point)[matrix].reshape(math.isqrt(matrix.size), -1)
     if (skew := np.abs(entries - entries.T) > _SKEW * largest(entries)).any():
         i, j = np.argwhere(skew)[0] + 1
+        function = f"`{span.excerpt.partition('(')[0].strip()}`" if span else "this function"
         raise ModelError(
-            f"`{function}` takes a symmetric matrix here, but the entries [{i}, {j}] and [{j}, {i}] differ",
+            f"{function} takes a symmetric matrix here, but the entries [{i}, {j}] and [{j}, {i}] differ",
             span,
             "declare a matrix of unknowns `symmetric`, or " * bool(size)
             + "take the symmetric part, as in `(M + M') / 2`",

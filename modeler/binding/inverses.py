@@ -28,13 +28,13 @@ def with_fractions(model: BoundModel) -> BoundModel:
     roots, has_inverse = [*goals, *sides(model.constraints)], False
     for node in in_order([*roots, *(let.node for let in model.lets.values())]):
         if isinstance(node, MatrixFunction) and node.atom.is_eigenvalue:
-            require_symmetric(node.kind, node.operand, model.unknowns.values(), node.span)
+            require_symmetric(node.operand, model.unknowns.values(), node.span)
         has_inverse |= isinstance(node, Inverse)
     if not has_inverse:
         return model
     for node in in_order(roots):
         for item in range(node.size // node.order**2) if isinstance(node, Inverse) else ():
-            require_symmetric("inv", _matrix(node, item), model.unknowns.values(), node.span)
+            require_symmetric(_matrix(node, item), model.unknowns.values(), node.span)
     # Sums take in the inverses that they weigh. Any other parent needs each entry.
     roots = algebra.rewrite(roots, lambda old, new: _summed(new) if isinstance(new, Linear) else new)
     roots = algebra.rewrite(roots, lambda old, new: _summed(new) if isinstance(new, Inverse) else new)

@@ -26,6 +26,7 @@ from modeler.explaining.arrays import (
     loops_of,
     matmul,
     outer,
+    pick,
     rebuilt,
     substituted,
     transpose,
@@ -46,6 +47,7 @@ from modeler.explaining.terms import (
     is_zero,
     multiply,
     number,
+    power,
     split_scalars,
 )
 
@@ -74,6 +76,8 @@ def _of_norm(term: Term) -> Term:
             return _of_atom(name, array, term)
         case None:
             raise NoFormula("the order of a norm is not a plain number")
+        case order if order < math.inf:
+            return call("sign", array) * power(call("abs", array) / term, kind - 1)
     return call("sign", array) * call("ismax", call("abs", array))
 
 
@@ -91,6 +95,13 @@ def _of_cumsum(weight: Term) -> Term:
     return scale * tabulated(summed(entry(array, [later.counter]), (later,), dict([axis])), [axis])
 
 
+def _of_cummax(array: Term, weight: Term) -> Term:
+    [axis] = axes_of(array.shape)
+    later = Loop(counter("i"), whole_range(axis.counter, array.shape[0]))
+    is_peak = entry(call("ismax", pick(array, [whole_range(ONE, later.counter)])), [axis.counter])
+    return tabulated(summed(entry(weight, [later.counter]) * is_peak, (later,), dict([axis])), [axis])
+
+
 # The weight of a call's first argument `a`, from the call `f` and its own weight `w`.
 _CALLS: dict[str, Callable[[Term, Term, Term], Term]] = {
     **dict.fromkeys(SCALAR_ATOMS, lambda f, a, w: w * _of_atom(f.tag, a, f)),
@@ -106,6 +117,10 @@ _CALLS: dict[str, Callable[[Term, Term, Term], Term]] = {
     "colmean": lambda f, a, w: outer(filled(ONE, a.shape[:1]), w) / a.shape[0],
     "diag": lambda f, a, w: call("diag", w),
     "cumsum": lambda f, a, w: _of_cumsum(w),
+    "cummax": lambda f, a, w: _of_cummax(a, w),
+    "rownorms": lambda f, a, w: matmul(call("diag", w / f), a),
+    "colnorms": lambda f, a, w: matmul(a, call("diag", w / f)),
+    "inv": lambda f, a, w: -matmul(matmul(transpose(f), w), transpose(f)),
 }
 
 

@@ -32,9 +32,9 @@ _SCALAR_FUNCTIONS = {"sum", "mean", "prod", "dot", "sumsq", "trace", "norm", *SC
 # The shape of a call's result, from that of its first argument. Any other function acts entry by entry.
 _SHAPES: dict[str, Callable[[Shape], Shape]] = {
     **dict.fromkeys([*_SCALAR_FUNCTIONS, "std", "variance", "median"], lambda shape: ()),
-    **dict.fromkeys(["cumsum", "inv", "ismax", "polar", "leading"], lambda shape: shape),
-    **dict.fromkeys(["colsum", "colmean"], lambda shape: shape[1:]),
-    "rowsum": lambda shape: shape[:1],
+    **dict.fromkeys(["cumsum", "cummax", "inv", "ismax", "polar", "leading", "eigproj"], lambda shape: shape),
+    **dict.fromkeys(["colsum", "colmean", "colnorms"], lambda shape: shape[1:]),
+    **dict.fromkeys(["rowsum", "rownorms"], lambda shape: shape[:1]),
     "cov": lambda shape: shape[1:] * 2,
     "diff": lambda shape: tuple(size - 1 for size in shape),
     "diag": lambda shape: shape * 2 if len(shape) < 2 else (min(shape, key=lambda size: value(size) or 0),),

@@ -38,6 +38,9 @@ class _Functions:
 
     pi, transpose = constant("pi"), staticmethod(transpose)
 
+    def count(self, array: Term) -> Term:
+        return multiply(array.shape)
+
     def __getattr__(self, name: str) -> Callable[..., Term]:
         return partial(call, name)
 

@@ -126,7 +126,7 @@ class Reported(Unary):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inverse(Reported):
-    """Of each of a run of square matrices. In an objective or a constraint, the binder turns it into atoms."""
+    """Of each of a run of square matrices. Where it is optimised over, the binder turns it into atoms."""
 
     order: int
 

@@ -23,6 +23,7 @@ _NOTATIONS = {  # by function and number of arguments
     ("dot", 2): r"\left\langle %s, %s \right\rangle",
     ("kron", 2): r"\left(%s \otimes %s\right)",
     ("conv", 2): r"\left(%s \ast %s\right)",
+    ("inv", 1): r"{\left(%s\right)^{-1}}",
     ("eye", 1): r"I_{%s}",
     ("ones", 1): r"\mathbf{1}_{%s}",
     ("ones", 2): r"\mathbf{1}_{%s \times %s}",

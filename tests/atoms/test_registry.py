@@ -18,7 +18,7 @@ from modeler.expressions.nodes import Apply, MatrixFunction, Point, Power, Reduc
 from modeler.recognition.epigraph import Epigraph, Setting
 from modeler.recognition.forms import Forms
 from modeler.recognition.terms import Terms
-from tests.explaining.pasting import check_gradient
+from tests.explaining.pasting import DECLARATIONS, check_gradient
 
 SIZE, ORDER, COUNTS = 9, 3, np.array([4, 2, 3])
 MEMBERS = [
@@ -207,7 +207,22 @@ def test_the_conic_form_takes_a_perspective(it):
 def test_the_printed_gradient_is_the_computed_one(it):
     argument = "X + X' + 9 * eye(3)" if isinstance(it.atom, MatrixAtom) else "0.3 + X[1, :] / 9"
     parameter = "" if it.parameter is None else f", {it.parameter}"
-    check_gradient(f"var X[3, 3]\nminimize sum({it.atom.name}({argument}{parameter}))")
+    goal = "maximize" if it.atom.mirror else "minimize"
+    check_gradient(f"var X[3, 3]\n{goal} sum({it.atom.name}({argument}{parameter}))")
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        "norm(A @ x - b, 1.5) + norm(x, 25)",
+        "b' @ rownorms(X) + sumsq(colnorms(X - A))",
+        "b' .^ 2 @ cummax(A @ x)",
+        "trace(inv(S + 3 * eye(n))) + mu' @ inv(A' @ diag(z) @ A) @ mu",
+        "x' @ inv(S + 3 * eye(n)) @ x + sumsq(inv(S + 3 * eye(n)))",
+    ],
+)
+def test_functions_built_from_atoms_print_their_gradients(objective):
+    check_gradient(f"{DECLARATIONS}minimize {objective}")
 
 
 def test_an_unknown_kind_raises():

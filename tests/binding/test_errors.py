@@ -24,7 +24,7 @@ MISTAKES = [
     ("var x; minimize §x^2 + 1 / 0", "infinite", "division by zero"),
     ("var x; minimize x^2 + §log(-1)", "NaN", "change the data"),
     ("let B = §inv([[1, 1], [1, 1]]); var x; minimize x^2", "singular", "change the data"),
-    ("var x[2]; minimize norm(x, §0.5)", "order 1, 2 or `inf`", "abs(x)^p"),
+    ("var x[2]; minimize norm(x, §0.5)", "1 or more, or `inf`", "norm(x, 1.5)"),
     ("var x[2]; minimize floor(§x[1])", "only data", "`param`"),
 ]
 
