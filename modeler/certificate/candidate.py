@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 SMALL, LARGE = 100, 1200  # columns for which dense algebra is the first choice, and the last resort
 _HUGE = 5000  # unknowns from which norms stand in for arrays of magnitudes
 _SHARE = 1e-13  # by which terms are moved to see their effect; a little above their rounding
+_OF_DATA = 1e-12  # of the data's terms, the rounding at a point that is not far beyond the data
 _LOST_DIGITS = 1e-4  # rounding excuses an error of at most this share of the value
 
 
@@ -166,6 +167,10 @@ class Candidate:
         if gap == 0 or not gap <= 4 * rounding:
             return gap == 0
         return gap <= self.tol**2 * self.data_size
+
+    def is_drowned(self, rounding: float) -> bool:
+        """Whether rounding takes the value's digits, and is far above what the data alone would cause."""
+        return rounding > _LOST_DIGITS * abs(self.value) and rounding > _OF_DATA * self.data_size
 
     def vanishes(self, error: float, move: Array) -> bool:
         """A least value of zero has no relative error. Then each unknown's `move` to the answer counts."""

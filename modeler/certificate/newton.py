@@ -79,6 +79,8 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
         if abs(error) > max(last.hidden, candidate.rounding):
             return replace(evidence, reason=candidate.falls_by(error))
         return replace(evidence, verified=None, reason="rounding hides how much the objective can improve")
+    if candidate.is_drowned(_rounding(model, found)):
+        return replace(evidence, verified=None, reason="it lies so far out that rounding hides its value")
     if not candidate.convex and (down := downward_direction(candidate, model, found)) is not None:
         reason = "it is a saddle or a maximum: the objective improves along a direction of no slope"
         return replace(evidence, reason=reason, step=down, weakest=None, saddle=True)

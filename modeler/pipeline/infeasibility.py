@@ -26,9 +26,7 @@ _NEARLY = 1e-4  # limits that differ by less than this share of their size print
 
 def why_infeasible(model: BoundModel, feasible: FeasibleSet, cause: EmptySet | None = None) -> str | None:
     """`None` unless the constraints are proved to have no common point. A `cause` may hold that proof."""
-    proof = (
-        cause if isinstance(cause, ProvedEmpty) else _emptiness(model.constraints, feasible, thorough=True)
-    )
+    proof = cause if isinstance(cause, ProvedEmpty) else emptiness(model.constraints, feasible, thorough=True)
     if proof is None:
         return None
     with time_limit(_SECONDS):
@@ -39,7 +37,7 @@ def why_infeasible(model: BoundModel, feasible: FeasibleSet, cause: EmptySet | N
     return message
 
 
-def _emptiness(
+def emptiness(
     constraints: Sequence[BoundConstraint], feasible: FeasibleSet, thorough: bool = False
 ) -> EmptySet | None:
     """A checked Farkas ray; or a contradiction between limits, or in a set's own closed form."""
@@ -66,7 +64,7 @@ def smallest_conflict(
 
     def is_empty(group: Sequence[BoundConstraint], among: Sequence[Unknown] = unknowns) -> bool:
         try:
-            return seconds_left() > 0 and _emptiness(group, recognise(point, among, group)) is not None
+            return seconds_left() > 0 and emptiness(group, recognise(point, among, group)) is not None
         except (ModelError, ProjectionFailed, OutOfTime):  # it may be convex only within a bound left out
             return False
 

@@ -23,6 +23,7 @@ from modeler.certificate.check import FEASIBLE
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.concluding import concluded
 from modeler.pipeline.direct import Candidate, DirectRun, Solvers
+from modeler.pipeline.infeasibility import emptiness
 from modeler.pipeline.nonlinear import NonlinearProblem, compile_problem, for_settings
 from modeler.pipeline.options import Options
 from modeler.pipeline.outcomes import Layout, first_order_result, result_of, result_without_point, values_at
@@ -242,10 +243,12 @@ def _direct_candidates(
     if not prepared.has_parallel_columns:
         yield from islice(plain, 1)
     if prepared.preconditioned is not None:
+        # The new data carries the old one's rounding, so only the model as written may settle feasibility.
+        if proof := emptiness(prepared.model.constraints, prepared.feasible_set):
+            raise proof
         problem, (_, basis, _) = prepared.preconditioned
         assert problem.conic is not None
         run = DirectRun(problem, dataclasses.replace(route, reduction=problem.conic), Solvers(), settings.tol)
-        # The new data carries the old one's rounding, so only the model as written may deny an answer.
         with suppress(EmptySet):
             for found in islice(run.candidates(is_named), 3):
                 if found.outcome.runaway is not None:

@@ -9,7 +9,7 @@ import pytest
 
 import modeler
 from tests.differential.badly_scaled import FAMILIES, draw, family_of
-from tests.differential.judge import faults_of_proofs, faults_of_result
+from tests.differential.judge import faults_of_proofs, faults_of_result, judge
 
 LOSSES = {
     "linear": cp.sum,
@@ -112,3 +112,10 @@ def test_the_judge_notices_false_proofs_and_success_without_an_answer():
     for case in map(draw, seeds("infeasible", "unbounded", rounds=1)):
         assert kinds(case, "optimal", case.answer) == ["false optimal"]
         assert kinds(case, case.status, case.answer) == []
+
+
+# The later seeds have a flat direction, far along which rounding hides a broken constraint.
+@pytest.mark.parametrize("seed", [*range(105), 182, 302, 1243, 1292])
+def test_a_badly_scaled_model_is_solved_with_no_false_claim(seed):
+    verdict = judge(draw(seed))
+    assert verdict.solved and not verdict.faults, verdict
