@@ -31,13 +31,7 @@ class Highs:
 
     def solve(self, program: ConicProgram, careful: bool = False) -> Answer:
         """If `careful`, without presolve, whose conclusions come with no rays and less exact multipliers."""
-        import highspy
-
-        solver, self._solver = self._solver, None  # one that is cut short may still be running
-        if solver is None:
-            solver = highspy._core._Highs()
-            for name, value in _OPTIONS.items():
-                solver.setOptionValue(name, value)
+        solver, self._solver = self._solver or new_solver(), None  # one cut short may still be running
         solver.setOptionValue("presolve", "off" if careful or program.matrix.nnz < 200 else "on")
         solver.setOptionValue("time_limit", solver.getRunTime() + seconds_left())
         load(solver, program)
@@ -68,6 +62,15 @@ class Highs:
         if status in ("kUnbounded", "kUnboundedOrInfeasible") and (ray := solver.getPrimalRay())[1]:
             return Answer("unbounded", np.array(ray[2]), dual, iterations)
         return Answer("failed", point, dual, iterations)
+
+
+def new_solver() -> Any:
+    import highspy
+
+    solver = highspy._core._Highs()
+    for name, value in _OPTIONS.items():
+        solver.setOptionValue(name, value)
+    return solver
 
 
 def load(solver: Any, program: ConicProgram) -> None:

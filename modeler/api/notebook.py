@@ -9,9 +9,15 @@ from typing import Any
 
 from modeler.api.model import Model
 from modeler.errors import ModelError
+from modeler.pipeline.options import Options
+from modeler.report.result import Result
 from modeler.syntax import tree
 
-_USAGE = "write `%%opt [NAME] [--explain] [OPTION=VALUE ...]`, as in `%%opt result tol=1e-8`"
+_FLAGS = {"--explain", "--kkt", "--sensitivity"}
+_USAGE = (
+    "write `%%opt [NAME] [--explain | --kkt | --sensitivity] [OPTION=VALUE ...]`, "
+    "as in `%%opt result tol=1e-8`"
+)
 
 
 def load_ipython_extension(shell: Any) -> None:
@@ -20,9 +26,10 @@ def load_ipython_extension(shell: Any) -> None:
     def opt(line: str, cell: str) -> Any:
         """Solve the model in this cell, taking each `param` from the variable of its name.
 
-        %%opt [NAME] [--explain] [OPTION=VALUE ...]
+        %%opt [NAME] [--explain | --kkt | --sensitivity] [OPTION=VALUE ...]
 
         NAME is a variable to keep the result in. With --explain, the model is explained and not solved.
+        With --kkt or --sensitivity, that report is shown, and NAME keeps the result all the same.
         """
         return _run_cell(line, cell, shell.user_ns)
 
@@ -32,15 +39,18 @@ def load_ipython_extension(shell: Any) -> None:
 
 
 def _run_cell(line: str, cell: str, variables: dict[str, Any]) -> Any:
-    target, explain, options = _read_line(line, variables)
+    target, flags, options = _read_line(line, variables)
     model = Model("\n" + cell, "<cell>")  # the first line of the cell is the magic's
     names = [s.name.name for s in model._program.statements if isinstance(s, tree.Param)]
     # Functions, classes and modules are not data: `from math import gamma` must not hide a default.
     data = {name: variables[name] for name in names if name in variables and _could_be_data(variables[name])}
     problem = model.bind(data)
-    answer = problem.explain(**options) if explain else problem.solve(**options)
+    answer = problem.explain(**options) if "--explain" in flags else problem.solve(**options)
     if target:
         variables[target] = answer
+    if isinstance(answer, Result) and flags:
+        tol = Options(model._program, options).settings.tol
+        return problem._reports(answer, tol, "--kkt" in flags, "--sensitivity" in flags) or answer
     return answer
 
 
@@ -48,7 +58,7 @@ def _could_be_data(value: Any) -> bool:
     return hasattr(value, "matvec") or not (callable(value) or isinstance(value, ModuleType))
 
 
-def _read_line(line: str, variables: Mapping[str, Any]) -> tuple[str, bool, dict[str, Any]]:
+def _read_line(line: str, variables: Mapping[str, Any]) -> tuple[str, set[str], dict[str, Any]]:
     try:
         words = shlex.split(line, comments=True)
     except ValueError:
@@ -60,9 +70,11 @@ def _read_line(line: str, variables: Mapping[str, Any]) -> tuple[str, bool, dict
             options[name] = _option_value(name, value, variables)
         elif word.isidentifier() and not target:
             target = word
-        elif word != "--explain":
+        elif word not in _FLAGS:
             raise ModelError(f"`%%opt` cannot read `{word}`", fix=_USAGE)
-    return target, "--explain" in words, options
+    if "--explain" in (flags := _FLAGS.intersection(words)) and len(flags) > 1:
+        raise ModelError("`--explain` solves nothing, so it goes with no other report", fix=_USAGE)
+    return target, flags, options
 
 
 def _option_value(name: str, text: str, variables: Mapping[str, Any]) -> Any:

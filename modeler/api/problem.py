@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from backends.arrays import Array
 from backends.sets.base import EmptySet, ProjectionFailed
 from modeler.certificate.check import certify
 from modeler.certificate.record import Certificate
@@ -25,6 +26,7 @@ from modeler.syntax.tree import Program
 
 if TYPE_CHECKING:
     from modeler.api.explanation import Explanation
+    from modeler.report.document import Report
 
 Point = Mapping[str, Any] | Result
 
@@ -45,7 +47,8 @@ class Problem:
 
     def _solve(self, options: Options) -> Result:
         with refusing_exhaustion():
-            return replace(solve_prepared(self._program, self._prepared, options), _inputs=self._inputs)
+            result = solve_prepared(self._program, self._prepared, options)
+        return replace(result, _inputs=self._inputs, _origin=self._prepared.model.point)
 
     def value(self, point: Point) -> float:
         """The objective as written."""
@@ -66,6 +69,40 @@ class Problem:
         """Check a point from anywhere against the model as written. The point is never moved."""
         accuracy = Options(self._program, {"tol": tol}).settings.tol
         return certify(self._prepared, flat_point(self._prepared.model, point).copy(), accuracy)
+
+    def kkt(self, point: Point, tol: float = 1e-6) -> Report:
+        """The Lagrangian, each constraint's slack and multiplier, and each KKT condition, at any point."""
+        from modeler.kkt.conditions import kkt_report
+
+        return kkt_report(self._program, self._prepared, *self._certified(point, tol))
+
+    def sensitivity(self, point: Point, tol: float = 1e-6) -> Report:
+        """A linear program's reduced costs and shadow prices at an optimum, and their ranges."""
+        from modeler.kkt.sensitivity import sensitivity_report
+
+        return sensitivity_report(self._program, self._prepared.model, *self._certified(point, tol)[:2])
+
+    def _reports(self, result: Result, tol: float, kkt: bool, sensitivity: bool) -> Report | None:
+        """Those that were asked for, as one. A solve that failed has no ranges, and may have no point."""
+        from modeler.kkt.sensitivity import require_linear
+        from modeler.report.document import Report
+
+        if sensitivity:
+            require_linear(self._prepared.model)
+        if result.certificate is None or result.status == "unbounded":
+            return None
+        sections = self.kkt(result, tol).sections if kkt else ()
+        sections += (
+            self.sensitivity(result, tol).sections if sensitivity and result.certificate.verified else ()
+        )
+        return Report(sections) if sections else None
+
+    def _certified(self, point: Point, tol: float) -> tuple[Array, Certificate, float]:
+        """A result of this very problem brings its certificate, and so the multipliers of its `duals`."""
+        model, accuracy = self._prepared.model, Options(self._program, {"tol": tol}).settings.tol
+        flat = flat_point(model, point).copy()
+        own = point.certificate if isinstance(point, Result) and point._origin is model.point else None
+        return flat, own or certify(self._prepared, flat, accuracy), accuracy
 
     def explain(self, **options: Any) -> Explanation:
         """What was derived and recognised, and how a solve with these options would go."""

@@ -10,11 +10,12 @@ import numpy as np
 from backends.arrays import EPS
 from modeler.binding import arithmetic, products
 from modeler.binding.array_functions import diagonal_of
-from modeler.binding.loops import expand, one_at_a_time
+from modeler.binding.loops import Expansion, expand, one_at_a_time
 from modeler.binding.lowering import declarations
 from modeler.binding.scope import RANDOM, Scope
 from modeler.binding.validation import check_formula, is_finite
 from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, number
+from modeler.data.labelled import Labels
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition
@@ -24,32 +25,54 @@ from modeler.syntax.walk import children
 
 Condition = Comparison | MatrixCondition
 _Lowered = tuple[list[Condition], Layout]
+_MOST_LABELS = 20_000  # a larger family goes by position, as no report lists it
 
 
 def bind_constraint(statement: tree.Constraint, scope: Scope) -> BoundConstraint:
     if statement.loops is None:
         conditions, layout = _relation(statement.relation, scope)
-        shape = layout.shape
     else:
-        conditions, shape = _family(statement.relation, statement.loops, scope)
+        conditions, layout = _family(statement.relation, statement.loops, scope)
     label = statement.label.name if statement.label else None
-    return BoundConstraint(tuple(conditions), label, statement.span, shape)
+    return BoundConstraint(tuple(conditions), label, statement.span, layout.shape, layout.labels)
 
 
-def _family(relation: tree.Expr, loops: tree.Loops, scope: Scope) -> tuple[list[Condition], tuple[int, ...]]:
+def _family(relation: tree.Expr, loops: tree.Loops, scope: Scope) -> _Lowered:
     expansion = expand(loops, scope)
     count = expansion.scope.count or 0
     if not count:
-        return [], (0,)
+        return [], Layout((0,))
     try:
         conditions, layout = _relation(relation, expansion.scope)
     except NeedsLoop:
         members = [_relation(relation, single)[0] for single in one_at_a_time(expansion.scope)]
         conditions = [joined for alike in zip(*members, strict=True) for joined in _joined(alike)]
         first = conditions[0]
-        return conditions, ((first.left if isinstance(first, Comparison) else first.matrices).size,)
-    ranges = expansion.shape or (count,)
-    return conditions, (layout.size,) if layout.lengths is not None else (*ranges, *layout.shape)
+        return conditions, Layout(((first.left if isinstance(first, Comparison) else first.matrices).size,))
+    if layout.lengths is not None:
+        return conditions, Layout((layout.size,))
+    labels = (*_index_labels(loops, expansion), *layout.axis_labels)
+    return conditions, Layout((*(expansion.shape or (count,)), *layout.shape), labels=labels)
+
+
+def _index_labels(loops: tree.Loops, expansion: Expansion) -> list[Labels | None]:
+    """The values of a family's indices, for each axis on which they are not simply 1, 2, 3 and so on."""
+    count, shape = expansion.scope.count or 0, expansion.shape
+    if count > _MOST_LABELS:
+        return [None] * len(shape or (count,))
+    values = [algebra.offset_of(expansion.scope.indices[name.name]) for name in loops.names]
+    axes = [np.column_stack(values)]
+    if shape:
+        grids = (
+            np.moveaxis(each.reshape(shape), k, 0).reshape(shape[k], -1) for k, each in enumerate(values)
+        )
+        axes = [grid[:, :1] for grid in grids]
+    return [
+        None
+        if np.array_equal(axis.ravel(), np.arange(1, len(axis) + 1))
+        else tuple(", ".join(f"{index:.15g}" for index in row) for row in axis.tolist())
+        for axis in axes
+    ]
 
 
 def _joined(conditions: Sequence[Condition]) -> list[Condition]:

@@ -12,6 +12,8 @@ import modeler
 from backends.settings import OPTIONS
 from modeler.errors import ModelError, did_you_mean
 
+_COMMON = ("method", "tol", "max_iter", "time_limit", "verbose")
+
 
 class _Parser(argparse.ArgumentParser):
     """Refuses as the rest of the program does. No flag may be shortened: a later one could clash with it."""
@@ -49,19 +51,28 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     for each in (solve, explain, compare, check, verify):
         help = "a number, a list or a file for one param; or a .mat, .npz or .json file of named arrays"
         each.add_argument("--data", metavar="NAME=FILE|VALUE", action="append", default=[], help=help)
-    help = "solve for each value of a param: 1,2,5 or 1..10 or 0..1:11 or 0.01..100:9:log"
-    solve.add_argument("--sweep", metavar="NAME=VALUES", action="append", default=[], help=help)
     help = "a number, a list or a file for one unknown; or a result saved by `solve --output`"
     verify.add_argument(
         "--at", metavar="NAME=FILE|VALUE", action="extend", nargs="+", required=True, help=help
     )
     verify.add_argument("--tol", metavar="X", default="1e-6", help="relative accuracy asked of the point")
-    verify.add_argument("--json", action="store_true", help="print one JSON object")
-    explain.add_argument("--latex", action="store_true", help="print a LaTeX document")
+    for each in (solve, verify):
+        help = "print the Lagrangian, each condition, and each constraint's slack and multiplier"
+        each.add_argument("--kkt", action="store_true", help=help)
+    help = "for a linear program: print reduced costs, and the ranges of costs and right-hand sides"
+    solve.add_argument("--sensitivity", action="store_true", help=help)
+    help = "solve for each value of a param: 1,2,5 or 1..10 or 0..1:11 or 0.01..100:9:log"
+    solve.add_argument("--sweep", metavar="NAME=VALUES", action="append", default=[], help=help)
     for each, formats in ((solve, ".json, .csv, .npz or .mat"), (compare, ".json or .csv")):
-        each.add_argument("--json", action="store_true", help="print one JSON object")
         each.add_argument("--output", metavar="FILE", type=Path, help=f"also save as {formats}")
         each.add_argument("--plot", metavar="FILE", type=Path, help="draw a picture: .png, .pdf or .svg")
+    for each in (solve, verify, compare, explain):
+        forms = each.add_mutually_exclusive_group()
+        if each is not explain:
+            forms.add_argument("--json", action="store_true", help="print one JSON object")
+        if each is not compare:
+            what = "the report of --kkt or --sensitivity as " * (each is solve)
+            forms.add_argument("--latex", action="store_true", help=f"print {what}a LaTeX document")
     for each in (solve, explain, compare):
         _add_options(each)
 
@@ -76,10 +87,13 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("solve options", argument_default=argparse.SUPPRESS)
-    group.add_argument("--start", metavar="FILE", type=Path, help="start from a result saved by --output")
-    group.add_argument("--multistart", metavar="N", help="keep the best of N starts")
-    for name, option in OPTIONS.items():
+    common, rare, tuning = (
+        parser.add_argument_group(title, argument_default=argparse.SUPPRESS)
+        for title in ("common solve options", "other solve options", "options of single methods")
+    )
+    for name in (*_COMMON, *(name for name in OPTIONS if name not in _COMMON)):
+        option = OPTIONS[name]
+        group = common if name in _COMMON else tuning if ": " in option.help else rare  # as in "SGP: ..."
         flag, help = f"--{name.replace('_', '-')}", option.help
         kind: dict[str, Any] = {"metavar": {int: "N", float: "X", str: "NAME"}.get(option.type)}
         if option.type is bool:
@@ -88,6 +102,8 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, help=help.replace("%", "%%"), **kind)
         if "_" in name:  # as Python and models spell it
             group.add_argument(f"--{name}", help=argparse.SUPPRESS, **kind)
+    common.add_argument("--start", metavar="FILE", type=Path, help="start from a result saved by --output")
+    common.add_argument("--multistart", metavar="N", help="keep the best of N starts")
 
 
 def _check_command(word: str, commands: list[str]) -> None:

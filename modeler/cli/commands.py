@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection
 
 from modeler.api.comparison import compare
 from modeler.api.model import Model, load
+from modeler.api.problem import Problem
 from modeler.api.sweeping import sweep
 from modeler.api.table import TABLE_FORMATS, Table
 from modeler.api.tracing import Trace
@@ -17,8 +18,9 @@ from modeler.cli.values import data_files, lacking_params, read_data, read_point
 from modeler.data.arrays import listed
 from modeler.errors import ModelError
 from modeler.pipeline.options import Options
-from modeler.report.cells import counted, printable
+from modeler.report.cells import counted, number, printable
 from modeler.report.figures import check_figure_destination, save_figure
+from modeler.report.result import Result
 from modeler.report.saved import (
     RESULT_FORMATS,
     certificate_document,
@@ -26,13 +28,13 @@ from modeler.report.saved import (
     json_text,
     result_document,
 )
-from modeler.report.text import certificate_text
 
 _NO_PICTURE = "{} is not written: there are no iterates to draw"
 
 
 def _solve(arguments: Namespace) -> int:
     model, over, options = load(arguments.model), read_sweeps(arguments.sweep), arguments.options
+    _check_reports(arguments)
     _check_outputs(arguments, model, TABLE_FORMATS if over else RESULT_FORMATS)
     chosen = Options(model._program, options)
     data = read_data(arguments.data, model._program, list(over))
@@ -42,6 +44,10 @@ def _solve(arguments: Namespace) -> int:
         _report_table(swept, arguments)
         return int(not swept._complete or not all(result.success for result in swept))
     problem = model.bind(data)
+    if arguments.sensitivity:
+        from modeler.kkt.sensitivity import require_linear
+
+        require_linear(problem._prepared.model)
     with status_line(not chosen.settings.verbose) as line:
         trace = Trace(problem, line) if arguments.plot else None
         result = problem.solve(callback=trace or line, **options)
@@ -49,12 +55,40 @@ def _solve(arguments: Namespace) -> int:
         if arguments.output:
             result.save(arguments.output)
     finally:
-        show(json_text(result_document(result)) if arguments.json else repr(result))
+        _report_result(problem, result, chosen.settings.tol, arguments)
     if trace and result.history:
         save_figure(trace.figure(result), arguments.plot)
     elif trace:
         complain(_NO_PICTURE.format(arguments.plot))
     return int(not result.success)
+
+
+def _check_reports(arguments: Namespace) -> None:
+    has_report = arguments.kkt or arguments.sensitivity
+    if has_report and arguments.sweep:
+        fix = "give the `param` one value with `--data`, in place of `--sweep`"
+        raise ModelError("`--kkt` and `--sensitivity` report on one solve, not on a sweep", fix=fix)
+    if arguments.latex and not has_report:
+        fix = "add one of them; for the model itself, use `modeler explain --latex`"
+        raise ModelError("`--latex` typesets the report of `--kkt` or `--sensitivity`", fix=fix)
+
+
+def _report_result(problem: Problem, result: Result, tol: float, arguments: Namespace) -> None:
+    if not (arguments.kkt or arguments.sensitivity):
+        show(json_text(result_document(result)) if arguments.json else repr(result))
+        return
+    report = None
+    try:
+        report = problem._reports(result, tol, arguments.kkt, arguments.sensitivity)
+    finally:
+        if arguments.json:
+            show(json_text(result_document(result) | {"tables": report and report.tables}))
+        elif arguments.latex and report:
+            show(report.latex())
+        else:
+            (complain if arguments.latex else show)(f"{result!r}\n\n{report}" if report else repr(result))
+    if report is None:
+        complain(f"there is no optimal point to report on: the status is {result.status}")
 
 
 def _compare(arguments: Namespace) -> int:
@@ -101,11 +135,25 @@ def _explain(arguments: Namespace) -> int:
 
 
 def _verify(arguments: Namespace) -> int:
+    from modeler.kkt.conditions import kkt_report
+    from modeler.report.document import Report
+
     model = load(arguments.model)
     problem = model.bind(read_data(arguments.data, model._program))
     unknowns = {name: unknown.shape for name, unknown in problem._prepared.model.unknowns.items()}
-    certificate = problem.verify(read_point_words(arguments.at, unknowns), arguments.tol)
-    show(json_text(certificate_document(certificate)) if arguments.json else certificate_text(certificate))
+    point, certificate, tol = problem._certified(read_point_words(arguments.at, unknowns), arguments.tol)
+    report = kkt_report(model._program, problem._prepared, point, certificate, tol)
+    objective = problem._prepared.value(point)
+    if arguments.json:
+        more = {"objective": float(objective), "tables": report.tables}
+        show(json_text(certificate_document(certificate) | more))
+    elif arguments.latex:
+        show(report.latex())
+    else:
+        brief = tuple(each for each in report.sections if each.heading in ("Constraints", "Conditions"))
+        lines = [f"status     {certificate.status}", f"objective  {number(objective)}"]
+        lines += [] if certificate.gap is None else [f"gap        at most {number(certificate.gap, 2)}"]
+        show("\n".join([*lines, "", str(report if arguments.kkt else Report(brief))]))
     return int(not certificate.verified)
 
 

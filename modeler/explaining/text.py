@@ -2,16 +2,10 @@
 
 from __future__ import annotations
 
-import re
-import textwrap
-
 from modeler.explaining.account import Account
+from modeler.report.prose import WIDTH, wrapped_formula, wrapped_paragraphs
 from modeler.syntax import tree
 from modeler.syntax.printing import to_text
-
-_WIDTH = 96
-_MOST_LINES = 16  # of one formula
-_BREAKS = re.compile(r'"[^"]*"|[(\[]|[)\]]| (?:[-+]|for) |, | (?:\.?[*/]|@) ')
 
 
 def as_text(account: Account) -> str:
@@ -19,20 +13,12 @@ def as_text(account: Account) -> str:
     width = max(map(len, account.unknowns))
     gradient = [(f"d{account.symbol}/d{name:{width}} =", to_text(each)) for name, each in formulas.items()]
     parts = {
-        "Model": _table(_model_rows(account.program, account.symbol), 2) + _paragraphs(account.model_notes),
-        "Gradient": _table(gradient, 1) + _paragraphs(account.gradient.notes),
-        **{heading: _paragraphs(paragraphs) for heading, paragraphs in account.sections.items()},
+        "Model": _table(_model_rows(account.program, account.symbol), 2)
+        + wrapped_paragraphs(account.model_notes),
+        "Gradient": _table(gradient, 1) + wrapped_paragraphs(account.gradient.notes),
+        **{heading: wrapped_paragraphs(paragraphs) for heading, paragraphs in account.sections.items()},
     }
     return "\n\n".join("\n  ".join([heading, *lines]) for heading, lines in parts.items())
-
-
-def _paragraphs(paragraphs: list[str]) -> list[str]:
-    """Quoted model text stays on one line."""
-    wrapper = textwrap.TextWrapper(
-        _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
-    glued = (re.sub("`[^`]*`", lambda code: code[0].replace(" ", "\0"), each) for each in paragraphs)
-    return [line.replace("\0", " ") for each in glued for line in wrapper.wrap(each)]
 
 
 def _model_rows(program: tree.Program, symbol: str) -> list[tuple[str, str]]:
@@ -76,28 +62,6 @@ def _table(rows: list[tuple[str, str]], gap: int) -> list[str]:
     margin = max((len(heading) for heading, _ in rows), default=0) + gap
     lines = []
     for heading, formula in rows:
-        first, *others = _wrapped(formula, max(_WIDTH - margin - 2, 40))
+        first, *others = wrapped_formula(formula, max(WIDTH - margin - 2, 40))
         lines += [heading.ljust(margin) + first, *(" " * (margin + 2) + line for line in others)]
     return lines
-
-
-def _wrapped(formula: str, width: int) -> list[str]:
-    lines: list[str] = []
-    while len(formula) > width and (cut := _best_cut(formula[: width + 3])):
-        lines.append(formula[:cut].rstrip())
-        formula = formula[cut:].lstrip()
-        if len(lines) == _MOST_LINES:
-            return [*lines, f"... and {len(formula):,} more characters"]
-    return [*lines, formula]
-
-
-def _best_cut(text: str) -> int:
-    """Among the outermost brackets, and between terms rather than factors."""
-    depth, cuts = 0, []
-    for found in _BREAKS.finditer(text):
-        mark = found[0].strip()
-        depth += (mark in "([") - (mark in ")]")
-        if " " in found[0] and mark[0] != '"':
-            looseness = -depth - {"+": 0, "-": 0, "for": 0, ",": 0.5}.get(mark, 1.5)
-            cuts.append((found.start() > len(text) // 6, looseness, found.start() + (mark == ",")))
-    return max(cuts)[2] if cuts else 0

@@ -2,37 +2,24 @@
 
 from __future__ import annotations
 
-import re
-
 from modeler.explaining.account import MOST_LISTED, Account
 from modeler.explaining.writing import NOWHERE
+from modeler.report.prose import PREAMBLE, breakable, latex_sentence, markdown_sentence
 from modeler.syntax import tree
 from modeler.syntax.latex import program_to_latex, to_latex
-from modeler.syntax.latex_symbols import name_to_latex, text_to_latex
+from modeler.syntax.latex_symbols import name_to_latex
 
 Rows = list[tuple[str, str]]  # a heading and a formula, both for math mode
 
-_ONE_LINE = 220  # characters of LaTeX, past which a formula may need several lines
 _LONGEST = 4000  # characters of LaTeX; a much longer formula could be wider than TeX can measure
-_PREAMBLE = r"""\documentclass{article}
-\usepackage[margin=25mm]{geometry}
-\usepackage{amsmath,amssymb}
-\setlength{\parindent}{0pt}
-\setlength{\parskip}{0.6ex}
-\newcommand{\row}[2]{{\raggedright\hangindent=8em\lineskip=0.8ex\lineskiplimit=0.8ex
-  \makebox[7em][r]{$\displaystyle #1$}$\displaystyle #2$\par}\smallskip}
-\begin{document}
-\raggedright
-\relpenalty=10000"""
-_COST = re.compile(r"(\bO\([a-z0-9^/ ]+(?:\([a-z, ]+\))?\)|\b1/k\b|\bL\b|(?<=residual of )e\b)")
 
 
 def as_document(account: Account) -> str:
-    lines = [_PREAMBLE]
+    lines = [PREAMBLE]
     for heading, rows, paragraphs in _parts(account):
         lines.append(rf"\subsection*{{{heading}}}")
-        lines += [rf"\row{{{label}}}{{{_breakable(formula)}}}" for label, formula in rows]
-        lines += [_latex_sentence(paragraph) + "\n" for paragraph in paragraphs]
+        lines += [rf"\row{{{label}}}{{{breakable(formula)}}}" for label, formula in rows]
+        lines += [latex_sentence(paragraph) + "\n" for paragraph in paragraphs]
     return "\n".join([*lines, r"\end{document}"])
 
 
@@ -42,7 +29,7 @@ def as_markdown(account: Account) -> str:
         blocks += [
             f"#### {heading}",
             *([_aligned(rows)] if rows else []),
-            *map(_markdown_sentence, paragraphs),
+            *map(markdown_sentence, paragraphs),
         ]
     return "\n\n".join(blocks)
 
@@ -105,54 +92,3 @@ def _counts_from_one(formula: tree.Comprehension) -> bool:
 def _shortened(rows: Rows) -> Rows:
     too_long = r"\ \cdots \quad \text{(too long to typeset)}"
     return [(label, formula if len(formula) <= _LONGEST else too_long) for label, formula in rows]
-
-
-def _breakable(formula: str) -> str:
-    """TeX breaks no line between `\\left` and `\\right`, nor after a comma."""
-    if len(formula) <= _ONE_LINE:
-        return formula
-    formula = re.sub(r"\\(left|right)(?=[(\[\])\\])", lambda found: rf"\big{found[1][0]}", formula)
-    return re.sub(r"(?<!\\),(?=\\? )", r",\\allowbreak", formula)
-
-
-def _latex_sentence(sentence: str) -> str:
-    pieces = sentence.split("`")
-    return "".join(_latex_code(piece) if at % 2 else _latex_words(piece) for at, piece in enumerate(pieces))
-
-
-def _latex_code(code: str) -> str:
-    def character(found: re.Match[str]) -> str:
-        mark = found[0]
-        if mark.isascii() and mark.isprintable():
-            return rf"\symbol{{{13 if mark == chr(39) else ord(mark)}}}"  # 13 is the upright quote
-        return f"${text_to_latex(mark)}$"
-
-    return rf"\texttt{{{re.sub(r'[^A-Za-z0-9 .,:;()*+=@/-]', character, code)}}}"
-
-
-def _latex_words(words: str) -> str:
-    def escaped(plain: str) -> str:
-        return re.sub(
-            r"[^A-Za-z0-9 .,:;!?'()\[\]/*+=@-]+", lambda found: f"${text_to_latex(found[0])}$", plain
-        )
-
-    return "".join(_cost(piece) if at % 2 else escaped(piece) for at, piece in enumerate(_COST.split(words)))
-
-
-def _cost(cost: str) -> str:
-    return "$" + re.sub(r"\b(log|min|max)\b", r"\\\1", cost) + "$"
-
-
-def _markdown_sentence(sentence: str) -> str:
-    def escaped(text: str) -> str:
-        return re.sub(r"[^\w .,:;()=/'-]|_", lambda found: f"&#{ord(found[0])};", text)
-
-    def words(text: str) -> str:
-        return "".join(
-            _cost(piece) if at % 2 else escaped(piece) for at, piece in enumerate(_COST.split(text))
-        )
-
-    pieces = sentence.split("`")
-    return "".join(
-        f"<code>{escaped(piece)}</code>" if at % 2 else words(piece) for at, piece in enumerate(pieces)
-    )

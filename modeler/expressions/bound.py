@@ -81,6 +81,7 @@ class BoundConstraint:
     label: str | None
     span: Span | None
     shape: tuple[int, ...] = ()  # of its multiplier, when it has one condition
+    labels: tuple[Labels | None, ...] = ()  # for each axis of `shape`; empty if there are none
 
 
 def sides(constraints: Sequence[BoundConstraint]) -> list[Node]:

@@ -69,6 +69,14 @@ def worst_violation(
     return worst
 
 
+def row_violations(
+    unknowns: Sequence[Unknown], condition: Comparison | MatrixCondition, point: Array
+) -> Array:
+    """Of each row or matrix, relative to its terms."""
+    found = _Measure(unknowns, point).of(condition)
+    return np.zeros(slack(condition, point).size) if found is None else found
+
+
 def slack(condition: Comparison | MatrixCondition, point: Array) -> Array:
     """The room in each row, negative where it is broken; of a matrix, its least eigenvalue or dominance."""
     if isinstance(condition, Comparison):
@@ -115,10 +123,14 @@ class _Measure:
                     worst = Violation(max(worst.amount, largest(matrix - matrix.T) / largest(matrix)))
         for constraint in constraints:
             for each in constraint.conditions:
-                amounts = self._comparison(each) if isinstance(each, Comparison) else self._matrices(each)
+                amounts = self.of(each)
                 if amounts is not None and amounts.max() > worst.amount:
                     worst = Violation(float(amounts.max()), constraint, int(amounts.argmax()))
         return worst
+
+    def of(self, condition: Comparison | MatrixCondition) -> Array | None:
+        """`None` if it plainly holds."""
+        return self._comparison(condition) if isinstance(condition, Comparison) else self._matrices(condition)
 
     def _values(self, roots: Sequence[Node]) -> dict[Node, Array]:
         values = evaluate(roots, self.point)

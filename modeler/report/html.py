@@ -9,13 +9,13 @@ from modeler.report.cells import summary, value_grids
 from modeler.report.record import Record
 
 # Jupyter would otherwise typeset whatever stands between two dollar signs in the labels.
-_NO_MATHEMATICS = 'class="tex2jax_ignore mathjax_ignore"'
+NO_MATHEMATICS = 'class="tex2jax_ignore mathjax_ignore"'
 
 
 def result_html(result: Record) -> str:
     parts = [table_html([], summary(result), "left")]
     for grid in value_grids(result):
-        parts.append(f"<p {_NO_MATHEMATICS}><b>{escape(grid.title)}</b></p>")
+        parts.append(f"<p {NO_MATHEMATICS}><b>{escape(grid.title)}</b></p>")
         parts += [table_html(grid.header, grid.rows)] if grid.rows else []
     return "\n".join(["<div>", *parts, "</div>"])
 
@@ -28,4 +28,4 @@ def table_html(header: Sequence[str], rows: Sequence[Sequence[str]], align: str 
 
     head = f"<thead><tr>{cells('th', header)}</tr></thead>" if header else ""
     body = "".join(f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in rows)
-    return f"<table {_NO_MATHEMATICS}>{head}<tbody>{body}</tbody></table>"
+    return f"<table {NO_MATHEMATICS}>{head}<tbody>{body}</tbody></table>"

@@ -50,6 +50,7 @@ class Record:
     _shown: tuple[str, ...]  # the values that reports print
     _saved: tuple[str, ...]  # the values that files hold: all but large data
     _runs_away: bool = False  # the unknowns grow without bound
+    _origin: object = None  # identifies the problem that was solved
     _inputs: tuple[str, ...] = ()  # the model's data files, which saving must not replace
 
     @property

@@ -5,10 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Sequence
 
-import numpy as np
-
-from modeler.certificate.record import Certificate
-from modeler.report.cells import number, printable, summary, value_grids
+from modeler.report.cells import summary, value_grids
 from modeler.report.record import Record
 
 
@@ -21,18 +18,6 @@ def result_text(result: Record) -> str:
         lines += [grid.title, *(f"  {line}" for line in aligned(grid.header, grid.rows))]
         after_table = bool(grid.rows)
     return "\n".join(lines)
-
-
-def certificate_text(certificate: Certificate) -> str:
-    """With a line for each constraint: its least slack, and its multiplier of the largest size."""
-    rows = []
-    for row in certificate.constraints:
-        prices = np.ravel([] if row.multiplier is None else row.multiplier)
-        price = number(float(prices[np.abs(prices).argmax()])) if prices.size else ""
-        name = printable(row.label or (row.text if len(row.text) <= 50 else f"{row.text[:47]}..."))
-        rows.append([str(row.line), name, number(float(np.min(row.slack, initial=np.inf))), price])
-    table = aligned(["line", "constraint", "least slack", "largest multiplier"], rows, 2) if rows else []
-    return "\n".join([*map(printable, repr(certificate).split("\n")), *[""] * bool(table), *table])
 
 
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:

@@ -1,0 +1,1 @@
+"""The optimality conditions at a point, and the sensitivity of a linear program, as reports."""
