@@ -117,7 +117,7 @@ class Declarations:
                 return self._filled(name, Layout(tuple(size or 0 for size in sizes)))
             return _as_value(convert(self.given[name], name=name, shape=shape))
         if param.file:
-            key = param.key.value if param.key else None
+            key = param.keys[0].value if param.keys else None
             return _as_value(load_file(self.folder / param.file.value, name=name, key=key, shape=shape))
         if param.default:
             return self._default(param, param.default, sizes)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from modeler.errors import ModelError, Span
-from modeler.syntax import tree
+from modeler.syntax import declaring, tree
 from modeler.syntax.tokens import Token
+from modeler.syntax.walk import children, with_children
 
 _PLAIN_SPELLINGS = {
     "**": "^",
@@ -19,7 +21,6 @@ _PLAIN_SPELLINGS = {
     **dict.fromkeys("⪯≼", "<<"),
     **dict.fromkeys("⪰≽", ">>"),
 }
-_OPTION_WORDS = {"true": True, "false": False, "True": True, "False": False, "inf": math.inf}
 _LIST_ENTRY = re.compile(r"(-?)([0-9][^\s,\]]*)")
 
 Parts = list[Any]  # a rule's tokens and the results of its inner rules, in order
@@ -40,7 +41,8 @@ class _Subscripts(NamedTuple):
 class _File(NamedTuple):
     span: Span
     path: tree.Text
-    key: tree.Text | None
+    keys: tuple[tree.Text, ...]
+    options: tuple[tree.Option, ...]
 
 
 class _Loops(NamedTuple):
@@ -70,20 +72,36 @@ class TreeBuilder:
         return tuple(statement for part in parts if isinstance(part, list) for statement in part)
 
     def declaration(self, parts: Parts) -> list[tree.Statement]:
+        if parts[0].type == "VAR":
+            return declaring.with_bounds(parts[1::2])
+        if parts[0].type in ("PARAM", "SET"):
+            return declaring.sharing_files(declaring.with_options(parts[1::2]))
         return parts[1::2]
 
     def param(self, parts: Parts) -> tree.Param:
         shape = next((part.items for part in parts if isinstance(part, _Subscripts)), None)
         if isinstance(parts[-1], _File):
-            return tree.Param(_span(parts), parts[0], shape, None, parts[-1].path, parts[-1].key)
-        return tree.Param(_span(parts), parts[0], shape, _bare(parts[-1]) if parts[2:] else None, None, None)
+            return tree.Param(_span(parts), parts[0], shape, None, *parts[-1][1:])
+        return tree.Param(_span(parts), parts[0], shape, _bare(parts[-1]) if parts[2:] else None)
+
+    def index_set(self, parts: Parts) -> tree.IndexSet:
+        if isinstance(parts[-1], _File):
+            return tree.IndexSet(_span(parts), parts[0], None, *parts[-1][1:])
+        return tree.IndexSet(_span(parts), parts[0], _bare(parts[-1]) if parts[2:] else None)
 
     def file(self, parts: Parts) -> _File:
-        return _File(_span(parts), parts[0], parts[2] if parts[1:] else None)
+        has_option = parts[3:] and getattr(parts[-4], "type", "") == "WITH"
+        path, *keys = _nodes(parts[:-4] if has_option else parts)
+        return _File(_span(parts), path, tuple(keys), (self.option(parts[-3:]),) if has_option else ())
 
-    def var(self, parts: Parts) -> tree.Var:
+    def bound(self, parts: Parts) -> declaring.Bound:
+        return declaring.Bound(_span(parts), _plain(parts[0]), _bare(parts[1]))
+
+    def var(self, parts: Parts) -> list[tree.Var | declaring.Bound]:
+        bounds = [part for part in parts if isinstance(part, declaring.Bound)]
+        parts = parts[: len(parts) - len(bounds)]
         shape = next((part.items for part in parts if isinstance(part, _Subscripts)), ())
-        return tree.Var(_span(parts), parts[0], shape, symmetric=isinstance(parts[-1], Token))
+        return [tree.Var(_span(parts), parts[0], shape, symmetric=isinstance(parts[-1], Token)), *bounds]
 
     def let(self, parts: Parts) -> tree.Let:
         return tree.Let(_span(parts), parts[0], _bare(parts[2]))
@@ -96,19 +114,7 @@ class TreeBuilder:
         return tree.Start(_span(parts), parts[0], parts[1].items if parts[3:] else (), _bare(parts[-1]))
 
     def option(self, parts: Parts) -> tree.Option:
-        name, value = _nodes(parts)
-        match value:
-            case tree.Number() | tree.Text():
-                return tree.Option(_span(parts), name, value.value)
-            case tree.Negate(operand=tree.Number(value=size)):
-                return tree.Option(_span(parts), name, -size)
-            case tree.Name(name=word):
-                return tree.Option(_span(parts), name, _OPTION_WORDS.get(word, word))
-        raise ModelError(
-            "an option's value is one number, word or quoted text",
-            value.span,
-            fix='write a number such as `1e-6`, and quote a word with a hyphen: `"frank-wolfe"`',
-        )
+        return declaring.option(_span(parts), *_nodes(parts))
 
     def objective(self, parts: Parts) -> list[tree.Statement]:
         return [tree.Objective(_span(parts), parts[0].type == "MAXIMIZE", _bare(parts[1]))]
@@ -124,11 +130,31 @@ class TreeBuilder:
 
     def constraint(self, parts: Parts) -> tree.Constraint:
         loops = parts[-1].loops if isinstance(parts[-1], _Loops) else None
-        label, relation = (parts[0], parts[2]) if parts[2:] else (None, parts[0])
-        return tree.Constraint(_span(parts), label, _bare(relation), loops)
+        label = parts[0] if parts[2:] and parts[1].type == "COLON" else None
+        written = parts[2 if label else 0 : -1 if loops else None]
+        *others, relation = _nodes(written)
+        if others and isinstance(relation, tree.Compare | tree.Within):
+            first, *rest = children(relation)
+            several = tree.Tuple(_span([written[0], first]), (*others, first))
+            relation = replace(with_children(relation, [several, *rest]), span=_span(written))
+        if isinstance(relation, tree.Within) and isinstance(relation.collection, tree.Name):
+            relation = tree.Membership(relation.span, relation.member, relation.collection)
+        return tree.Constraint(_span(parts), label, relation, loops)
 
-    def membership(self, parts: Parts) -> tree.Membership:
-        return tree.Membership(_span(parts), _bare(parts[0]), parts[2])
+    def within(self, parts: Parts) -> tree.Expr:
+        test = tree.Within(_span(parts), *_nodes(parts))
+        return tree.Logic(test.span, "not", (test,)) if parts[1].type == "NOT" else test
+
+    def tuple_(self, parts: Parts) -> tree.Tuple:
+        return tree.Tuple(_span(parts), _nodes(parts))
+
+    pattern = tuple_
+
+    def braces(self, parts: Parts) -> tree.Braces:
+        return tree.Braces(_span(parts), _nodes(parts))
+
+    def set_builder(self, parts: Parts) -> tree.SetBuilder:
+        return tree.SetBuilder(_span(parts), _bare(parts[1]), parts[2].loops)
 
     def loops(self, parts: Parts) -> _Loops:
         nodes = _nodes(parts)

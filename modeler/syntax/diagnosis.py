@@ -11,9 +11,17 @@ from modeler.syntax import suggestions
 from modeler.syntax.habits import HABITS, STOP
 from modeler.syntax.language import language
 from modeler.syntax.scanning import Layout, scan
-from modeler.syntax.tokens import OPERATORS, STATEMENT_KEYWORDS, VALUE_ENDS, VALUE_STARTS, Token
+from modeler.syntax.tokens import (
+    CLOSERS,
+    OPENERS,
+    OPERATORS,
+    STATEMENT_KEYWORDS,
+    VALUE_ENDS,
+    VALUE_STARTS,
+    Token,
+)
 
-_CLOSERS = {"(": ")", "[": "]"}
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _CONTEXT = 200  # characters each side of a fault that are searched for a habit
 _IN_WORDS = {
     "NAME": "a name",
@@ -29,7 +37,8 @@ _IN_WORDS = {
 }
 _EXAMPLES = {
     "PARAM": 'a `param` looks like `param c = 2, b[m]` or `param A[m, n] from "A.csv"`',
-    "VAR": "a `var` looks like `var t, x[n]` or `var X[n, n] symmetric`",
+    "SET": 'a `set` looks like `set Foods = {bread, "peanut butter"}` or `set Weeks = 0..T`',
+    "VAR": "a `var` looks like `var t, x[n]`, `var x[n] >= 0, <= 1` or `var X[n, n] symmetric`",
     "LET": "a `let` looks like `let r = A @ x - b`",
     "START": "a `start` looks like `start x = 0` or `start x[1..2] = [1, 2]`",
     "MINIMIZE": "an objective looks like `minimize sumsq(A @ x - b)`",
@@ -47,6 +56,7 @@ def diagnose(token: Token, layout: Layout, expected: Collection[str]) -> ModelEr
     return (
         fault.open_text()
         or fault.open_bracket()
+        or fault.bare_member()
         or fault.habit()
         or fault.stray_character()
         or fault.wrong_closer()
@@ -92,11 +102,29 @@ class _Fault:
     def _closes_later(self) -> bool:
         depth, starts_line = 1, self.starts_line
         for token in scan(self.token.source, self.token.start):
-            depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+            depth += (token.type in OPENERS) - (token.type in CLOSERS)
             if depth == 0 or (starts_line and token.type in STATEMENT_KEYWORDS):
                 break
             starts_line = token.text == "\n"
         return depth == 0
+
+    def bare_member(self) -> ModelError | None:
+        """A member in braces that needs quotes, or a comma before it."""
+        in_braces = any(
+            each.token.type == "OPEN_CURLY" and not each.has_loops for each in self.layout.brackets
+        )
+        if not in_braces or self.token.type in CLOSERS or self.token.type in ("END", "COMMA"):
+            return None
+        member = (re.split("[{(,]", self.before)[-1] + re.split("[}),#]", self.after)[0]).strip()
+        if self.starts_line and self.previous.type in VALUE_ENDS:
+            return ModelError("a comma is missing between members", self.previous.span, "put one after it")
+        if re.search(r"""["'“”:|]|\.\.|…| in """, member) or len(member) > 60:
+            return None
+        fix = f'for one member, write `"{member}"` in quotes'
+        if re.fullmatch(r"\w+( +\w+)+", member):
+            fix += f"; for several, write `{', '.join(member.split())}`"
+        cause = "is a keyword" if member in language().keywords else "is not one plain word"
+        return ModelError(f"`{member}` {cause}, so it cannot be a bare member", self.token.span, fix)
 
     def habit(self) -> ModelError | None:
         before = self.before[-_CONTEXT:]
@@ -126,7 +154,7 @@ class _Fault:
 
     def wrong_closer(self) -> ModelError | None:
         closer = self.token.text
-        if closer not in (")", "]"):
+        if self.token.type not in CLOSERS:
             return None
         if not self.bracket:
             return ModelError(f"this `{closer}` closes no bracket", self.token.span, "delete it, or open one")

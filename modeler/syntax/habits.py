@@ -51,12 +51,12 @@ _DECLARATIONS = (
     Habit(
         r"^var\b.*▸(integer|int|binary|bin|boolean|bool)\b",
         "unknowns are continuous: there are no integer or binary ones",
-        "drop the word, and bound the unknown under `subject to`, as in `0 <= x <= 1`",
+        "drop the word, and bound the unknown, as in `var x >= 0, <= 1`",
     ),
     Habit(
-        r"^var .+▸([<>≤≥⪰⪯∈]|in\b|(non)?neg|pos|psd|PSD|semidef)|^var ▸-?\d.*[<≤]",
-        "a declaration cannot hold a constraint",
-        "declare the unknown alone, and add a line such as `subject to x >= 0`",
+        r"^var .+▸(∈|in\b|(non)?neg|pos|psd|PSD|semidef)|^var ▸-?\d.*[<≤]",
+        "a declaration holds only bounds, after the name",
+        "write `var x >= 0, <= 1`, or add a line such as `subject to x in simplex`",
     ),
     Habit(r"^(var|show) \w+ ▸(?!sym)\w+(,|\[|$| \w)", "a comma is missing between names", r"write `\1 x, y`"),
     Habit(r"^var ▸symmetric \w", "`symmetric` comes after the shape", "write `var X[n, n] symmetric`"),
@@ -92,11 +92,6 @@ _DECLARATIONS = (
         r"^param\b.*=.*▸from\b", "a `param` has a default or a file, not both", "keep `= ...` or `from ...`"
     ),
     Habit(r"^\s*▸(from \"|symmetric\b)", "this belongs to the declaration above", "move it to that line"),
-    Habit(
-        r"^\s*▸set\s+\w",
-        "there are no `set` declarations",
-        "index by numbers, as in `for i in 1..n`; labels come with the data",
-    ),
     Habit(r"^\s*▸(import\s|from \w+ import)", "a model imports nothing", "delete this line"),
     Habit(
         r"^\s*▸(solve|end|data|model|cvx_begin|cvx_end)\b[\w ]*(;|#|$)",
@@ -141,7 +136,11 @@ _LOOPS = (
         r"\bfor ▸(all|each)\b|\bfor (all|each) ▸|▸(∀|forall\b)", "a range starts with `for` alone", _FAMILY
     ),
     Habit(r"\bfor \w+ ?▸=", "an index takes its range with `in`", "write `for i in 1..n`"),
-    Habit(r"\bfor ▸\(|\bfor \w+ ?▸,", "each index needs its own range", "write `for i in 1..m, j in 1..n`"),
+    Habit(
+        r"\bfor \w+ ?▸,",
+        "each index needs its own range",
+        "write `for i in 1..m, j in 1..n`, or `for (i, j) in Roads` for a set of pairs",
+    ),
     Habit(
         r"^\s*▸for\b|^\s*for\b.*▸:\s*(\D|$)|▸for\b.*:|(to|s\.t\.) ▸for\b",
         "a `for` comes after what it repeats",
@@ -169,6 +168,11 @@ _LOOPS = (
     Habit(r"(\[[^\]]*|\bin [^,]*|= ?\(?\w+)(▸:|: ?▸)", "`:` does not make a range", _RANGE),
 )
 _COMPARISONS = (
+    Habit(
+        r"\bif\b.*(\bin|∈) ?(▸[\[(\d-]|\w+▸\.\.)",
+        "in a condition, `in` takes a set",
+        "list the members, as in `i in {1, 3}`, or compare with the ends, as in `2 <= i <= n`",
+    ),
     Habit(r"=▸([<>])", "the `=` of a comparison comes second", r"write `\1=`"),
     Habit(r"([<>]) ▸=", "a comparison has no space inside it", r"write `\1=`"),
     Habit(r"▸~=|<▸>|/▸=", "this is not how to write `≠`", "write `!=`, in a condition"),
@@ -182,17 +186,7 @@ _COMPARISONS = (
         r"(\bin|∈) ?▸[\[(\d-]", "`in` takes the name of a set here", "for an interval, write `0 <= x <= 1`"
     ),
     Habit(
-        r"(\bin|∈) ?▸\{",
-        "unknowns are continuous: there are no finite sets",
-        "for an interval, write `0 <= x <= 1`",
-    ),
-    Habit(
         r"(\bin|∈) [Rℝ]▸\^", "an unknown is real and free unless constrained", "give its size in `var x[n]`"
-    ),
-    Habit(
-        r"\bif\b.*▸(in\b|∈)",
-        "a condition cannot test with `in`",
-        "compare with the ends, as in `2 <= i <= n`",
     ),
 )
 _EXPRESSIONS = (
@@ -222,12 +216,14 @@ _EXPRESSIONS = (
         "`\\` is not an operator",
         "to solve `A @ x == b`, declare `var x` and minimize `sumsq(A @ x - b)`",
     ),
-    Habit(r"▸[{}]", "braces are not used", "group with `( )`, and index or list with `[ ]`"),
+    Habit(
+        r"▸[{}]", "braces only list the members of a set", "group with `( )`, and index or list with `[ ]`"
+    ),
     Habit(
         r"▸['‘`][^'’`]*['’`]|''?▸\w+''", "text goes in double quotes", 'write `"text"`; `\'` is the transpose'
     ),
     Habit(
-        r"\w▸\[\d+(, ?\d+){7}", "an array has at most two axes", "to pick entries, list them: `x[[1, 3, 4]]`"
+        r"\w▸\[\d+(, ?\d+){7}", "each index stands for an axis", "to pick entries, list them: `x[[1, 3, 4]]`"
     ),
     Habit(r"\[ ?▸\]", "these brackets are empty", "put at least one entry, index or size between them"),
     Habit(r"\b\d+▸_\d", "a number cannot hold `_`", "write its digits together, or with an exponent: `1e6`"),

@@ -23,12 +23,14 @@ class OptLexer(RegexLexer):
             (r"#.*", Comment.Single),
             (r'"[^"\n]*"|["“”„][^"“”\n]*["“”]', String),
             (r"subject[^\S\n]+to\b|s\.t\.", Keyword),
+            (rf"set(?=[^\S\n]+(?!({'|'.join(KEYWORDS)})\b)[^\W0-9])", Keyword),
+            (r"with(?=[^\S\n]+\w+[^\S\n]*=)", Keyword),
             (words(KEYWORDS, suffix=r"\b"), Keyword),
             (r"([0-9]+(\.(?![.*/^])[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?|∞", Number),
             (r"[^\W0-9]\w*(?=\()", Name.Function),
             (r"[^\W0-9]\w*", Name),
             (r"\.[.*/^]|[-+−–*/@^'’‘′<>=!≤≥≠∈⪰⪯⩽⩾≽≼]", Operator),
-            (r"[()\[\],:;]", Punctuation),
+            (r"[()\[\]{},:;]", Punctuation),
             (r".", Text),
         ]
     }

@@ -21,7 +21,7 @@ class _Inlined(NamedTuple):
     expr: tree.Expr
     size: int = 1
     depth: int = 0
-    indices: frozenset[str] = frozenset()  # of the loops inside it
+    indices: frozenset[str] = frozenset()  # of the loops inside it, and its bare members
     draws: bool = False  # whether it holds random numbers
 
 
@@ -50,11 +50,16 @@ def inline_functions(program: tree.Program) -> tree.Program:
 
 
 def _declared_by(statement: tree.Statement) -> set[str]:
-    if not isinstance(statement, tree.Param | tree.Var | tree.Let):
+    if not isinstance(statement, tree.Param | tree.IndexSet | tree.Var | tree.Let):
         return set()
     shape = statement.shape or () if isinstance(statement, tree.Param) else ()
     sizes = {part.name for size in shape for part in descendants(size) if isinstance(part, tree.Name)}
     return {statement.name.name, *sizes}
+
+
+def _renamed(target: tree.Name | tree.Tuple, frame: _Frame) -> tree.Name | tree.Tuple:
+    names = [tree.Name(frame.placed(name.span), frame.indices[name.name]) for name in tree.names_in(target)]
+    return names[0] if isinstance(target, tree.Name) else tree.Tuple(frame.placed(target.span), tuple(names))
 
 
 class _Inliner:
@@ -84,11 +89,9 @@ class _Inliner:
         own: frozenset[str] = frozenset()
         if isinstance(expr, tree.Comprehension | tree.Reduction):
             frame = self._inside(expr.loops, frame)
-            names = tuple(
-                tree.Name(frame.placed(name.span), frame.indices[name.name]) for name in expr.loops.names
-            )
-            expr = replace(expr, loops=replace(expr.loops, names=names))
-            own = frozenset(name.name for name in names)
+            targets = tuple(_renamed(target, frame) for target in expr.loops.targets)
+            expr = replace(expr, loops=replace(expr.loops, targets=targets))
+            own = frozenset(name.name for name in expr.loops.names)
         parts = [self._visit(part, frame, level + 1) for part in children(expr)]
         if isinstance(expr, tree.Call) and expr.function in self._functions:
             function, definition = self._functions[expr.function]
@@ -137,7 +140,7 @@ class _Inliner:
 
     def _name(self, name: tree.Name, frame: _Frame, level: int) -> _Inlined:
         if not frame.origin:
-            return _Inlined(name)
+            return _Inlined(name, indices=frozenset({name.name} - self._declared))
         word, span = name.name, frame.placed(name.span)
         if word in frame.indices:
             return _Inlined(tree.Name(span, frame.indices[word]))
@@ -145,7 +148,9 @@ class _Inliner:
             return self._argument(name, frame, level)
         if word in frame.constants and (word in frame.taken or word in self._declared):
             return _Inlined(tree.Number(span, tree.CONSTANTS[word]))
-        return _Inlined(tree.Name(span, word))
+        if word in frame.taken and word not in self._declared:  # a member, named like an index of the caller
+            return _Inlined(tree.Text(span, word))
+        return _Inlined(tree.Name(span, word), indices=frozenset({word} - self._declared))
 
     def _argument(self, parameter: tree.Name, frame: _Frame, level: int) -> _Inlined:
         argument = frame.arguments[parameter.name]

@@ -71,6 +71,16 @@ def to_latex(expr: tree.Expr) -> str:
             return _call(expr)
         case tree.Bracket():
             return _bracket(expr)
+        case tree.Tuple():
+            return _parenthesised(_joined(expr.items, ", "))
+        case tree.Braces():
+            return rf"\left\{{{_joined(expr.items, ', ')}\right\}}"
+        case tree.SetBuilder():
+            return rf"\left\{{{to_latex(expr.body)} : {_loops(expr.loops)}\right\}}"
+        case tree.Within():
+            return rf"{to_latex(expr.member)} \in {to_latex(expr.collection)}"
+        case tree.Logic(operator="not", operands=(tree.Within() as test,)):
+            return rf"{to_latex(test.member)} \notin {to_latex(test.collection)}"
         case tree.Comprehension():
             return rf"\left[{to_latex(expr.body)}\right]_{{{_loops(expr.loops)}}}"
         case tree.Reduction():
@@ -107,6 +117,8 @@ def program_to_latex(program: tree.Program) -> str:
                 constraints.append(_constraint(statement))
             case tree.Let():
                 definitions.append(f"{name_to_latex(statement.name.name)} = {to_latex(statement.value)}")
+            case tree.IndexSet(name=name, default=tree.Expr() as members):
+                definitions.append(f"{to_latex(name)} = {_collection(members)}")
             case tree.Var():
                 unknowns.append(_unknown(statement))
     rows = [*goals, *_rows("subject to", constraints), *_rows("where", definitions)]
@@ -138,9 +150,13 @@ def _constraint(constraint: tree.Constraint) -> str:
     return rf"{line} \qquad {text_to_latex(f'({constraint.label.name})')}" if constraint.label else line
 
 
+def _collection(members: tree.Expr, loosest: Level = Level.SUM) -> str:
+    return rf"\{{{_range(members)}\}}" if isinstance(members, tree.Range) else _within(members, loosest)
+
+
 def _unknown(var: tree.Var) -> str:
     axes = var.shape[:1] if var.symmetric else var.shape
-    size = r" \times ".join([_within(axis, Level.PRODUCT if axes[1:] else Level.SUM) for axis in axes])
+    size = r" \times ".join([_collection(axis, Level.PRODUCT if axes[1:] else Level.SUM) for axis in axes])
     space = r"\mathbb{S}" if var.symmetric else r"\mathbb{R}"
     return rf"{name_to_latex(var.name.name)} \in {space}" + (f"^{{{size}}}" if size else "")
 
@@ -299,21 +315,25 @@ def _reduction(node: tree.Reduction) -> str:
         operator = _BIG_OPERATORS.get(node.function) or rf"\mathop{{{text_to_latex(node.function)}}}"
         return f"{operator}_{{{_loops(loops)}}} {body}"
     pieces: list[str] = []
-    for name, values in zip(loops.names, loops.ranges, strict=True):
-        index = name_to_latex(name.name)
+    for target, values in zip(loops.targets, loops.ranges, strict=True):
+        index = _target(target)
         lower, upper = rf"{index} \in {to_latex(values)}", ""
         if isinstance(values, tree.Range):
             lower, upper = f"{index}={to_latex(values.first)}", f"^{{{to_latex(values.last)}}}"
-        if loops.condition and len(pieces) == len(loops.names) - 1:
+        if loops.condition and len(pieces) == len(loops.targets) - 1:
             lower = rf"\substack{{{lower} \\ {to_latex(loops.condition)}}}"
         pieces.append(f"{_BIG_OPERATORS[node.function]}_{{{lower}}}{upper}")
     return " ".join([*pieces, body])
 
 
+def _target(target: tree.Name | tree.Tuple) -> str:
+    return name_to_latex(target.name) if isinstance(target, tree.Name) else to_latex(target)
+
+
 def _loops(loops: tree.Loops) -> str:
     pieces = [
-        name_to_latex(name.name)
+        _target(target)
         + (f" = {_range(values)}" if isinstance(values, tree.Range) else rf" \in {to_latex(values)}")
-        for name, values in zip(loops.names, loops.ranges, strict=True)
+        for target, values in zip(loops.targets, loops.ranges, strict=True)
     ]
     return r";\ ".join([*pieces, to_latex(loops.condition)] if loops.condition else pieces)

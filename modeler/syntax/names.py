@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -9,6 +11,7 @@ from typing import Literal
 from modeler.errors import ModelError, did_you_mean
 from modeler.syntax import suggestions, tree
 from modeler.syntax.inlining import inline_functions
+from modeler.syntax.members import Vocabulary, two_readings
 from modeler.syntax.outline import check_outline
 from modeler.syntax.tree import CONSTANTS
 from modeler.syntax.walk import children
@@ -21,9 +24,10 @@ Arities = Mapping[str, tuple[int, int | None]]
 @dataclass(frozen=True)
 class _Declared:
     name: tree.Name
-    kind: Literal["param", "size", "var", "let", "index", "parameter"]
+    kind: Literal["param", "set", "size", "var", "let", "index", "parameter"]
     unknown: str = ""  # a `var` that its value depends on
     is_scalar: bool = False  # true only where the declaration says so
+    has_shape: bool = False
 
     def __str__(self) -> str:
         kind = {
@@ -55,10 +59,11 @@ class _Checker:
         self.scope: dict[str, _Declared] = {}
         self.closed_indices: set[str] = set()
         self.reading_sizes = False
+        self.members = Vocabulary(program)
         self.ahead = {  # the declarations not yet reached
             statement.name.name: statement
             for statement in reversed(program.statements)
-            if isinstance(statement, tree.Param | tree.Var | tree.Let)
+            if isinstance(statement, tree.Param | tree.IndexSet | tree.Var | tree.Let)
         }
 
     def check(self, statement: tree.Statement) -> None:
@@ -70,7 +75,10 @@ class _Checker:
                 self.reading_sizes = False
                 self._visit_all((default,) if default else (), "the default of a `param`")
                 is_scalar = not shape and isinstance(default, tree.Number)
-                self._declare(_Declared(name, "param", is_scalar=is_scalar))
+                self._declare(_Declared(name, "param", is_scalar=is_scalar, has_shape=bool(shape)))
+            case tree.IndexSet(name=name):
+                self._visit_all(children(statement), "a set")
+                self._declare(_Declared(name, "set"))
             case tree.Var(name=name, shape=shape):
                 self._visit_all(shape, "a shape")
                 self._declare(_Declared(name, "var", name.name, is_scalar=not shape))
@@ -80,7 +88,7 @@ class _Checker:
                 self._define(statement)
             case tree.Start(name=name):
                 self._require_kind(name, ("var",), "only a `var` has a starting point")
-                self._visit_indices(statement.indices, "an index")
+                self._visit_members(statement.indices, "an index")
                 self._visit(statement.value, "a starting point")
             case tree.Show():
                 for name in statement.names:
@@ -144,8 +152,20 @@ class _Checker:
                 return self._use(node, data_role)
             case tree.Index():
                 unknown = self._visit(node.base, data_role)
-                self._visit_indices(node.indices, data_role or "an index")
+                self._visit_members(node.indices, data_role or "an index")
                 return unknown
+            case tree.Compare() if data_role:
+                return self._visit_members(node.operands, data_role)
+            case tree.Within():
+                self._visit_members((node.member,), data_role)
+                return self._visit(node.collection, data_role)
+            case tree.Braces():
+                self._check_braces(node, data_role)
+                return ""
+            case tree.SetBuilder():
+                return self._visit_in_loops(tree.Tuple(node.span, (node.body,)), node.loops, data_role)
+            case tree.Tuple() if data_role:
+                return self._visit_members(node.items, data_role)
             case tree.Range():
                 data_role = data_role or "a range"
             case tree.Call():
@@ -153,6 +173,8 @@ class _Checker:
                 if node.function == "ifelse":
                     self._visit_all(node.arguments[:1], "a condition")
                     return self._visit_all(node.arguments[1:], data_role)
+                if node.function in self.own_functions:
+                    return self._visit_members(node.arguments, data_role)
             case tree.Reduction():
                 self._check_reduction(node)
                 return self._visit_in_loops(node.body, node.loops, data_role)
@@ -160,6 +182,9 @@ class _Checker:
                 _check_comprehension(node.loops)
                 return self._visit_in_loops(node.body, node.loops, data_role)
             case tree.Membership(set_name=name) if name.name not in self.sets:
+                if (declared := self.scope.get(name.name)) and declared.kind == "set":
+                    fix = f"to repeat a constraint, end it with `for i in {name.name}`"
+                    raise ModelError("an unknown cannot be a member of an index set", name.span, fix)
                 fix = suggestions.for_set(name.name, self.sets)
                 raise ModelError(f"there is no set named `{name.name}`", name.span, fix)
         return self._visit_all(children(node), data_role)
@@ -167,16 +192,54 @@ class _Checker:
     def _visit_all(self, nodes: tuple[tree.Expr, ...], data_role: str) -> str:
         return next(filter(None, [self._visit(node, data_role) for node in nodes]), "")
 
-    def _visit_indices(self, indices: tuple[tree.Expr, ...], data_role: str) -> None:
-        if len(indices) > 2:
-            fix = "give one index for a vector and two for a matrix"
-            raise ModelError("an array has at most two axes", indices[2].span, fix)
-        self._visit_all(indices, data_role)
+    def _visit_members(self, nodes: tuple[tree.Expr, ...], data_role: str) -> str:
+        """Where a bare word may also be a member of a set."""
+        unknowns = []
+        for node in nodes:
+            if isinstance(node, tree.Bracket | tree.Tuple) and self.members.has_sets:
+                unknowns.append(self._visit_members(node.items, data_role))
+            elif not (isinstance(node, tree.Name) and self._is_member(node, data_role)):
+                unknowns.append(self._visit(node, data_role))
+        return next(filter(None, unknowns), "")
+
+    def _is_member(self, name: tree.Name, data_role: str) -> bool:
+        word, members = name.name, self.members
+        if declared := self.scope.get(word):
+            if declared.unknown and data_role and word in members.written:
+                raise two_readings(name, members.written[word], str(declared))
+            return False
+        if word in members.written:
+            return True
+        if word in self.ahead or word in self.closed_indices or self.reading_sizes or not members.has_sets:
+            return False
+        if not members.from_data and word not in CONSTANTS and (near := did_you_mean(word, members.written)):
+            raise ModelError(f"`{word}` is neither a member of a set nor a declared name", name.span, near)
+        return members.from_data
+
+    def _check_braces(self, braces: tree.Braces, data_role: str) -> None:
+        entries = [entry for item in braces.items for entry in getattr(item, "items", (item,))]
+        words = [entry for entry in entries if isinstance(entry, tree.Name)]
+        known = [self.scope.get(word.name) for word in words]
+        if words and all(d and d.kind != "set" and not d.unknown and not d.has_shape for d in known):
+            word = words[0].name
+            fix = f'for the name, write `"{word}"` in quotes; for numbers, list them in square brackets'
+            cause = f"`{word}` could be a member's name or the number that it stands for"
+            raise ModelError(cause, words[0].span, fix, str(known[0]))
+        for entry in entries:
+            if isinstance(entry, tree.Name):
+                continue
+            if isinstance(entry, tree.Sum) and re.fullmatch(r"[^\W\d]\w*(-\w+)+", entry.span.text):
+                fix = f'write `"{entry.span.text}"` in quotes; to subtract, put spaces around the `-`'
+                raise ModelError("a bare member cannot hold a hyphen", entry.span, fix)
+            self._visit(entry, data_role)
 
     def _visit_in_loops(self, body: tree.Expr, loops: tree.Loops, data_role: str) -> str:
-        for name, values in zip(loops.names, loops.ranges, strict=True):
+        for target, values in zip(loops.targets, loops.ranges, strict=True):
             self._visit(values, "a range")
-            self._declare(_Declared(name, "index", is_scalar=True))
+            if isinstance(target, tree.Tuple):
+                self._check_pattern(target, values)
+            for name in tree.names_in(target):
+                self._declare(_Declared(name, "index", is_scalar=True))
         if loops.condition:
             self._visit(loops.condition, "a condition")
         unknown = self._visit(body, data_role)
@@ -185,11 +248,24 @@ class _Checker:
             self.closed_indices.add(name.name)
         return unknown
 
+    def _check_pattern(self, pattern: tree.Tuple, values: tree.Expr) -> None:
+        """AMPL reads an index that is in use as a filter, and Python as a new index."""
+        names = tree.names_in(pattern)
+        for name in names:
+            if (old := self.scope.get(name.name)) and old.kind == "index":
+                spellings = (name.name + str(k) for k in itertools.count(2))
+                new = next(each for each in spellings if each not in self.scope)
+                renamed = ", ".join(new if each is name else each.name for each in names)
+                loop = f"for ({renamed}) in {values.span.excerpt} if {new} == {name.name}"
+                fix = f"to keep the members that match it, write `{loop}`"
+                raise ModelError(f"the name `{name.name}` is already taken", name.span, fix, str(old))
+
     def _use(self, name: tree.Name, data_role: str) -> str:
         word = name.name
         declared = self.scope.get(word)
         if declared is None:
             if self.reading_sizes:
+                self._check_size(name)
                 self._declare(_Declared(name, "size", is_scalar=True))
             elif word not in CONSTANTS or word in self.ahead:
                 raise self._undeclared(name)
@@ -205,6 +281,15 @@ class _Checker:
                 fix=suggestions.INSTEAD_OF_UNKNOWNS.get(data_role, "use only numbers, data and indices here"),
             )
         return declared.unknown
+
+    def _check_size(self, name: tree.Name) -> None:
+        """A misspelt set must not pass for a new size. A short word may, as `n` beside a set `N`."""
+        sets = [word for word, declared in self.scope.items() if declared.kind == "set"]
+        if isinstance(self.ahead.get(name.name), tree.IndexSet):
+            raise self._undeclared(name)
+        if len(name.name) > 3 and (near := did_you_mean(name.name, sets)):
+            fix = f"{near} For a size that is read from the data, choose a name that differs more"
+            raise ModelError(f"there is no set named `{name.name}`", name.span, fix)
 
     def _undeclared(self, name: tree.Name) -> ModelError:
         word = name.name
@@ -222,6 +307,9 @@ class _Checker:
                 note=f"`{word}` is declared later, on line {later.span.line}",
                 fix="move the declaration above this line",
             )
+        if word in self.members.written and word not in self.closed_indices:
+            cause = f"`{word}` is a member of {self.members.written[word]}, not a number"
+            return ModelError(cause, name.span, f"use it as an index, as in `x[{word}]`")
         if word in self.closed_indices:
             fix = f"`{word}` exists only inside the brackets that hold its `for`; move this part into them"
         elif word in self.functions:
@@ -287,13 +375,10 @@ class _Checker:
 
 
 def _check_comprehension(loops: tree.Loops) -> None:
-    if len(loops.names) > 2:
-        fix = "use one range for a vector and two for a matrix"
-        raise ModelError("an array has at most two axes", loops.names[2].span, fix)
-    if len(loops.names) == 2 and loops.condition:
+    if len(loops.ranges) > 1 and loops.condition:
         raise ModelError(
-            "a matrix built from two ranges cannot have an `if`",
+            "an array built from several ranges cannot have an `if`",
             loops.condition.span,
-            note="it would leave holes in the matrix",
+            note="it would leave holes in the array",
             fix="give every entry a value, as in `ifelse(condition, value, 0)`",
         )

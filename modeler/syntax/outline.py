@@ -26,17 +26,13 @@ def check_outline(program: tree.Program) -> None:
 
 def _check_axes(declaration: tree.Param | tree.Var) -> None:
     shape, word = declaration.shape or (), declaration.name.name
-    if len(shape) > 2:
-        fix = "declare several matrices, or stack them in one"
-        raise ModelError("an array has at most two axes", shape[2].span, fix)
     if isinstance(declaration, tree.Var) and declaration.symmetric and len(shape) != 2:
         fix = f"give it two equal axes, as in `var {word}[n, n] symmetric`"
         raise ModelError("only a square matrix can be `symmetric`", declaration.span, fix)
     for axis in shape:
-        if isinstance(axis, tree.Range | tree.Colon):
-            length = axis.last.span.excerpt if isinstance(axis, tree.Range) else "n"
-            fix = f"give the length alone, as in `{word}[{length}]`; indices start at 1"
-            raise ModelError("a dimension is a number, not a range", axis.span, fix)
+        if isinstance(axis, tree.Colon):
+            fix = f"give a length, a range or a set, as in `{word}[n]` or `{word}[0..n]`"
+            raise ModelError("`:` is not a dimension", axis.span, fix)
 
 
 def _check_distinct(kind: str, names: Iterable[tree.Name]) -> None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from itertools import takewhile
+
 from modeler.errors import ModelError, Span
 from modeler.limits import MAX_NESTING
 from modeler.syntax import suggestions, tree
 from modeler.syntax.scanning import scan
 from modeler.syntax.walk import children
 
-_CONDITIONS = (tree.Compare, tree.Logic)
+_CONDITIONS = (tree.Compare, tree.Logic, tree.Within)
 
 
 def check_placement(statement: tree.Statement) -> None:
@@ -36,7 +38,24 @@ def _check_inside(node: tree.Expr | tree.Statement, depth: int) -> None:
         may_compare = is_relation or isinstance(node, tree.Logic) or child in conditions
         if isinstance(child, _CONDITIONS) and not may_compare:
             raise _condition_as_value(child, node)
+        if isinstance(child, tree.Tuple):
+            _check_tuple(child, node)
         _check_inside(child, depth + 1)
+
+
+def _check_tuple(parts: tree.Tuple, parent: tree.Expr | tree.Statement) -> None:
+    if isinstance(parent, tree.Index | tree.Start):
+        fits = parts in parent.indices
+    elif isinstance(parent, tree.Within | tree.Membership | tree.SetBuilder):
+        fits = children(parent)[0] is parts
+    else:
+        fits = isinstance(parent, tree.Braces | tree.Compare)
+    if not fits:
+        listed = f"[{parts.span.text[1:-1]}]" if parts.span.excerpt == parts.span.text else "[1, 2]"
+        fix = f"for a vector, write `{listed}`; a set of pairs looks like `{{(a, b), (b, c)}}`"
+        if isinstance(parent, tree.IndexSet):
+            fix = f"write the members in braces, as in `{{{listed[1:-1]}}}`"
+        raise ModelError("parentheses do not make a list", parts.span, fix)
 
 
 def _conditions_of(node: tree.Expr | tree.Statement) -> tuple[tree.Expr, ...]:
@@ -94,8 +113,20 @@ def _check_relation(constraint: tree.Constraint) -> None:
             note="" if relation.operator == "and" else "the points that pass need not form a convex set",
             fix="put each constraint on its own line: all of them must hold",
         )
+    if isinstance(relation, tree.Within):
+        cause = "unknowns are continuous: there are no finite sets"
+        raise ModelError(cause, relation.collection.span, "for an interval, write `0 <= x <= 1`")
     if not isinstance(relation, tree.Compare | tree.Membership):
         raise _no_comparison(constraint)
+    for at, side in enumerate(children(relation)):
+        if isinstance(side, tree.Tuple) and (
+            at or not all(isinstance(item, tree.Name | tree.Index) for item in side.items)
+        ):
+            raise ModelError(
+                "commas can only list names that share a bound, as in `x, y >= 0`",
+                side.span,
+                "give each constraint its own line; write a decimal as `1.5`, and a vector as `[1, 2]`",
+            )
     for position, operator in enumerate(relation.operators if isinstance(relation, tree.Compare) else ()):
         if operator in ("<", ">"):
             raise ModelError(
@@ -129,5 +160,7 @@ def _no_comparison(constraint: tree.Constraint) -> ModelError:
 
 
 def _operator_span(chain: tree.Expr, position: int) -> Span:
-    after = children(chain)[position].span
-    return next(t for t in scan(after.source, after.end) if t.type in ("COMPARISON", "ASSIGN")).span
+    """The last one between two operands, since a declaration's second bound follows its first."""
+    left, right = (side.span for side in children(chain)[position : position + 2])
+    between = takewhile(lambda token: token.end <= right.start, scan(left.source, left.end))
+    return [token for token in between if token.type in ("COMPARISON", "ASSIGN")][-1].span

@@ -27,7 +27,7 @@ def level(node: tree.Expr) -> Level:
     match node:
         case tree.Logic():
             return Level[node.operator.upper()]
-        case tree.Compare() | tree.Membership():
+        case tree.Compare() | tree.Membership() | tree.Within():
             return Level.COMPARISON
         case tree.Range():
             return Level.RANGE

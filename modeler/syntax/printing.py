@@ -40,6 +40,14 @@ def to_text(expr: tree.Expr) -> str:
             return f"{expr.function}({', '.join(map(to_text, expr.arguments))})"
         case tree.Bracket():
             return f"[{_values(expr.items)}]"
+        case tree.Tuple():
+            return f"({_values(expr.items)})"
+        case tree.Braces():
+            return f"{{{_values(expr.items)}}}"
+        case tree.SetBuilder():
+            return f"{{{_within(expr.body, Level.RANGE)} {_loops(expr.loops)}}}"
+        case tree.Within():
+            return f"{_within(expr.member, Level.RANGE)} in {to_text(expr.collection)}"
         case tree.Comprehension():
             return f"[{_within(expr.body, Level.RANGE)} {_loops(expr.loops)}]"
         case tree.Reduction():
@@ -67,6 +75,6 @@ def _chain(operands: list[str], operators: Iterable[str]) -> str:
 
 
 def _loops(loops: tree.Loops) -> str:
-    pairs = zip(loops.names, loops.ranges, strict=True)
-    ranges = ", ".join([f"{name.name} in {_within(values, Level.RANGE)}" for name, values in pairs])
+    pairs = zip(loops.targets, loops.ranges, strict=True)
+    ranges = ", ".join([f"{to_text(target)} in {_within(values, Level.RANGE)}" for target, values in pairs])
     return f"for {ranges} if {to_text(loops.condition)}" if loops.condition else f"for {ranges}"

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from modeler.errors import ModelError, Source, Span
 from modeler.limits import MAX_NESTING
 from modeler.syntax.language import language
-from modeler.syntax.tokens import OPERATORS, STATEMENT_KEYWORDS, VALUE_ENDS, Token
+from modeler.syntax.tokens import CLOSERS, OPENERS, OPERATORS, STATEMENT_KEYWORDS, VALUE_ENDS, Token
 
 _WANTS_MORE = OPERATORS | {"COMMA", "COLON", "MINIMIZE", "MAXIMIZE", "THEN", "FOR", "IF", "NOT"}
 _SUBSCRIPT_DIGITS = "₀₁₂₃₄₅₆₇₈₉"
+_NEXT_WORD = re.compile(r"[^\S\n]+([^\W0-9]\w*)")
+_ENDS_MEMBER = re.compile(r"[^\S\n]*(?:[,)\]};#]|(?:and|or)\b|$)", re.MULTILINE)
 
 
 def scan(source: Source, start: int = 0) -> Iterator[Token]:
@@ -29,6 +32,11 @@ def scan(source: Source, start: int = 0) -> Iterator[Token]:
             continue
         if text in keywords and (text != "to" or previous == "SUBJECT"):  # `∈` too, which came as STRAY
             kind = keywords[text]
+        elif text == "set" and previous in ("", "END"):
+            word = _NEXT_WORD.match(source.text, match.end())
+            kind = "SET" if word and word[1] not in keywords else kind
+        elif text == "with" and previous in ("TEXT", "CLOSE_SQUARE"):
+            kind = "WITH"
         previous = kind
         yield Token(kind, text, source, *match.span())
 
@@ -63,6 +71,8 @@ class Layout:
             if token.text == "\n":
                 line_ended = True
                 continue
+            if token.type == "START" and self._is_member(token):
+                token = token._replace(type="NAME")
             if not self.brackets:
                 if self._ends_before(token, line_ended):
                     yield from self._end()
@@ -76,6 +86,12 @@ class Layout:
             self._note(token)
             line_ended = False
         yield from self._end()
+
+    def _is_member(self, token: Token) -> bool:
+        """Networks often have a node called `start`. It is a plain word where only a member can stand."""
+        before = self.previous.type
+        opens = before == "COMPARISON" or (self.brackets and (before == "COMMA" or before in OPENERS))
+        return bool(opens and _ENDS_MEMBER.match(self.source.text, token.end))
 
     def _ends_before(self, token: Token, line_ended: bool) -> bool:
         if not line_ended:
@@ -95,7 +111,7 @@ class Layout:
         kind, previous = token.type, self.previous
         if self.brackets and self.brackets[-1].is_list:
             self._check_spacing(token, self.brackets[-1])
-        if kind == "OPEN_ROUND" or kind == "OPEN_SQUARE":
+        if kind in OPENERS:
             self.brackets.append(
                 OpenBracket(token, kind == "OPEN_SQUARE" and previous.type not in VALUE_ENDS)
             )
@@ -105,7 +121,7 @@ class Layout:
                     token.span,
                     fix="drop the brackets that are not needed, or name inner parts with `let`",
                 )
-        elif kind == "CLOSE_ROUND" or kind == "CLOSE_SQUARE":
+        elif kind in CLOSERS:
             closed = self.brackets.pop()
             if closed.loose_sign and not closed.has_loops:
                 raise _loose_sign(closed.loose_sign)

@@ -8,10 +8,12 @@ from modeler.errors import Source, Span
 
 STATEMENT_KEYWORDS = frozenset(
     {"PARAM", "VAR", "LET", "START", "MINIMIZE", "MAXIMIZE", "THEN", "SUBJECT", "SUCH_THAT", "SHOW", "OPTION"}
-)
+) | {"SET"}
 OPERATORS = frozenset({"SIGN", "TIMES", "POWER", "DOTS", "COMPARISON", "ASSIGN", "AND", "OR", "IN"})
 VALUE_STARTS = frozenset({"NUMBER", "NAME", "TEXT", "OPEN_ROUND", "OPEN_SQUARE", "NUMBER_LIST"})
-VALUE_ENDS = frozenset({"NUMBER", "NAME", "TEXT", "CLOSE_ROUND", "CLOSE_SQUARE", "PRIME", "NUMBER_LIST"})
+OPENERS = frozenset({"OPEN_ROUND", "OPEN_SQUARE", "OPEN_CURLY"})
+CLOSERS = frozenset({"CLOSE_ROUND", "CLOSE_SQUARE", "CLOSE_CURLY"})
+VALUE_ENDS = CLOSERS | {"NUMBER", "NAME", "TEXT", "PRIME", "NUMBER_LIST"}
 
 
 class Token(NamedTuple):

@@ -93,18 +93,46 @@ class Bracket(Expr):
 
 
 @dataclass(frozen=True, eq=False)
-class Loops:
-    """`for i in ..., j in ... if condition`."""
+class Tuple(Expr):
+    """`(i, j)`; also the names of `x, y >= 0`."""
 
-    names: tuple[Name, ...]
+    items: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Braces(Expr):
+    """`{a, b, c}`."""
+
+    items: tuple[Expr, ...]
+
+
+def names_in(target: Expr) -> tuple[Name, ...]:
+    parts = target.items if isinstance(target, Tuple) else (target,)
+    return tuple(part for part in parts if isinstance(part, Name))
+
+
+@dataclass(frozen=True, eq=False)
+class Loops:
+    """`for i in ..., (j, k) in ... if condition`."""
+
+    targets: tuple[Name | Tuple, ...]
     ranges: tuple[Expr, ...]
     condition: Expr | None
+
+    @property
+    def names(self) -> tuple[Name, ...]:
+        return tuple(name for target in self.targets for name in names_in(target))
 
 
 @dataclass(frozen=True, eq=False)
 class Comprehension(Expr):
     body: Expr
     loops: Loops
+
+
+@dataclass(frozen=True, eq=False)
+class SetBuilder(Comprehension):
+    """`{body for ...}`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +161,14 @@ class Logic(Expr):
 
 
 @dataclass(frozen=True, eq=False)
+class Within(Expr):
+    """The condition `(i, j) in Roads`."""
+
+    member: Expr
+    collection: Expr
+
+
+@dataclass(frozen=True, eq=False)
 class Membership(Expr):
     """`x in simplex`."""
 
@@ -152,13 +188,26 @@ class Param(Statement):
     name: Name
     shape: tuple[Expr, ...] | None
     default: Expr | None
-    file: Text | None
-    key: Text | None
+    file: Text | None = None
+    keys: tuple[Text, ...] = ()  # in brackets after the file
+    options: tuple[Option, ...] = ()  # after `with`
+    shared: bool = False  # the file is written after another name of its line
+
+
+@dataclass(frozen=True, eq=False)
+class IndexSet(Statement):
+    """One name of a `set` statement."""
+
+    name: Name
+    default: Expr | None
+    file: Text | None = None
+    keys: tuple[Text, ...] = ()
+    options: tuple[Option, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Var(Statement):
-    """One name of a `var` statement."""
+    """One name of a `var` statement. Its bounds follow it as `Constraint`s."""
 
     name: Name
     shape: tuple[Expr, ...]

@@ -28,8 +28,12 @@ def children(node: tree.Expr | tree.Statement | tree.Loops | None) -> tuple[tree
             return node.first, node.last
         case tree.Call():
             return node.arguments
-        case tree.Bracket():
+        case tree.Bracket() | tree.Tuple() | tree.Braces():
             return node.items
+        case tree.Within():
+            return node.member, node.collection
+        case tree.IndexSet():
+            return (node.default,) if node.default else ()
         case tree.Comprehension() | tree.Reduction():
             return node.body, *children(node.loops)
         case tree.Loops():
@@ -79,8 +83,12 @@ def _holding(node: tree.Expr | tree.Statement | tree.Loops, parts: tuple[tree.Ex
             return {"first": first, "last": parts[1]}
         case tree.Call():
             return {"arguments": parts}
-        case tree.Bracket():
+        case tree.Bracket() | tree.Tuple() | tree.Braces():
             return {"items": parts}
+        case tree.Within():
+            return {"member": first, "collection": parts[1]}
+        case tree.IndexSet():
+            return {"default": first}
         case tree.Comprehension() | tree.Reduction():
             return {"body": first, "loops": with_children(node.loops, rest)}
         case tree.Loops():

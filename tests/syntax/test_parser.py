@@ -24,9 +24,9 @@ def test_declarations():
         option tol = 1e-3, method = sgp, verbose = true, step = "armijo", seed = -1
     """
     assert statements(text) == (
-        ("Param", "a", None, None, None, None),
-        ("Param", "A", ("m", "n"), None, ("Text", "d.mat"), ("Text", "X")),
-        ("Param", "c", (2,), 1, None, None),
+        ("Param", "a", None, None, ("Text", "d.mat"), (), (), True),
+        ("Param", "A", ("m", "n"), None, ("Text", "d.mat"), (("Text", "X"),), (), False),
+        ("Param", "c", (2,), 1, None, (), (), False),
         ("Var", "t", (), False),
         ("Var", "X", ("n", "n"), True),
         ("Let", "r", "t"),
