@@ -10,15 +10,19 @@ from modeler.errors import ModelError
 _PACKAGE = Path(__file__).parents[1]
 
 
-def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
-    """The files written, and those left alone because the folder holds other files of their names."""
-    # A wheel carries them inside the package; a checkout has them beside it.
+def examples_home() -> Path:
+    """A wheel carries them inside the package; a checkout has them beside it."""
     home = next(
         (each for each in (_PACKAGE / "_examples", _PACKAGE.parent / "examples") if each.is_dir()), None
     )
     if home is None:
         raise ModelError("this installation has no examples", fix="install `opt-modeler` again")
-    written, kept = [], []
+    return home
+
+
+def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
+    """The files written, and those left alone because the folder holds other files of their names."""
+    home, written, kept = examples_home(), [], []
     for source in sorted(home.rglob("*")):
         relative = source.relative_to(home)
         if not source.is_file() or any(part.startswith((".", "__")) for part in relative.parts):

@@ -16,7 +16,7 @@ _LONGEST = 4000  # characters of LaTeX; a much longer formula could be wider tha
 
 def as_document(account: Account) -> str:
     lines = [PREAMBLE]
-    for heading, rows, paragraphs in _parts(account):
+    for heading, rows, paragraphs in parts_of(account):
         lines.append(rf"\subsection*{{{heading}}}")
         lines += [rf"\row{{{label}}}{{{breakable(formula)}}}" for label, formula in rows]
         lines += [latex_sentence(paragraph) + "\n" for paragraph in paragraphs]
@@ -25,7 +25,7 @@ def as_document(account: Account) -> str:
 
 def as_markdown(account: Account) -> str:
     blocks = []
-    for heading, rows, paragraphs in _parts(account):
+    for heading, rows, paragraphs in parts_of(account):
         blocks += [
             f"#### {heading}",
             *([_aligned(rows)] if rows else []),
@@ -36,7 +36,7 @@ def as_markdown(account: Account) -> str:
 
 def as_mathematics(account: Account) -> str:
     """The model and its gradient, for a front end that shows no Markdown."""
-    return _aligned([row for _, rows, _ in _parts(account) for row in rows])
+    return _aligned([row for _, rows, _ in parts_of(account) for row in rows])
 
 
 def _aligned(rows: Rows) -> str:
@@ -44,7 +44,7 @@ def _aligned(rows: Rows) -> str:
     return f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$"
 
 
-def _parts(account: Account) -> list[tuple[str, Rows, list[str]]]:
+def parts_of(account: Account) -> list[tuple[str, Rows, list[str]]]:
     symbol = name_to_latex(account.symbol)
     formulas = account.gradient.written(account.unknowns, brackets=True)
     gradient = [row for name, formula in formulas.items() for row in _gradient_rows(symbol, name, formula)]
@@ -52,17 +52,19 @@ def _parts(account: Account) -> list[tuple[str, Rows, list[str]]]:
         "A condition in square brackets is 1 where it holds, and 0 elsewhere."
     ] * account.gradient.has_conditions
     return [
-        ("Model", _shortened(_model_rows(account.program, symbol)), account.model_notes),
+        ("Model", model_rows(account.program, f"{symbol} = "), account.model_notes),
         ("Gradient", _shortened(gradient), notes + account.gradient.notes),
         *((heading, [], paragraphs) for heading, paragraphs in account.sections.items()),
     ]
 
 
-def _model_rows(program: tree.Program, symbol: str) -> Rows:
-    """The rows of the aligned block, which cannot break a long line or a page."""
+def model_rows(program: tree.Program, lead: str = "") -> Rows:
+    """The rows of the aligned block, which cannot break a long line or a page. `lead` opens the first."""
     cells = [row.removesuffix(r" \\").partition("& ") for row in program_to_latex(program).split("\n")[1:-1]]
     rows = [(label, formula[1:-1] if formula.startswith("{-") else formula) for label, _, formula in cells]
-    return [(label, formula if at else f"{symbol} = {formula}") for at, (label, formula) in enumerate(rows)]
+    return _shortened(
+        [(label, formula if at else lead + formula) for at, (label, formula) in enumerate(rows)]
+    )
 
 
 def _gradient_rows(symbol: str, name: str, formula: tree.Expr) -> Rows:

@@ -86,10 +86,10 @@ def slack(condition: Comparison | MatrixCondition, point: Array) -> Array:
     stack = evaluate([condition.matrices], point)[condition.matrices].reshape(-1, *[condition.order] * 2)
     if not np.isfinite(stack).all():
         return np.full(len(stack), np.nan)
-    return _matrix_margins(condition.kind, (stack + stack.mT) / 2)[0]
+    return matrix_margins(condition.kind, (stack + stack.mT) / 2)[0]
 
 
-def _matrix_margins(kind: str, stack: Array) -> tuple[Array, Array]:
+def matrix_margins(kind: str, stack: Array) -> tuple[Array, Array]:
     """By how much each symmetric matrix meets its condition, and its size."""
     if kind == "sdd":
         sums, diagonal = np.abs(stack).sum(axis=2), stack.diagonal(axis1=1, axis2=2)
@@ -180,7 +180,7 @@ class _Measure:
         large = condition.kind == "psd" and order > _EIGENVALUES_UP_TO
         if large and not skew.any() and all(map(_is_semidefinite, stack)):
             return None
-        margins, size = _matrix_margins(condition.kind, stack)
+        margins, size = matrix_margins(condition.kind, stack)
         terms = magnitudes([node], values, np.abs(self.point))[node].reshape(len(stack), -1).max(axis=1)
         return _relative(np.maximum(-margins, skew), np.maximum(size, terms))
 

@@ -60,16 +60,16 @@ def add_legend(figure: Any, entries: dict[str, Any]) -> None:
 
 def save_figure(figure: Any, path: Path) -> None:
     check_destination(path, FIGURE_FORMATS)
-    write_atomically(path, lambda stream: _render(figure, stream, path.suffix[1:].lower(), dpi=160))
+    write_atomically(path, lambda stream: render(figure, stream, path.suffix[1:].lower(), dpi=160))
 
 
 def _png(figure: Any) -> bytes:
     stream = io.BytesIO()
-    _render(figure, stream, "png", dpi=80)
+    render(figure, stream, "png", dpi=80)
     return stream.getvalue()
 
 
-def _render(figure: Any, stream: Any, format: str, dpi: int) -> None:
+def render(figure: Any, stream: Any, format: str, dpi: int) -> None:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", UserWarning)  # about a label's characters that the font lacks
         figure.savefig(stream, format=format, dpi=dpi)
