@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+from collections.abc import Callable
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKED = {
@@ -15,17 +16,18 @@ _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _SAMPLE_BYTES = 4000
 
 
-def decode(raw: bytes) -> str | None:
-    """UTF-8, UTF-16 or UTF-32, with or without a mark; else Windows-1252. `None` for broken UTF-16 or 32.
+def decode(raw: bytes, code_page: Callable[[bytes], str] = lambda _: "cp1252") -> str | None:
+    """UTF-8, UTF-16 or UTF-32, with or without a mark. `None` for broken UTF-16 or 32.
 
-    Legacy code pages agree on ASCII, so taking the wrong one can only misspell a name or a label.
+    Lines that are none of these are in the legacy `code_page` that is chosen for them.
     """
     if encoding := _wide_encoding(raw):
         text = _attempt(raw, encoding)
     else:
         raw = raw.removeprefix(codecs.BOM_UTF8)
-        # Line by line, since an old editor may have added its own lines to a UTF-8 file.
-        text = _attempt(raw, "utf-8") or "".join(map(_utf8_or_legacy, raw.splitlines(keepends=True)))
+        text = _attempt(raw, "utf-8")
+        if text is None:
+            text = _legacy(raw, code_page)
     return text and text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
 
 
@@ -42,12 +44,17 @@ def _wide_encoding(raw: bytes) -> str | None:
     return max((name for name in scores if scores[name]), key=scores.__getitem__, default=None)
 
 
-def _utf8_or_legacy(line: bytes) -> str:
-    # Windows-1252 leaves five codes unused; Latin-1 keeps them apart.
-    return (
-        _attempt(line, "utf-8")
-        or _attempt(line, "cp1252")
-        or "".join(_attempt(bytes([code]), "cp1252") or chr(code) for code in line)
+def _legacy(raw: bytes, code_page: Callable[[bytes], str]) -> str:
+    lines = raw.splitlines(keepends=True)
+    texts = [_attempt(line, "utf-8") for line in lines]
+    page = code_page(b"".join(line for line, text in zip(lines, texts, strict=True) if text is None))
+    if page != "cp1252" and (whole := _attempt(raw, page)):  # two-byte codes may pass for UTF-8 by chance
+        return whole
+    # Line by line, since an old editor may have added its own lines to a UTF-8 file. Latin-1 keeps apart
+    # the codes that a page leaves unused.
+    return "".join(
+        text or _attempt(line, page) or "".join(_attempt(bytes([code]), page) or chr(code) for code in line)
+        for line, text in zip(lines, texts, strict=True)
     )
 
 

@@ -37,6 +37,8 @@ def is_sparse(value: object) -> bool:
 
 def entry_name(index: Sequence[int], labels: Sequence[Labels | None] = ()) -> str:
     """An entry's place as a user counts it, from 1."""
+    if len(index) > 2:
+        return f"entry {[int(i) + 1 for i in index]}"
     words = {1: ["entry"], 2: ["row", "column"]}.get(len(index), [])
     parts = [
         f"{word} {i + 1}" + (f" ({quoted(axis[i])})" if axis else "")
@@ -53,12 +55,7 @@ def from_dense(
     array: np.ndarray, what: str, labels: tuple[Labels | None, ...] = (), *, owned: bool = False
 ) -> Labelled:
     """Any NumPy array as float64. It is copied unless it is `owned`, which means nobody else holds it."""
-    if array.ndim > 2:
-        if sum(size != 1 for size in array.shape) > 2:
-            raise ModelError(
-                f"{what} has {array.ndim} axes, of shape {array.shape}",
-                fix="reshape it into a vector or a matrix",
-            )
+    if array.ndim > 2 and sum(size != 1 for size in array.shape) <= 2:
         array = array.squeeze()
     check_entries(array.size, what)
     if np.ma.isMaskedArray(array) and array.dtype.names is None and np.ma.is_masked(array):
@@ -119,8 +116,6 @@ def from_nested(value: Any, what: str, labels: tuple[Labels | None, ...] = ()) -
                     f"{what} is ragged: row {i + 1} {sizes[i]}, but row 1 {sizes[0]}",
                     fix="give every row the same number of entries",
                 )
-        if lengths[0] and _length(next(iter(value[0]))) not in (None, 1):
-            raise ModelError(f"{what} has more than 2 axes", fix="reshape it into a vector or a matrix")
     try:
         masked = _length(value) and any(issubclass(t, np.ma.MaskedArray) for t in set(map(type, value)))
         array = np.ma.stack(list(value)) if masked else np.array(value)
@@ -168,15 +163,18 @@ def from_sparse(matrix: Any, what: str) -> Labelled:
 
 
 def described(shape: tuple[int, ...]) -> str:
-    if len(shape) == 2:
-        return f"a {shape[0]}x{shape[1]} matrix"
+    if len(shape) >= 2:
+        return f"a {'x'.join(map(str, shape))} {'matrix' if len(shape) == 2 else 'array'}"
     return f"a vector of length {shape[0]}" if shape else "a scalar"
 
 
 def fit_shape(data: Labelled, shape: Shape | None, what: str) -> Labelled:
     """Give the data as many axes as declared, by adding or dropping axes of length 1."""
     values, found = data.values, tuple(data.values.shape)
-    if shape is None or len(shape) == len(found):
+    if len(found) > 2 and len(shape or ()) <= 2:
+        fix = "reshape it into a vector or a matrix, or declare a size for each axis"
+        raise ModelError(f"{what} has {len(found)} axes, of shape {found}", fix=fix)
+    if shape is None or len(shape) == len(found) or len(shape) > 2:
         return data
     long_axes = [axis for axis, size in enumerate(found) if size != 1]
     if len(shape) == 2:

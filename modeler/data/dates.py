@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from datetime import datetime, timedelta
 
 from modeler.data.labelled import Labels
@@ -17,6 +18,13 @@ _DAYS = [
     *("%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%y", "%b-%Y"),
 ]
 _FORMATS = [day + time for day in _DAYS for time in ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")]
+_DATE_LIKE = re.compile(
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}[-/ ]?[MQ]\d|\d{4}[-/]\d\d?$|.{0,3}[A-Za-z]{3,9}[- ,\d]+\d{4}$"
+)
+
+
+def looks_like_date(label: str) -> bool:
+    return bool(_DATE_LIKE.match(label))
 
 
 def date_readings(labels: Labels) -> set[tuple[datetime, ...]]:

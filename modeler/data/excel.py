@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-import functools
+import io
 import threading
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from modeler.data.arrays import listed, quoted
 from modeler.data.grid import UNCOMPUTED, Grid, read_cells
-from modeler.data.labelled import Labelled, Shape
-from modeler.data.layout import TITLE_ROWS
+from modeler.data.headers import TITLE_ROWS
+from modeler.data.labelled import Labelled
 from modeler.data.mappings import to_label
 from modeler.data.named import choose
-from modeler.data.tables import NoSuchColumn, read_table
-from modeler.errors import ModelError
+from modeler.data.ranges import RANGE, read_cells_or_table, read_range
+from modeler.data.request import Request
+from modeler.data.table import SPELLINGS, NoSuchColumn
+from modeler.data.tables import read_table
+from modeler.errors import ModelError, did_you_mean
 from modeler.extras import import_extra
 from modeler.limits import check_entries
 
@@ -26,48 +29,122 @@ _LAST_ROW = 1_048_576
 _WARNING_FILTERS = threading.Lock()  # they are shared by all threads
 
 
-def read_xlsx(path: Path, source: str, name: str, key: str | None, shape: Shape | None) -> Labelled:
-    """`key` is a sheet, a column of any sheet, or `sheet!column`."""
-    openpyxl = import_extra("openpyxl", "excel", f"reading {source}")
-    with zipfile.ZipFile(path) as archive:
-        check_entries(sum(member.file_size for member in archive.infolist()) / 8, source, copies=4)
-    with _without_warnings(), contextlib.ExitStack() as stack:
+class Workbook:
+    """Each sheet is read when it is first needed, and once."""
 
-        @functools.cache
-        def book(computed: bool) -> Any:
-            stream = stack.enter_context(path.open("rb"))
-            return openpyxl.load_workbook(stream, read_only=True, data_only=computed)
+    def __init__(self, path: Path, source: str, mark: str | None = None) -> None:
+        self.openpyxl = import_extra("openpyxl", "excel", f"reading {source}")
+        with zipfile.ZipFile(path) as archive:
+            check_entries(sum(member.file_size for member in archive.infolist()) / 8, source, copies=4)
+        self.source, self.mark, self.content = source, mark, path.read_bytes()
+        self._books: dict[bool, Any] = {}
+        self._grids: dict[str, Grid] = {}
+        with _without_warnings():
+            self.sheets = [sheet.title for sheet in self._book(False).worksheets]
 
-        sheets = [sheet.title for sheet in book(False).worksheets]
-        wanted = name if key is None else key
-        title, _, column = (wanted, "", "") if wanted in sheets else wanted.partition("!")
-        title = next(
-            (each for each in sheets if title not in sheets and each.lower() == title.lower()), title
+    def _book(self, computed: bool) -> Any:
+        if computed not in self._books:
+            self._books[computed] = self.openpyxl.load_workbook(
+                io.BytesIO(self.content), read_only=True, data_only=computed
+            )
+        return self._books[computed]
+
+    def grid(self, title: str) -> Grid:
+        if title not in self._grids:
+            with _without_warnings():
+                self._grids[title] = _grid(self._book, title, self.source, self.mark)
+        return self._grids[title]
+
+    def parted(self, key: str) -> tuple[str | None, str]:
+        """The sheet that a key names, and the rest of it."""
+        title, _, rest = (key, "", "") if key in self.sheets else key.partition("!")
+        for spelling in (title, title.strip("'").replace("''", "'")):
+            alike = (each for each in self.sheets if each.lower() == spelling.lower())
+            if found := spelling if spelling in self.sheets else next(alike, None):
+                return found, rest
+        return None, key
+
+    def sheet_with(self, names: Sequence[str]) -> Grid:
+        """The only sheet, or the only one with these headings."""
+        titles = [title for title in self.sheets if len(self.grid(title).values)]
+        holders = self._holders(titles, names) if len(titles) > 1 else titles
+        if len(holders) != 1:
+            cause = f"{self.source} has {len(holders) or 'no'} sheets with {listed(names) or 'a table'}"
+            raise ModelError(
+                cause, fix='name one, as in `["Sheet!column"]`', note=f"its sheets are {listed(titles)}"
+            )
+        return self.grid(holders[0])
+
+    def _holders(self, titles: Sequence[str], names: Sequence[str]) -> list[str]:
+        tops = {
+            title: {cell for row in range(min(len(grid.values), TITLE_ROWS)) for cell in grid.cells(row)}
+            for title, grid in zip(titles, map(self.grid, titles), strict=True)
+        }
+        for spelling in SPELLINGS:
+            if found := [
+                t for t, cells in tops.items() if set(map(spelling, cells)).issuperset(map(spelling, names))
+            ]:
+                return found
+        return []
+
+    def read(self, request: Request) -> Labelled:
+        """A key is a sheet, a defined name, or a column or range, with or without `sheet!`."""
+        title, rest = self.parted(request.wanted)
+        if title is None:
+            return self._search(request)
+        keys = [rest, *(self.parted(key)[1] if "!" in key else key for key in request.keys[1:])]
+        if others := [key for key in request.keys[1:] if "!" in key and self.parted(key)[0] != title]:
+            raise ModelError(
+                f"{quoted(others[0])} is not on the sheet {quoted(title)}", fix="use one param for each sheet"
+            )
+        request.keys = tuple(filter(None, keys))
+        return read_cells_or_table(self.grid(title), request, after_sheet=True)
+
+    def _search(self, request: Request) -> Labelled:
+        source, wanted = self.source, request.wanted
+        titles = [title for title in self.sheets if self.grid(title).has_numbers.any()]
+        by_heading = request.keys or request.axes != 2
+        holders = self._holders(titles, request.keys or [wanted]) if by_heading else []
+        defined = self._book(False).defined_names.get(wanted)
+        if defined is not None and (
+            request.keys and not holders or not request.keys and len(titles) > 1 and not holders
+        ):
+            title, rest = self.parted(defined.attr_text)
+            if title and RANGE.fullmatch(rest):
+                return read_range(self.grid(title), rest.replace("$", ""), request)
+        if by_heading and not holders:  # a heading is never replaced, even if it has no numbers below it
+            wordy = [
+                title for title in self.sheets if title not in titles and len(self.grid(title).values) > 1
+            ]
+            headed = [
+                title
+                for title in wordy
+                if wanted in self.grid(title).cells(0) and self.grid(title).extent(1) > 1
+            ]
+            if headed:
+                return read_table(self.grid(headed[0]), request)
+        if len(titles) == 1:
+            try:
+                return read_cells_or_table(self.grid(titles[0]), request)
+            except NoSuchColumn as error:
+                cause = (
+                    error.cause
+                    if len(request.keys) != 1
+                    else f"{source} has no sheet or column {quoted(wanted)}"
+                )
+                note = "; ".join(filter(None, [f"its sheets are {listed(self.sheets)}", error.note]))
+                fix = did_you_mean(wanted.partition("!")[0], self.sheets) or error.fix
+                raise ModelError(cause, fix=fix, note=note) from None
+        if len(holders) > 1 or (not holders and titles and RANGE.fullmatch(wanted) and ":" in wanted):
+            raise ModelError(
+                f"{source} has {quoted(wanted)} on the sheets {listed(holders or titles)}",
+                fix=f'pick one by writing `["{(holders or titles)[0]}!{wanted}"]` after the file name',
+            )
+        title = (
+            holders[0] if holders else choose(titles, source, request.name, request.key, "sheet or column")
         )
-        if title in sheets:
-            return read_table(_grid(book, title, source), name, column or None, shape)
-        grids = {title: _grid(book, title, source) for title in sheets}
-    grids = {title: grid for title, grid in grids.items() if grid.has_numbers.any()}
-    if len(grids) == 1:
-        try:
-            return read_table(next(iter(grids.values())), name, key, shape)
-        except NoSuchColumn as error:
-            cause = f"{source} has no sheet or column {quoted(key)}"
-            note = "; ".join(filter(None, [f"its sheets are {listed(sheets)}", error.note]))
-            raise ModelError(cause, fix=error.fix, note=note) from None
-    holders = [
-        title
-        for title, grid in grids.items()
-        if (key is not None or shape is None or len(shape) < 2)
-        and any(wanted in grid.cells(row) for row in range(min(len(grid.values), TITLE_ROWS)))
-    ]
-    if len(holders) > 1:
-        raise ModelError(
-            f"{source} has {quoted(wanted)} on the sheets {listed(holders)}",
-            fix=f'pick one by writing `["{holders[0]}!{wanted}"]` after the file name',
-        )
-    title = holders[0] if holders else choose(grids, source, name, key, "sheet or column")
-    return read_table(grids[title], name, wanted, shape)
+        request.keys = request.keys or (wanted,)
+        return read_table(self.grid(title), request)
 
 
 @contextlib.contextmanager
@@ -98,10 +175,11 @@ def _rows(book: Callable[[bool], Any], title: str) -> Iterator[list[str | float]
         yield [_cell(value) for value in values]
 
 
-def _grid(book: Callable[[bool], Any], title: str, source: str) -> Grid:
+def _grid(book: Callable[[bool], Any], title: str, source: str, mark: str | None) -> Grid:
     source = f"{source}, sheet {quoted(title)}"
     rows: list[list[str | float]] = []
     numbers, after_blank, width = [], set(), 0
+    comments: dict[int, list[str]] = {}
     for number, row in enumerate(_rows(book, title), 1):
         if number > _LAST_ROW:
             raise ModelError(f"{source} has more rows than Excel allows", fix="save it again")
@@ -109,17 +187,19 @@ def _grid(book: Callable[[bool], Any], title: str, source: str) -> Grid:
             row.pop()
         if not row:
             after_blank.add(len(rows))
-        elif not str(row[0]).startswith("# "):
+        elif str(row[0]).startswith("# "):
+            comments[number] = list(map(to_label, row))
+        else:
             rows.append(row)
             numbers.append(number)
             width = max(width, len(row))
             check_entries(len(rows) * width, source, copies=10)
-    reading = read_cells(rows, source, ".")
+    reading = read_cells(rows, source, ".", mark)
 
     def texts(row: int) -> list[str]:
         return [to_label(cell) for cell in rows[row]] + [""] * (width - len(rows[row]))
 
-    return Grid(source, texts, numbers, reading.values, after_blank, reading.undecided)
+    return Grid(source, texts, numbers, reading.values, after_blank, reading.undecided, comments=comments)
 
 
 def _cell(value: object) -> str | float:

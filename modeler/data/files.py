@@ -3,47 +3,166 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
+
+import numpy as np
 
 from modeler.data.arrays import fit_shape, quoted
 from modeler.data.confinement import check_confinement
-from modeler.data.decoding import read_text
-from modeler.data.delimited import read_delimited
-from modeler.data.excel import read_xlsx
+from modeler.data.decoding import PACKINGS, NotText, read_guessing
+from modeler.data.delimited import TextTable
+from modeler.data.excel import Workbook
+from modeler.data.grid import Grid
 from modeler.data.json_files import json_names, read_json
 from modeler.data.labelled import Labelled, Shape
+from modeler.data.libsvm import LibsvmFile, is_libsvm
 from modeler.data.matlab import mat_names, read_mat
 from modeler.data.matrix_market import read_mtx
 from modeler.data.numpy_files import npz_names, read_npy, read_npz
-from modeler.data.tables import read_table
+from modeler.data.parquet import read_parquet
+from modeler.data.ranges import read_cells_or_table
+from modeler.data.request import Options, Request
+from modeler.data.table import Table
+from modeler.data.tables import open_table
 from modeler.errors import ModelError, did_you_mean
 
-_TEXT_TABLES = (".csv", ".tsv", ".txt", ".dat")
-_FORMATS = (*_TEXT_TABLES, ".json", ".npy", ".npz", ".mat", ".mtx", ".xlsx")
+_ARRAYS = (".json", ".npy", ".npz", ".mat", ".mtx")
+_WORKBOOKS = (".xlsx", ".xlsm")
+_PARQUET = (".parquet", ".pq")
+_FORMATS = (".csv", *_ARRAYS, ".xlsx", ".parquet")
+
+Opened = TextTable | LibsvmFile | Workbook | Grid
+
+
+class Files:
+    """The data files of one model. Each is read once, however many params use it."""
+
+    def __init__(self, words: Collection[str] = ()) -> None:
+        self.words = words  # the names and texts of the model, which may tell a file's code page
+        self._opened: dict[tuple[object, ...], Opened] = {}
+        self._guesses: dict[Path, str] = {}
+
+    def load(self, path: Path, request: Request) -> Labelled:
+        """The data for a param, with as many axes as its shape."""
+        source, suffix = _checked(path)
+        if suffix in _ARRAYS:
+            return _read_array(path, source, suffix, request)
+        opened = self._open(path, source, suffix, request.options, (request.name, *request.keys))
+        with _refusing(
+            source, suffix, (Exception,) if isinstance(opened, Workbook) else (OSError, MemoryError)
+        ):
+            if isinstance(opened, Workbook | LibsvmFile):
+                return opened.read(request)
+            data = read_cells_or_table(
+                opened if isinstance(opened, Grid) else opened.grid(request.shape), request
+            )
+        request.notes += self.encoding_notes(path, chain.from_iterable(filter(None, data.labels)))
+        return data
+
+    def table(self, path: Path, options: Options = Options(), headings: Sequence[str] = ()) -> Table:  # noqa: B008
+        """A file's named columns, of text or numbers. The `headings` that are sought choose a sheet."""
+        source, suffix = _checked(path)
+        opened = None if suffix in _ARRAYS else self._open(path, source, suffix, options, headings)
+        if opened is None or isinstance(opened, LibsvmFile):
+            raise ModelError(
+                f"{source} is not a table with named columns", fix="use a .csv, .xlsx or .parquet file"
+            )
+        with _refusing(
+            source, suffix, (Exception,) if isinstance(opened, Workbook) else (OSError, MemoryError)
+        ):
+            if isinstance(opened, Workbook):
+                title = opened.parted(headings[0])[0] if headings else None
+                return open_table(opened.grid(title) if title else opened.sheet_with(headings), options)
+            return open_table(opened if isinstance(opened, Grid) else opened.grid(None), options)
+
+    def encoding_notes(self, path: Path, labels: Iterable[str]) -> list[str]:
+        """A guessed code page cannot change a number, but it may misspell a label."""
+        page = self._guesses.get(path)
+        doubtful = (label for label in labels if not label.isascii() and label not in self.words)
+        if not page or not (label := next(doubtful, None)):
+            return []
+        return [
+            f"{quoted(path.name)} is not UTF-8, and its code page is guessed to be {page}. "
+            f'If {quoted(label)} is misspelt, name the right one, as in `with encoding = "cp1250"`.'
+        ]
+
+    def _open(self, path: Path, source: str, suffix: str, options: Options, words: Sequence[str]) -> Opened:
+        key = path.resolve(), options.encoding, options.decimal
+        if key not in self._opened:
+            with _refusing(source, suffix):
+                if suffix in _WORKBOOKS:
+                    self._opened[key] = Workbook(path, source, options.decimal)
+                elif suffix in _PARQUET:
+                    self._opened[key] = read_parquet(path, source)
+                else:
+                    self._opened[key] = self._open_text(path, source, suffix, options, words)
+        return self._opened[key]
+
+    def _open_text(
+        self, path: Path, source: str, suffix: str, options: Options, words: Sequence[str]
+    ) -> Opened:
+        try:
+            text, self._guesses[path] = read_guessing(path, source, options.encoding, {*self.words, *words})
+        except NotText:
+            if suffix in (".csv", ".tsv", ".txt", ".dat"):
+                raise
+            fix = f"save it as one of {' '.join(_FORMATS)}"
+            raise ModelError(f"the format of {source} is not known, and it is not text", fix=fix) from None
+        if re.match(r"\s*<(?:[!?]|html|table)", text[:200], re.IGNORECASE):
+            raise ModelError(
+                f"{source} is a web page or XML, not a table", fix="download the data itself, as .csv"
+            )
+        if is_libsvm(text):
+            return LibsvmFile(text, source)
+        return TextTable(
+            text, source, Path(path.stem).suffix if suffix in PACKINGS else suffix, options.decimal
+        )
 
 
 def load_file(path: Path, *, name: str, key: str | None, shape: Shape | None) -> Labelled:
     """The data for the param `name`, with as many axes as `shape`. `key` picks an array, sheet or column."""
-    source, suffix = _checked(path)
-    if suffix in _TEXT_TABLES:
-        with _refusing(source, suffix, (OSError, MemoryError)):
-            grid = read_delimited(read_text(path, source), source, shape, suffix)
-            return read_table(grid, name, key, shape)
+    return Files().load(path, Request(name, () if key is None else (key,), shape))
+
+
+def _read_array(path: Path, source: str, suffix: str, request: Request) -> Labelled:
+    key, shape = request.key, request.shape
+    if replace(request.options, keeps_gaps=False) != Options():
+        raise ModelError(f"{source} is not a table, so `with` does not apply to it", fix="remove the options")
     if key is not None and suffix in (".npy", ".mtx"):
         raise ModelError(f"{source} holds one array, without a name", fix=f'remove `["{key}"]`')
+    if len(request.keys) > 1:
+        return _side_by_side(path, source, suffix, request)
+    request.place = source
     with _refusing(source, suffix):
-        if suffix == ".xlsx":
-            data = read_xlsx(path, source, name, key, shape)
-        elif suffix == ".json":
-            data = read_json(path, source, name, key, shape)
+        if suffix == ".json":
+            data = read_json(path, source, request)
         elif suffix in (".mat", ".npz"):
-            data = (read_mat if suffix == ".mat" else read_npz)(path, source, name, key)
+            data = (read_mat if suffix == ".mat" else read_npz)(path, source, request)
         else:
             data = (read_npy if suffix == ".npy" else read_mtx)(path, source)
     if shape is None and suffix in (".mat", ".mtx") and 1 in data.values.shape:
         shape = () if max(data.values.shape) == 1 else (None,)  # these formats have matrices alone
-    return fit_shape(data, shape, f"the data for {quoted(key or name)} in {source}")
+    return fit_shape(data, shape, f"the data for {quoted(request.wanted)} in {source}")
+
+
+def _side_by_side(path: Path, source: str, suffix: str, request: Request) -> Labelled:
+    """Several named vectors as the columns of a matrix."""
+    first, *rest = parts = [
+        _read_array(path, source, suffix, Request(key, (key,), (None,))) for key in request.keys
+    ]
+    for key, part in zip(request.keys[1:], rest, strict=True):
+        if part.values.shape != first.values.shape or part.labels != first.labels:
+            cause = (
+                f"{quoted(key)} and {quoted(request.key)} in {source} differ in their length or their labels"
+            )
+            raise ModelError(cause, fix="read them as separate params")
+    request.place, request.columns, request.by_name = source, request.keys, True
+    data = Labelled(np.column_stack([part.values for part in parts]), (first.labels[0], request.keys))
+    return fit_shape(data, request.shape, source)
 
 
 def array_names(path: Path) -> list[str]:
@@ -71,10 +190,6 @@ def _checked(path: Path) -> tuple[str, str]:
             raise ModelError(f"the data file {source} does not exist", fix=fix, note=f"looked for {path}")
         if not path.is_file():
             raise ModelError(f"{source} is not a regular file", fix="give the path of a data file")
-    if suffix not in _FORMATS:
-        raise ModelError(
-            f"the format of {source} is not known", fix=f"save it as one of {' '.join(_FORMATS)}"
-        )
     return source, suffix
 
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from modeler.data.arrays import listed, quoted
+from modeler.data.dates import looks_like_date
 from modeler.data.grid import Grid
 from modeler.data.labelled import Shape
 from modeler.data.numerals import is_garbled, is_missing, is_text
 
 # In the top left cell, this marks the first row and column as labels even if they are all numbers.
 CORNER = "row label"
+TITLE_ROWS = 40  # how far down a header is looked for
+_MOST_LEVELS = 4  # rows of one header
 
 _LABEL_HEADINGS = re.compile(
     r"(?:\w+[ _])?(?:id|name|label|code)s?|#|no\.?|nr\.?|index|idx|key|row|rownames?|unnamed: 0|ticker|symbol"
@@ -40,6 +44,21 @@ def are_years(values: np.ndarray) -> bool:
     return len(steps) <= 1 and steps <= {1, -1, 5, 10}
 
 
+def are_periods(values: np.ndarray) -> bool:
+    """Whether numbers are distinct, ordered dates of the form yyyy, yyyymm or yyyymmdd."""
+    steps = np.diff(values)
+    if len(values) < 2 or not (np.all(steps > 0) or np.all(steps < 0)) or not np.isfinite(values).all():
+        return False
+    if np.any(values % 1):
+        return False
+    for largest in (31, 12):  # take off the day, then the month
+        if values.min() >= (1e7 if largest == 31 else 1e5):
+            values, part = np.divmod(values, 100)
+            if part.min() < 1 or part.max() > largest:
+                return False
+    return bool(values.min() >= 1800 and values.max() <= 2200 and np.abs(np.diff(values)).max() <= 10)
+
+
 def names_columns(grid: Grid, row: int, width: int) -> bool:
     """Whether a row has no numbers, and text above the columns."""
     cells = grid.cells(row)[: grid.extent(row)]
@@ -53,8 +72,8 @@ def lacks_corner(grid: Grid, row: int, width: int) -> bool:
     return grid.extent(row) == len(grid.cells(row)) == width - 1
 
 
-def text_header(grid: Grid, body: range, width: int, labelled: bool, name: str) -> int | None:
-    """The header among the rows above the first numbers. No row that could be data is passed over."""
+def text_header(grid: Grid, body: range, width: int, labelled: bool, name: str) -> tuple[int | None, int]:
+    """The last header row above the first numbers, and the first row of data, which may hold gaps alone."""
     header = None
     for row in range(body.start):
         cells = [cell for cell in grid.cells(row) if cell]
@@ -62,24 +81,113 @@ def text_header(grid: Grid, body: range, width: int, labelled: bool, name: str) 
             header = None
         elif header is not None and cells and _holds_units(grid, row, labelled):
             continue
+        elif header is not None and _has_gaps_alone(grid, row, body):
+            return header, row
         elif names_columns(grid, row, width):
             is_spoilt = (
                 width - labelled == 1 and _SPOILT_NUMBER.fullmatch(cells[-1]) and row + 1 == body.start
             )
-            if is_spoilt or not (header is None or _is_title_of(grid, header, row, width, labelled, name)):
+            if is_spoilt:
                 raise grid.bad_cell(row, min(int(labelled), width - 1))
+            if header is not None and not _is_above_header(grid, header, row, body, width, labelled, name):
+                return header, row
             header = row
         elif not any(map(is_text, cells)):
             if cells or not grid.first_column:  # else it is a title, left behind in the margin
-                raise grid.bad_cell(row, 0)
+                return header, row
         elif labelled and _lost_its_values(grid, row, header, body):
-            raise grid.bad_cell(row, 1)
+            return header, row
     above = body.start - 1
     if header is None:
         is_from_r = above >= 0 and width == 2 and grid.cells(above) in (["x"], ["V1"])
-        return above if is_from_r else None
+        return above if is_from_r else None, body.start
     is_sentence = grid.extent(header) > width and not labelled and header + 1 in grid.after_blank
-    return None if is_sentence else header
+    return None if is_sentence else header, body.start
+
+
+def _has_gaps_alone(grid: Grid, row: int, body: range) -> bool:
+    """Whether a row has signs for a gap, and no text, where the first numbers below it stand."""
+    above = [grid.cell(row, j) for j in np.flatnonzero(~np.isnan(grid.values[body.start]))]
+    return any(above) and all(map(is_missing, above))
+
+
+def upper_rows(grid: Grid, header: int, width: int) -> list[int]:
+    """The rows right above a header that name its columns too, or groups of them. A title names none."""
+    rows: list[int] = []
+    for row in range(header - 1, max(header - _MOST_LEVELS, -1), -1):
+        cells = grid.cells(row)
+        is_full = grid.extent(row) == grid.extent(header) or (
+            len(cells) >= width and grid.extent(row) <= width
+        )
+        if row + 1 in grid.after_blank or not any(cells[1:]) or not is_full or cells[0].endswith((":", "=")):
+            break
+        rows.insert(0, row)
+    return rows
+
+
+def lower_rows(grid: Grid, header: int, end: int) -> tuple[list[int], int]:
+    """Below a header of years: its further rows, and the first row of data."""
+    rows: list[int] = []
+    years = np.flatnonzero(~np.isnan(grid.values[header])).tolist()
+    for row in range(header + 1, end):
+        corner = grid.cell(row, 0)
+        if grid.has_numbers[row]:
+            return rows, row
+        if _holds_units(grid, row, True) or (grid.extent(row) == 1 and _names_index(corner)):
+            continue
+        if (corner and not heads_labels(corner)) or not all(is_text(grid.cell(row, j)) for j in years):
+            return rows, row
+        rows.append(row)
+    return rows, end
+
+
+def year_header(grid: Grid, end: int, keys: Sequence[str], shape: Shape | None) -> int | None:
+    """The first row with numbers, if it has words and then years: rows below may be as short as they like."""
+    for row in np.flatnonzero(grid.has_numbers[: min(end - 1, TITLE_ROWS)]).tolist():
+        if holds_years(grid, row, keys):
+            counted = shape and shape[0] == end - row and len(shape) == 2
+            is_headed = row > 0 and row not in grid.after_blank and _heads_fully(grid, row - 1, row)
+            return None if counted or is_headed or holds_years(grid, row + 1) else row
+        if np.count_nonzero(~np.isnan(grid.values[row])) > 1 or row + 1 not in grid.after_blank:
+            break  # a title has one number at most, and stands apart
+    return None
+
+
+def _heads_fully(grid: Grid, upper: int, row: int) -> bool:
+    cells = grid.cells(upper)[1 : grid.extent(row)]
+    return len(cells) == grid.extent(row) - 1 and all(cells) and len(set(cells)) == len(cells)
+
+
+def holds_years(grid: Grid, row: int, keys: Sequence[str] = ()) -> bool:
+    """Whether a row reads like a header of years, such as `Country, Code, 2019, 2020, 2021`."""
+    cells, columns = grid.cells(row), np.flatnonzero(~np.isnan(grid.values[row]))
+    if not len(columns) or not columns[0] or not all(cells[j].isdigit() for j in columns):
+        return False
+    years = np.array(list(dict.fromkeys(grid.values[row, columns])))
+    steps = np.diff(years)
+    if years.min() < 1800 or years.max() > 2200 or not (np.all(steps > 0) or np.all(steps < 0)):
+        return False
+    if any(cells[j] in keys for j in columns):
+        return True
+    below = grid.values[row + 1 : row + 50, columns]
+    stands_out = not np.any(np.abs(below - 2000) < 200) and not np.isnan(below).all()
+    if len(years) == 1:
+        return (
+            columns[0] > 1
+            and all(map(is_text, cells[: columns[0]]))
+            and heads_labels(cells[0])
+            and stands_out
+        )
+    if not are_years(years):
+        return heads_labels(cells[0]) and stands_out
+    return len(years) > 2 or stands_out or heads_labels(cells[0])
+
+
+def _names_index(cell: str) -> bool:
+    """pandas and Eurostat give the heading of the row labels a row of its own."""
+    return (
+        heads_labels(cell) or cell.lower() in ("datetime", "time", "timestamp") or cell.endswith("(Labels)")
+    )
 
 
 def _holds_units(grid: Grid, row: int, labelled: bool) -> bool:
@@ -93,21 +201,27 @@ def _lost_its_values(grid: Grid, row: int, header: int | None, body: range) -> b
     """Whether a row of a label alone belongs to the table, rather than being a title."""
     cells = [cell for cell in grid.cells(row) if cell]
     if header is not None:
-        is_index_name = len(cells) == 1 and heads_labels(cells[0])  # pandas may give it a row of its own
+        is_index_name = len(cells) == 1 and _names_index(cells[0])
         return not is_index_name and (row + 1 not in grid.after_blank or row not in grid.after_blank)
     if row + 1 != body.start or row + 1 in grid.after_blank:
         return False
     return is_missing(cells[-1]) or (len(grid.cells(row)) > 1 and " " not in cells[0])
 
 
-def _is_title_of(grid: Grid, upper: int, lower: int, width: int, labelled: bool, name: str) -> bool:
-    """Of two rows of text, whether the upper is a title, rather than the lower a row of bad values."""
+def _is_above_header(
+    grid: Grid, upper: int, lower: int, body: range, width: int, labelled: bool, name: str
+) -> bool:
+    """Of two rows of text, whether the lower is a header too, rather than a row of bad values."""
     first = grid.cell(lower, 0)
     if upper + 1 in grid.after_blank or name in grid.cells(lower) or grid.extent(upper) != grid.extent(lower):
         return True
     if width == 1:
         return " " in grid.cell(upper, 0)
-    return not labelled or not first or heads_labels(first)
+    if not labelled or not first or heads_labels(first) or not grid.cell(upper, 0):
+        return True
+    names = grid.cells(upper)[1:width]
+    among_dates = looks_like_date(grid.cell(body.start, 0)) and not looks_like_date(first)
+    return among_dates or len(set(names)) < len(names) or first.lower() in ("price", "unit", "units")
 
 
 def is_numeric_header(grid: Grid, body: range, width: int, labelled: bool, shape: Shape | None) -> bool:

@@ -12,8 +12,9 @@ from modeler.data.arrays import from_nested, quoted
 from modeler.data.decoding import read_text
 from modeler.data.labelled import Labelled, Shape
 from modeler.data.mappings import from_mapping, from_records, to_labels
-from modeler.data.named import choose
+from modeler.data.named import chosen_array
 from modeler.data.numerals import read_number
+from modeler.data.request import Request
 from modeler.errors import ModelError
 
 
@@ -57,25 +58,30 @@ def json_names(path: Path, source: str) -> list[str]:
     return _names(_parse(path, source))
 
 
-def read_json(path: Path, source: str, name: str, key: str | None, shape: Shape | None) -> Labelled:
-    document = _parse(path, source)
+def read_json(path: Path, source: str, request: Request) -> Labelled:
+    document, key, shape, wanted = _parse(path, source), request.key, request.shape, request.wanted
     if _is_records(document) or _is_split_table(document):
         if key is None and (shape is None or len(shape) == 2):
             return _array(document, source)
         if isinstance(document, list):
-            document = from_records(document, source)[0]
+            columns = from_records(document, source)[0]
+            if wanted in document[0] and wanted not in columns:
+                raise ModelError(
+                    f"the field {quoted(wanted)} of {source} holds text", fix="name a field of numbers"
+                )
+            document = columns
         elif "columns" in document and len(document["data"]) > 1:
             rows = document.get("index", range(len(document["data"])))
-            columns = zip(document["columns"], zip(*document["data"], strict=True), strict=True)
-            document = {str(label): dict(zip(rows, column, strict=True)) for label, column in columns}
+            pairs = zip(document["columns"], zip(*document["data"], strict=True), strict=True)
+            document = {str(label): dict(zip(rows, column, strict=True)) for label, column in pairs}
     names = _names(document)
-    if names and (key or name) in document:
-        return _array(document[key or name], f"{quoted(key or name)} in {source}")
+    if names and wanted in document:
+        return _array(document[chosen_array([wanted], source, request)], request.place)
     if key is None and (not names or _is_labelled_array(document, shape)):
         return _array(document, source)
     if not names:
         raise ModelError(f"{source} holds one array, without a name", fix=f'remove `["{key}"]`')
-    chosen = choose(names, source, name, key)
+    chosen = chosen_array(names, source, request)
     return _array(document[chosen], f"{quoted(chosen)} in {source}")
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from modeler.data.arrays import from_dense, from_sparse, is_sparse, quoted
 from modeler.data.labelled import Labelled, Labels
-from modeler.data.named import choose, with_saved_labels
+from modeler.data.named import chosen_array, with_saved_labels
+from modeler.data.request import Request
 from modeler.errors import ModelError
 from modeler.extras import import_extra
 from modeler.limits import check_entries
@@ -153,10 +154,10 @@ def mat_names(path: Path, source: str) -> list[str]:
     return [name for name in stored if file.classes[stored[name]] in _NUMERIC]
 
 
-def read_mat(path: Path, source: str, name: str, key: str | None) -> Labelled:
+def read_mat(path: Path, source: str, request: Request) -> Labelled:
     file, stored = _open(path, source)
-    names = [each for each in stored if file.classes[stored[each]] in _NUMERIC or each == (key or name)]
-    chosen = choose(names or list(stored), source, name, key)
+    names = [each for each in stored if file.classes[stored[each]] in _NUMERIC or each == request.wanted]
+    chosen = chosen_array(names or list(stored), source, request)
     what, kind = f"{quoted(chosen)} in {source}", file.classes[stored[chosen]]
     if kind not in _NUMERIC:
         fix = "save plain arrays: `save(file, '-struct', 's')` for a struct, `table2array` for a table"

@@ -22,7 +22,7 @@ def read_mtx(path: Path, source: str) -> Labelled:
 
     text = read_text(path, source).replace("\r\n", "\n").replace("\r", "\n").replace("\u2212", "-")
     text = text.replace("\u00a0", " ").strip() + "\n"
-    raw = text.encode()
+    raw = re.sub(r"(?<=\s)\+(?=[\d.iI])", "", text).encode()  # SciPy takes no plus sign
     rows, columns, entries, form, field, _ = mminfo(io.BytesIO(raw))
     check_entries(max(rows, columns, entries if form == "coordinate" else rows * columns), source, copies=4)
     # SciPy reads an entry up to its first strange character, so `1,5` would silently be 1.

@@ -12,12 +12,21 @@ _SPELLINGS = str.maketrans(
     | {"\u2019": "'", "\uff0e": ".", "\uff05": "%", "\uff0b": "+"}
     | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 )
-_CURRENCY = re.compile(r"^([-+(]?) ?[$€£¥₹] ?| ?[$€£¥₹](?=\)?$)")
-_WORDS = {"true": 1.0, "false": 0.0} | {
-    sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")
-}
+_SIGNS = r"(?:R|US|CA?|AU?|NZ|HK|MX)?[$]|[€£¥￥₹₽₩₺₴₪฿]"
+_NAMES = r"zł|Kč|kr\.?|Ft|lei|руб\.?|р\.|грн\.?|円|元|원"
+_CURRENCY = re.compile(rf"^([-+(]?) *(?:{_SIGNS}) *| *(?:{_SIGNS}|{_NAMES})(?=\)?$)")
+# `USD 10` may be a label, so a code counts only beside an amount with cents.
+_CODES = r"CHF|EUR|USD|GBP|SEK|NOK|DKK|PLN|kr\.?|Fr\."
+_CODED = re.compile(rf"^(?:{_CODES}) +(?=.*[.,]\d\d$)|(?<=[.,]\d\d) +(?:{_CODES})$")
+_WORDS = (
+    dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "истина"), 1.0)
+    | dict.fromkeys(("false", "falsch", "faux", "falso", "ложь"), 0.0)
+    | {sign + word: float(sign + "inf") for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
+)
 _MISSING = re.compile(
-    r"|[-+]?nan|n/?a|n\.a\.|<na>|nat|null|none|nil|missing|[-.?]+|#n/a|#nv|#[a-z/0]+[!?]|#{3,}", re.IGNORECASE
+    r"|[-+]?nan|n/?a|n\.[ad]\.|k\.a\.|<na>|nat|null|none|nil|missing|[-.?…]+|:"
+    r"|#\w/\w|#nv|#[¡¿]?(?:[^\W\d]|[/0])+[!?]|#{3,}",
+    re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[-+]?(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _THOUSANDS = re.compile(r"\.\d{3}(?!\d)")
@@ -51,7 +60,10 @@ def read_number(text: str, mark: str) -> float:
             return math.nan
     if len(text) > _LONGEST:
         return math.nan
-    text = _CURRENCY.sub(r"\1", text.translate(_SPELLINGS).strip())
+    text, signs = _CURRENCY.subn(r"\1", text.translate(_SPELLINGS).strip())
+    if signs and text.rstrip("? ") == "-":  # an accountant's zero
+        return 0.0
+    text = _CODED.sub("", text)
     if text.startswith("(") and text.endswith(")"):  # an accountant's negative
         text = "-" + text[1:-1]
     elif text.endswith("-") and len(text) > 1:
@@ -68,6 +80,10 @@ def read_number(text: str, mark: str) -> float:
 def _finite(value: float) -> float:
     """Digits beyond the range of float64 are not a way to write `inf`."""
     return value if math.isfinite(value) else math.nan
+
+
+def has_currency(text: str) -> bool:
+    return bool(_CURRENCY.search(text))
 
 
 def is_number(text: str) -> bool:

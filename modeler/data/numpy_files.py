@@ -12,7 +12,8 @@ from numpy.lib import format as npy
 
 from modeler.data.arrays import from_dense, from_sparse, quoted
 from modeler.data.labelled import Labelled, Labels
-from modeler.data.named import choose, with_saved_labels
+from modeler.data.named import chosen_array, with_saved_labels
+from modeler.data.request import Request
 from modeler.errors import ModelError
 from modeler.limits import check_entries
 
@@ -64,11 +65,11 @@ def npz_names(path: Path) -> list[str]:
     return [] if _is_sparse_matrix(members) else [name for name, text in members.items() if not text]
 
 
-def read_npz(path: Path, source: str, name: str, key: str | None) -> Labelled:
+def read_npz(path: Path, source: str, request: Request) -> Labelled:
     with zipfile.ZipFile(path) as archive:
         members = _members(archive)
         if _is_sparse_matrix(members):
-            return _read_sparse(archive, path, source, key)
+            return _read_sparse(archive, path, source, request.key)
 
         def read(member: str) -> np.ndarray:
             with archive.open(member + ".npy") as stream:
@@ -77,8 +78,8 @@ def read_npz(path: Path, source: str, name: str, key: str | None) -> Labelled:
         def texts(member: str) -> Labels | None:
             return tuple(read(member).astype(str).ravel().tolist()) if members.get(member) else None
 
-        names = [member for member, text in members.items() if not text or member == (key or name)]
-        chosen = choose(names, source, name, key)
+        names = [member for member, text in members.items() if not text or member == request.wanted]
+        chosen = chosen_array(names, source, request)
         data = from_dense(read(chosen), f"{quoted(chosen)} in {source}", owned=True)
         return with_saved_labels(data, chosen, texts)
 

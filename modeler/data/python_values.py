@@ -85,12 +85,15 @@ def _matched_rows(rows: list[Any], what: str) -> list[Any]:
 
 def _from_frame(frame: Any, what: str, name: str, shape: Shape | None) -> Labelled:
     """As with a file, a first column of text gives the labels, and a vector takes the column of its name."""
-    rows = to_labels(frame.index)
-    if rows is None and frame.shape[1] > 1 and len(frame):
+    rows, is_vector = to_labels(frame.index), shape is not None and len(shape) == 1
+    if is_vector and frame.index.name == name and name not in frame.columns:
+        frame = frame.index.to_frame()  # a heading of the param's name is never replaced
+    if rows is None and frame.shape[1] > 1 and len(frame) and not (is_vector and frame.columns[0] == name):
         first = frame.iloc[:, 0]
         if first.dtype.kind == "M" or (first.dtype.kind == "O" and all(isinstance(v, str) for v in first)):
             rows, frame = to_labels(first), frame.iloc[:, 1:]
-    if shape is not None and len(shape) == 1 and len(frame) > 1 and list(frame.columns).count(name) == 1:
+    is_row = len(frame) == 1 and shape != (1,) and (rows is None or shape != (None,))
+    if is_vector and not is_row and list(frame.columns).count(name) == 1:
         frame = frame[[name]]
     check_entries(frame.size, what)
     return from_dense(frame.to_numpy(), what, (rows, to_labels(frame.columns)))

@@ -2,179 +2,277 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from modeler.data import stacks, suspects
 from modeler.data.arrays import fit_shape, listed, quoted
 from modeler.data.grid import Grid
-from modeler.data.headers import CORNER, are_years, counts_from, heads_labels
-from modeler.data.labelled import Labelled, Labels, Shape
-from modeler.data.layout import Layout, find_layout
+from modeler.data.labelled import Labelled, Labels
+from modeler.data.layout import find_layout, text_layout
 from modeler.data.numerals import is_missing
-from modeler.errors import ModelError, did_you_mean
-
-# A spreadsheet would run text that starts like this, unless an apostrophe comes first.
-FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
-_TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "totale")
+from modeler.data.request import Options, Request, spans
+from modeler.data.table import SPELLINGS, Table, real_labels, repeated
+from modeler.errors import ModelError
 
 
-class NoSuchColumn(ModelError):
-    """The table is sound, but has no column of the name asked for."""
+def open_table(grid: Grid, options: Options) -> Table:
+    """The table as named columns, whatever they hold."""
+    grid = _narrowed(grid, options)
+    if options.table is None and len(parts := stacks.tables_of(grid)) > 1:
+        raise stacks.refusal(grid, parts)
+    is_numeric = 2 * np.count_nonzero(grid.has_numbers) >= len(grid.values) > 0
+    return Table(find_layout(grid, "", None) if is_numeric or grid.headed else text_layout(grid))
 
 
-def read_table(grid: Grid, name: str, key: str | None, shape: Shape | None) -> Labelled:
-    layout = find_layout(grid, key or name, shape if key is None else None)
-    grid, body = layout.grid, layout.body
-    _check_widths(layout)
-    text_columns = [j for j in range(layout.width) if grid.holds_text(body, j)]
-    headings = [_label(cell) for cell in layout.header or []]
-    if not headings and len(grid.commented_header) == layout.width:
-        headings = grid.commented_header
-    one_axis = shape is None or len(shape) < 2
-    picked = _position(grid, headings, key or name) if key is not None or one_axis else None
-    label_column = _label_column(layout, text_columns, shape, picked)
-    is_row_vector = len(body) == 1 and shape is not None and len(shape) == 1 and shape != (1,)
-    if key is None and (picked == label_column or picked in text_columns or is_row_vector):
-        picked = None
-    row_labels = _row_labels(layout, label_column)
-    if picked is not None:
-        columns = range(picked, picked + 1)
-    else:
-        columns = _value_columns(layout, text_columns, label_column, shape)
-        row = _position(grid, row_labels or (), key or name) if key is not None or one_axis else None
-        is_long = len(columns) > 1 or shape == ()
-        if row is not None and (key is not None or (shape is not None and is_long)):
-            body, row_labels = body[row : row + 1], None
-        elif key is not None:
-            fix = did_you_mean(key, headings) or "put a header line with the columns' names above the numbers"
-            note = f"its columns are {listed(filter(None, headings))}" if headings else ""
-            raise NoSuchColumn(f"{grid.source} has no column {quoted(key)}", fix=fix, note=note)
-    values = grid.numbers(body, columns)
-    _check_gaps(layout, shape)
-    _check_total(grid, body, values, row_labels)
-    column_labels = _labels(headings[columns.start : columns.stop]) if layout.header else None
-    if shape is not None and len(shape) < 2 and min(values.shape) > 1 and any(headings):
-        raise ModelError(
-            f"{grid.source} has {len(columns)} columns of numbers, and none is named {quoted(name)}",
-            fix=f'pick one by writing `["{headings[columns[-1]]}"]` after the file name',
-            note=f"its columns are {listed(headings[columns.start : columns.stop])}",
+def read_table(grid: Grid, request: Request) -> Labelled:
+    grid = _narrowed(grid, request.options)
+    parts = [] if request.options.table else stacks.tables_of(grid)
+    if len(parts) < 2:
+        return _Selection(grid, request).read()
+    # Sections of one table look like several, and a row or a column may be read across them.
+    trial = replace(request, notes=[])
+    try:
+        data = _Selection(grid, trial).read()
+        if not stacks.repeats_header(grid, parts):
+            vars(request).update(vars(trial), notes=request.notes)
+            request.notes += trial.notes
+            return data
+    except ModelError:
+        pass
+    holders = [i for i, rows in enumerate(parts, 1) if stacks.mentions(grid, rows, request.wanted)]
+    if len(holders) != 1:
+        raise stacks.refusal(grid, parts)
+    return _Selection(stacks.picked(grid, holders[0]), request).read()
+
+
+def _narrowed(grid: Grid, options: Options) -> Grid:
+    grid = grid.with_gaps(options.missing) if options.missing else grid
+    return stacks.picked(grid, options.table) if options.table else grid
+
+
+class _Selection:
+    """The rows and columns of a table that one param takes."""
+
+    def __init__(self, grid: Grid, request: Request) -> None:
+        self.request, self.shape = request, request.shape
+        by_heading = request.keys or request.options.labels
+        self.table = Table(
+            find_layout(grid, request.wanted, None if by_heading else request.shape, request.keys)
         )
-    if shape is None:
-        shape = () if values.size == 1 else (None,) if min(values.shape) == 1 else None
-    if values.size == 1 and shape and len(shape) == 1:
-        column_labels = None
-    return fit_shape(Labelled(values, (row_labels, column_labels)), shape, grid.source)
+        self.rows: list[int] | None = None  # of the body, unless all are taken
+        self.columns = self._named_columns()
+        if request.options.labels is not None:
+            self.label_column, self.labels = self.table.chosen_labels(request.options.labels)
+        else:
+            self.label_column = self.table.label_column(self.shape, self.columns)
+            self.labels = self.table.row_labels(self.label_column)
+        if self._is_whole_row():
+            self.columns = []
+        if not self.columns:
+            self._take_unnamed()
+        request.by_name = request.by_name or self.rows is not None
 
+    def _named_columns(self) -> list[int]:
+        table, request = self.table, self.request
+        if len(request.keys) > 1:
+            found = [table.find(key) for key in request.keys]
+            if None in found and any(column is not None for column in found):
+                raise table.no_such_column(request.keys[found.index(None)])
+            columns = [column for column in found if column is not None]
+        else:
+            columns = table.named(request.wanted, SPELLINGS[:2]) if request.keys or request.axes != 2 else []
+            if request.axes == 2 and not columns and len(table.levels) > 1:
+                columns = group if len(group := table.named(request.name, SPELLINGS[:2])) > 1 else []
+        request.by_name = request.by_name or bool(columns)
+        return columns
 
-def _position(grid: Grid, names: Sequence[str], wanted: str) -> int | None:
-    found = [i for i, name in enumerate(names) if name == wanted]
-    found = found or [i for i, name in enumerate(names) if name.casefold() == wanted.casefold()]
-    if len(found) > 1:
-        raise ModelError(f"{grid.source} has the name {quoted(wanted)} {len(found)} times", fix="rename one")
-    return found[0] if found else None
+    def _is_whole_row(self) -> bool:
+        """A vector `x` from `x,y,z` above one row is that row, unless something says otherwise."""
+        request, table = self.request, self.table
+        if (
+            request.keys
+            or not self.columns
+            or len(table.body) != 1
+            or request.axes != 1
+            or self.shape == (1,)
+        ):
+            return False
+        if table.is_text(self.columns[0]) or table.width - len(table.text_columns) == 1:
+            return False
+        if self.shape == (None,):
+            if request.shared or self.label_column is not None:
+                return False
+            heading = table.headings[self.columns[0]]
+            request.notes.append(
+                f"`{request.name}` is the whole row of {table.source}, not only {quoted(heading)}; "
+                f'for that, write `["{heading}"]` after the file name.'
+            )
+        request.by_name = False
+        return True
 
+    def _take_unnamed(self) -> None:
+        """No heading has the name as it is spelt: a row has it, or a heading nearly, or all is taken."""
+        table, request = self.table, self.request
+        self.columns = self._value_columns()
+        if request.keys:
+            rows = [self._row(key) for key in request.keys]
+            if None not in rows:
+                self.rows = [row for row in rows if row is not None]
+                self.columns = [j for j in self.columns if not table.is_text(j)] or self.columns
+            elif len(rows) == 1 and (near := table.named(request.wanted)):
+                self.columns, request.by_name = near, True
+            else:
+                raise table.no_such_column(request.keys[rows.index(None)])
+        elif request.axes != 2 and (row := self._row(request.name)) is not None and self._takes_row():
+            self.rows = [row]
+            self.columns = [j for j in self.columns if not table.is_text(j)] or self.columns
+        elif request.axes in (0, 1) and (len(table.body) > 1 or not request.axes):
+            near = table.named(request.name)
+            if near and (near[0] != self.label_column or len(self.columns) > 1):
+                self.columns, request.by_name = near, True
 
-def _check_widths(layout: Layout) -> None:
-    grid, width = layout.grid, layout.width
-    if grid.values.shape[1] <= width:
-        return
-    for row in layout.body:
-        if (extent := grid.extent(row)) > width:
-            cause = f"the row has {extent} cells, but the table has {width} columns"
-            fix = "make the rows equally long, and put quotes around a cell that holds the delimiter"
-            raise grid.error(row, extent - 1, cause, fix)
+    def _takes_row(self) -> bool:
+        request, labels = self.request, self.labels or ()
+        if self.shape is not None:
+            if self.shape == () or len(self.columns) > 1:
+                return True
+        elif len(self.columns) == 1:
+            # Among `a`, `b` and `c`, a name is more likely a label by chance than a setting.
+            first = ord(labels[0][0]) if labels else 0
+            is_lettered = all(label == chr(first + i) for i, label in enumerate(labels[:26]))
+            if request.shared or (not is_lettered and (request.name in labels or len(request.name) > 2)):
+                return True
+        if len(self.table.body) > 1 and (self.shape is None or len(request.name) > 1):
+            request.notes.append(
+                f"`{request.name}` holds every row of {self.table.source}, not only the row of that name; "
+                f'for that, write `["{request.name}"]` after the file name.'
+            )
+        return False
 
+    def _row(self, wanted: str) -> int | None:
+        """By its label; a key may also be in another column of text, as a country's code is."""
+        table = self.table
+        others = [j for j in table.text_columns if j != self.label_column] if self.request.keys else []
+        for column in [None, *others]:
+            names = (self.labels or ()) if column is None else table.texts(column)
+            for spelling in SPELLINGS[:2]:
+                spelt = spelling(wanted)
+                found = [i for i, name in enumerate(map(spelling, names)) if name == spelt]
+                if len(found) > 1:
+                    raise repeated(table.source, wanted, [names[i] for i in found])
+                if found:
+                    return found[0]
+        return None
 
-def _check_gaps(layout: Layout, shape: Shape | None) -> None:
-    """In a single column, a blank line is how a spreadsheet saves an empty cell."""
-    grid, body = layout.grid, layout.body
-    gaps = sorted(row for row in grid.after_blank if row in body[1:])
-    double_spaced = len(gaps) == len(body) - 1 > 1
-    if layout.width == 1 and gaps and not double_spaced and not (shape and shape[0] == len(body)):
-        raise ModelError(
-            f"{grid.source}, row {grid.line_numbers[gaps[0]] - 1}, column {grid.first_column + 1}: "
-            "the row is empty, which in a single column may be a missing value",
-            fix="fill in the value, or delete the row",
+    def _value_columns(self) -> list[int]:
+        table, labels = self.table, self.label_column
+        has_index = labels == 1 < table.width - 1 and self.request.options.labels is None  # pandas' own
+        columns = [j for j in range(has_index, table.width) if j != labels]
+        numeric = [j for j in columns if not table.is_text(j)]
+        if any(table.headings):  # what has no heading and no number is a spacer, or holds flags
+            own = table.levels[-1]
+            numeric = [j for j in numeric if own[j] or not self._is_empty(j)]
+            columns = [j for j in columns if own[j] or not self._is_empty(j)] or columns
+        if len(numeric) == 1 and self.request.axes != 2:  # the other columns describe the rows
+            return numeric
+        if (
+            numeric
+            and table.layout.header
+            and not any(suspects.has_units(table, j) for j in columns if j < numeric[0])
+        ):
+            return [j for j in columns if j >= numeric[0]]
+        return columns
+
+    def _is_empty(self, column: int) -> bool:
+        body = self.table.body
+        return bool(np.isnan(self.table.grid.values[body.start : body.stop, column : column + 1]).all())
+
+    def read(self) -> Labelled:
+        table, request, columns, shape = self.table, self.request, self.columns, self.shape
+        self._check_columns()
+        parts = [table.body] if self.rows is None else [table.body[row : row + 1] for row in self.rows]
+        blocks = [table.grid.numbers(rows, columns, request.options.keeps_gaps) for rows in parts]
+        values = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+        self._check_gaps(values)
+        labels = self.labels
+        if self.rows is not None:
+            labels = tuple(labels[row] for row in self.rows) if labels and len(self.rows) > 1 else None
+        else:
+            suspects.check_total(table, values, labels)
+        column_labels: Labels | None = (
+            real_labels(table.column_labels(columns)) if table.layout.header else None
         )
+        self._record(parts)
+        request.notes += suspects.about_table(table, request, columns, self.label_column, self.rows is None)
+        request.notes += suspects.about_values(table, request, columns, values, labels)
+        if shape is None:
+            shape = () if values.size == 1 else (None,) if min(values.shape) == 1 else None
+        if values.size == 1 and shape and len(shape) == 1:
+            column_labels = None
+        return fit_shape(Labelled(values, (labels, column_labels)), shape, table.source)
 
+    def _check_columns(self) -> None:
+        table, request, columns = self.table, self.request, self.columns
+        is_matrix = len(columns) > 1 and len(self.rows or table.body) > 1
+        if request.axes in (0, 1) and is_matrix and any(table.headings) and len(request.keys) < 2:
+            if request.by_name:
+                raise table.several(request.wanted, columns)
+            numeric = [j for j in columns if not table.is_text(j)] or columns
+            error = table.no_such_column(request.name)
+            raise ModelError(
+                f"{table.source} has {len(numeric)} columns of numbers, and none is named `{request.name}`",
+                fix=error.fix
+                if error.fix.endswith("?")
+                else f'pick one by writing `["{table.names[numeric[-1]]}"]` after the file name',
+                note=error.note,
+            )
+        for column in (j for j in columns if table.is_text(j) and table.headings and self.rows is None):
+            texts = table.grid.column(column, table.body[:1000])
+            numbers = table.grid.values[table.body.start :, column]
+            row = next(
+                (i for i, text in enumerate(texts) if np.isnan(numbers[i]) and not is_missing(text)), 0
+            )
+            error = table.grid.bad_cell(table.body[row], column)
+            error.cause += f", in the column {quoted(table.names[column])}"
+            if not request.by_name and len(others := [j for j in columns if not table.is_text(j)]) > 1:
+                picks = ", ".join(f'"{table.names[j]}"' for j in others[:3]) + ", ..." * (len(others) > 3)
+                error.fix = f"name the columns of numbers, by writing `[{picks}]` after the file name"
+            elif not suspects.has_units(table, column) and len(table.body) > 2 or column == self.label_column:
+                error.fix = "name a column of numbers; text and dates can only label the rows"
+            raise error
 
-def _check_total(grid: Grid, body: range, values: np.ndarray, labels: Labels | None) -> None:
-    if not labels or len(labels) < 3 or labels[-1].lower().rstrip(":") not in _TOTALS:
-        return
-    with np.errstate(all="ignore"):
-        if np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-2, atol=0):
-            cause = f"the row {quoted(labels[-1])} is the sum of those above it"
-            raise grid.error(body[-1], 0, cause, "delete the row, or rename it if it is data")
+    def _check_gaps(self, values: np.ndarray) -> None:
+        table, grid, body, shape = self.table, self.table.grid, self.table.body, self.shape
+        if self.request.options.keeps_gaps and min(values.shape) > 1 and table.names:
+            empty = [table.names[self.columns[j]] for j in np.flatnonzero(np.isnan(values).all(axis=0))]
+            if empty:
+                cause = f"{table.source} has no values under {listed(empty)}, so no row would be left"
+                raise ModelError(
+                    cause, fix='name the columns to read, as in `["a", "b"]` after the file name'
+                )
+        # In a single column, a blank line is how a spreadsheet saves an empty cell.
+        gaps = stacks.blank_rows(grid, body)
+        if table.width == 1 and gaps and not (shape and shape[0] == len(body)):
+            raise ModelError(
+                f"{grid.source}, row {grid.line_numbers[gaps[0]] - 1}, column {grid.first_column + 1}: "
+                "the row is empty, which in a single column may be a missing value",
+                fix="fill in the value, or delete the row",
+            )
 
-
-def _label_column(
-    layout: Layout, text_columns: list[int], shape: Shape | None, picked: int | None
-) -> int | None:
-    grid, body, header, width = layout.grid, layout.body, layout.header, layout.width
-    if width == 1:
-        return None
-    if 0 in text_columns:
-        return 0
-    first = grid.values[body.start : body.stop, 0]
-    unnamed = header is not None and header[0] in ("", "Unnamed: 0", CORNER)
-    counts = counts_from(first, 0) or counts_from(first, 1)
-    if 1 in text_columns and width > 2 and (unnamed or counts):
-        return 1
-    if unnamed:
-        return 0
-    for j in text_columns:
-        if width == 2 or (header and heads_labels(header[j])):
-            return j
-    named = header is not None and heads_labels(header[0])
-    if picked == 0 or not (named or counts or are_years(first)):
-        return None
-    whole = first[~np.isnan(first)]
-    if not np.isfinite(whole).all() or np.any(whole % 1) or len(set(whole)) < len(whole):
-        return None
-    if picked is not None:
-        return 0 if named else None
-    if shape is not None and len(shape) < 2:
-        is_headless_index = header is None and len(body) > 2 and are_years(first)
-        return 0 if width == 2 and (named or is_headless_index) else None
-    if shape is not None and shape[1] is not None:
-        return (
-            0 if shape[1] == width - 1 and (named or (len(body) > 2 and not counts_from(first, 1))) else None
+    def _record(self, parts: Sequence[range]) -> None:
+        table, request, lines = self.table, self.request, self.table.grid.line_numbers
+        request.place = table.source
+        request.columns = tuple(table.names[j] if table.names else f"{j + 1}" for j in self.columns)
+        request.rows = spans([(lines[rows[0]], lines[rows[-1]]) for rows in parts if rows])
+        if self.label_column is not None:
+            heading = table.headings[self.label_column] if table.headings else ""
+            request.rows += f", labelled by column {quoted(heading) if heading else self.label_column + 1}"
+        top = (
+            table.body.start
+            if table.layout.header_row is None
+            else table.layout.header_row - len(table.layout.upper)
         )
-    if named and header and header[0].lower() in ("year", "jahr", "année", "index"):
-        fix = "for labels, empty this heading; for data, rename it; or declare the number of columns"
-        raise grid.error(body[0], 0, f"the column {quoted(header[0])} could hold labels or data", fix)
-    return 0 if named else None
-
-
-def _value_columns(layout: Layout, text_columns: list[int], labels: int | None, shape: Shape | None) -> range:
-    first = labels + 1 if labels is not None and labels < 2 and labels < layout.width - 1 else 0
-    columns = range(first, layout.width - (labels == layout.width - 1))
-    numeric = [j for j in columns if j not in text_columns]
-    if len(numeric) == 1 and (shape is None or len(shape) < 2):  # the other columns describe the rows
-        return range(numeric[0], numeric[0] + 1)
-    return columns
-
-
-def _row_labels(layout: Layout, column: int | None) -> Labels | None:
-    if column is None:
-        return None
-    cells = [layout.grid.cell(row, column) for row in layout.body]
-    if "" in cells:
-        row = layout.body[cells.index("")]
-        raise layout.grid.error(row, column, "the row has no label", "give every row a label, or none")
-    if all(map(is_missing, cells)):
-        raise layout.grid.bad_cell(layout.body[0], column)
-    return _labels([_label(cell) for cell in cells])
-
-
-def _labels(cells: Sequence[str]) -> Labels | None:
-    """The labels, unless they are pandas' stand-in for none."""
-    return None if all(cell == str(i) for i, cell in enumerate(cells)) else tuple(cells)
-
-
-def _label(cell: str) -> str:
-    if cell.startswith("'") and FORMULA_START.match(cell, 1):
-        return cell[1:]
-    return cell[1:-1] if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell
+        request.skipped = tuple(sorted([*lines[:top], *lines[table.body.stop :], *table.grid.comments]))

@@ -23,7 +23,7 @@ from modeler.data.labelled import Labelled
 from modeler.data.matlab import ORIGINAL_NAMES
 from modeler.data.named import LABEL_SUFFIXES
 from modeler.data.numerals import is_text
-from modeler.data.tables import FORMULA_START
+from modeler.data.table import FORMULA_START
 from modeler.errors import ModelError
 from modeler.limits import check_entries
 

@@ -214,7 +214,7 @@ def sparse_npz(**changes):
         (".xlsx", workbook(s=[[1, 2], [3, "=A1"]]), "row 2, column 2: .* formula"),
         (".xlsx", workbook(s=[[1, 2], ["=A1", "=B1"]]), "row 2, column 1: .* formula"),
         (".xlsx", workbook(s=[[1]], t=[[2]]), "no sheet"),
-        (".xls", "x", "format"),
+        (".xls", b"\xd0\xcf\x11\xe0\x00\x00", "format"),
         *(
             (suffix, junk, "data")
             for suffix in (".npy", ".npz", ".mat", ".mtx", ".xlsx")
