@@ -15,7 +15,9 @@ from modeler.calculus.definiteness import ROUNDING, is_psd
 from modeler.calculus.domain import domain_conditions
 from modeler.calculus.hessian_bounds import hessian_bounds, pieces
 from modeler.calculus.hessians import Pairing, assemble, core_of, softened, written_out
-from modeler.calculus.known_forms import known_form
+from modeler.calculus.known_forms import KnownForm, LogOfProduct, NormPower, known_form
+from modeler.calculus.monomials import Monomial
+from modeler.calculus.perspectives import Perspective
 from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.symbolic import derive
@@ -53,6 +55,7 @@ class Prover:
         self.ranges, self.symmetry = ranges, symmetry
         self.size = len(ranges.box[0])
         self._curvatures: dict[Node, Curvature] = {}
+        self._forms: dict[Node, KnownForm | None] = {}
 
     def is_convex(self, node: Node) -> bool:
         return self.prove(node).convex is True
@@ -171,9 +174,27 @@ class Prover:
         if isinstance(node, Linear):
             return self._as_quadratic(node) or self._by_terms(node)
         convex, concave = self.composed(node) if isinstance(node, Atomic) else (False, False)
-        if np.all(convex | concave) or (form := known_form(node, self)) is None:
+        if np.all(convex | concave) or (form := self.known_form(node)) is None:
             return convex, concave
-        return convex | form.convex, concave | form.concave
+        known = self.curvature_of(form)
+        return convex | known.convex, concave | known.concave
+
+    def known_form(self, node: Node) -> KnownForm | None:
+        if node not in self._forms:
+            self._forms[node] = known_form(node, self, self.symmetry)
+        return self._forms[node]
+
+    def curvature_of(self, form: KnownForm) -> Curvature:
+        match form:
+            case NormPower():
+                return Curvature(form.order >= 1, form.order < 1)
+            case Monomial():
+                return Curvature(form.convex, form.concave)
+            case LogOfProduct():
+                return self.curvature(form.logarithms)
+            case Perspective():
+                return Prover(form.ranges, Symmetry()).curvature(form.body)
+        return Curvature(True, False)
 
     def _as_quadratic(self, node: Linear) -> tuple[Any, Any] | None:
         if node.size > 1:
@@ -207,7 +228,7 @@ class Prover:
             return fits and atom.curvature == CONVEX, fits and atom.curvature == CONCAVE
         if atom.curvature and atom.smooth and affine.all():  # no range is needed
             return np.full(node.size, atom.curvature == CONVEX), np.full(node.size, atom.curvature == CONCAVE)
-        argument = self.ranges[node.operand]
+        argument = self.ranges[node.operand] if atom.curvature else self.ranges.signed(node.operand)
         outer = outer_curvature(atom, argument)
         increasing, decreasing = atom.monotonicity_on(argument)
         keeps_convex = affine | (increasing & convex) | (decreasing & concave)

@@ -1,49 +1,36 @@
-"""Convex and concave forms that the rules of composition miss: norms, means, and ratios such as `x^2 / y`."""
+"""Convex and concave forms that the rules of composition miss: norms, products of powers, perspectives.
+
+The prover reads a form's curvature and the conic lowering its parts, so the two cannot disagree.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from backends.arrays import dense
-from modeler.atoms.records import Curvature
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.hessians import core_of
+from modeler.calculus.monomials import ONE, Facts, Monomial, monomial
+from modeler.calculus.perspectives import Perspective, perspective, quotient
 from modeler.calculus.quadratic import Split
-from modeler.calculus.ranges import Ranges, keeps_signs
-from modeler.expressions import algebra, composing
-from modeler.expressions.maps import Scale, Take
-from modeler.expressions.nodes import Apply, Linear, Multiply, Node, Power
+from modeler.calculus.ranges import keeps_signs
+from modeler.calculus.symmetry import Symmetry
+from modeler.expressions import algebra
+from modeler.expressions.nodes import Apply, Multiply, Node, Power
 
-_MOST_FACTORS = 4096
 _MOST_ORDER = 3000
-
-
-class Facts(Protocol):
-    """What the prover knows of the parts."""
-
-    ranges: Ranges
-
-    def curvature(self, wanted: Node) -> Curvature: ...
-
-
-class KnownForm:
-    """The prover reads its curvature, and the conic lowering its parts."""
-
-    @property
-    def convex(self) -> bool:
-        return True
-
-    @property
-    def concave(self) -> bool:
-        return False
+_LOGARITHMS = ("log", "log2", "log10")
 
 
 @dataclass(frozen=True, eq=False)
-class NormPower(KnownForm):
-    """A norm to a power of 1 or more, where `powers` is the norm to the power of its `order`."""
+class NormPower:
+    """`(powers^(1 / order))^exponent`, where `powers` is a sum of powers of that order.
+
+    From order 1 up it is a power of a norm, and convex. Below, it is a concave mean.
+    """
 
     powers: Node
     order: float
@@ -51,7 +38,7 @@ class NormPower(KnownForm):
 
 
 @dataclass(frozen=True, eq=False)
-class SquareOver(KnownForm):
+class SquareOver:
     """`weights * squares / divisor`, for a squared norm and a positive concave divisor."""
 
     weights: Any
@@ -60,41 +47,51 @@ class SquareOver(KnownForm):
 
 
 @dataclass(frozen=True, eq=False)
-class RelativeEntropy(KnownForm):
-    """`first * log(first / second)` of nonnegative affine nodes."""
+class LogOfProduct:
+    """The same values as a sum of logarithms."""
 
-    first: Node
-    second: Node
-
-
-@dataclass(frozen=True, eq=False)
-class Monomial(KnownForm):
-    """`weights` times a product of powers of nonnegative affine `bases`."""
-
-    weights: Any
-    bases: list[Node]
-    exponents: list[float]
-
-    @property
-    def convex(self) -> bool:
-        positive = sum(exponent > 0 for exponent in self.exponents)
-        return positive == 0 or (positive == 1 and sum(self.exponents) >= 1)
-
-    @property
-    def concave(self) -> bool:
-        return min(self.exponents) > 0 and sum(self.exponents) <= 1 + 1e-15
+    logarithms: Node
 
 
-def known_form(node: Node, facts: Facts) -> KnownForm | None:
-    if isinstance(node, Power) and node.exponent > 0:
-        order = norm_degree(node.operand, facts)
-        if order * node.exponent >= 1 - 1e-15:
+KnownForm = NormPower | SquareOver | LogOfProduct | Monomial | Perspective
+
+
+def known_form(node: Node, facts: Facts, symmetry: Symmetry) -> KnownForm | None:
+    if isinstance(node, Power):
+        order = norm_degree(node.operand, facts) if node.exponent > 0 else 0.0
+        if order * node.exponent >= 1 - ONE:
+            return NormPower(node.operand, order, order * node.exponent)
+        if 0 < (order := _mean_order(node.operand, facts)) * node.exponent <= 1 + ONE:
             return NormPower(node.operand, order, order * node.exponent)
     if isinstance(node, Multiply):
-        for first, second in (node.children, node.children[::-1]):
-            if form := _square_over(first, second, facts) or _relative_entropy(first, second, facts.ranges):
+        if over := _square_over(node, facts):
+            return over
+        for scale, body in (node.children, node.children[::-1]):
+            # An affine node over another is left to the products of powers.
+            if not quotient(node) and (form := perspective(scale, body, facts.ranges, symmetry)):
                 return form
-    return _monomial(node, facts.ranges) if isinstance(node, Multiply | Power) else None
+    if isinstance(node, Apply) and node.function in _LOGARITHMS:
+        product = monomial(node.operand, facts)
+        return LogOfProduct(product.logarithm(node)) if product and _opens(product, node.operand) else None
+    is_product = isinstance(node, Multiply | Power) or (isinstance(node, Apply) and node.function == "exp")
+    return monomial(node, facts) if is_product else None
+
+
+def _opens(product: Monomial, node: Node) -> bool:
+    return all(each.node is not node for each in product.factors)
+
+
+def _mean_order(node: Node, facts: Facts) -> float:
+    """`p` if the node adds up `p`-th powers of nonnegative concave terms, for `p` below 1; else 0."""
+    whole = algebra.as_linear(node)
+    powers = [child for child in whole.terms if isinstance(child, Power) and child.exponent < 1]
+    if len({power.exponent for power in powers}) != 1 or len(powers) < len(whole.terms):
+        return 0.0
+    for power in powers:
+        is_signed = power.atom.domain.has_ends or np.all(facts.ranges.signed(power.operand)[0] >= 0)
+        if not (is_signed and keeps_signs(whole.terms[power]) and facts.curvature(power.operand).concave.all()):
+            return 0.0
+    return powers[0].exponent if np.all(whole.offset >= 0) else 0.0
 
 
 def norm_degree(node: Node, facts: Facts) -> float:
@@ -137,64 +134,10 @@ def _is_nonnegative_quadratic(node: Node, size: int) -> bool:
     return is_psd(np.block(bordered))
 
 
-def _square_over(top: Node, factor: Node, facts: Facts) -> SquareOver | None:
-    weights, factor = _unwrapped(factor)
-    if not (isinstance(factor, Power) and factor.exponent == -1):
+def _square_over(node: Multiply, facts: Facts) -> SquareOver | None:
+    ratio = quotient(node)
+    if ratio is None or not np.all(ratio.weights > 0):
         return None
-    divisor = factor.operand
-    fits = np.all(facts.curvature(divisor).concave & (facts.ranges[divisor][0] >= 0))
-    return SquareOver(weights, top, divisor) if fits and norm_degree(top, facts) == 2 else None
-
-
-def _relative_entropy(weight: Node, factor: Node, ranges: Ranges) -> RelativeEntropy | None:
-    if not (isinstance(factor, Apply) and factor.function == "log" and isinstance(factor.operand, Multiply)):
-        return None
-    for top, bottom in (factor.operand.children, factor.operand.children[::-1]):
-        weights, bottom = _unwrapped(bottom)
-        is_ratio = isinstance(bottom, Power) and bottom.exponent == -1 and algebra.same(top, weight)
-        if is_ratio and all(_is_nonnegative_affine(part, ranges) for part in (top, *bottom.children)):
-            return RelativeEntropy(top, algebra.scale(bottom.children[0], 1 / weights))
-    return None
-
-
-def _is_nonnegative_affine(node: Node, ranges: Ranges) -> bool:
-    return algebra.is_affine(node) and bool(np.all(ranges[node][0] >= 0))
-
-
-def _unwrapped(node: Node) -> tuple[Any, Node]:
-    """Positive weights times a node, with any picking of entries moved inside a power or a product."""
-    if not isinstance(node, Linear) or len(node.terms) != 1 or np.any(node.offset):
-        return 1.0, node
-    [(child, of)] = node.terms.items()
-    weights, picking = composing.split_weights(of)
-    if not (
-        isinstance(child, Power | Multiply) and isinstance(picking, Scale | Take) and np.all(weights > 0)
-    ):
-        return 1.0, node
-    if isinstance(picking, Scale):
-        return weights * picking.factor, child
-    parts = [algebra.transform(picking, part) for part in child.children]
-    if isinstance(child, Power):
-        return weights, replace(child, size=node.size, operand=parts[0])
-    return weights, replace(child, size=node.size, left=parts[0], right=parts[1])
-
-
-def _monomial(node: Node, ranges: Ranges) -> Monomial | None:
-    weights: Any = 1.0
-    bases, exponents, pending = list[Node](), list[float](), [(node, 1.0)]
-    while pending and len(pending) + len(exponents) <= _MOST_FACTORS:
-        part, exponent = pending.pop()
-        factor, part = _unwrapped(part)
-        weights = weights * np.power(factor, exponent)
-        if isinstance(part, Power):
-            pending.append((part.operand, exponent * part.exponent))
-        elif isinstance(part, Multiply):
-            pending += [(child, exponent) for child in part.children]
-        elif not _is_nonnegative_affine(part, ranges):
-            return None
-        elif algebra.is_constant(part):
-            weights = weights * algebra.offset_of(part) ** exponent
-        else:
-            bases.append(part)
-            exponents.append(exponent)
-    return None if pending or not bases else Monomial(weights, bases, exponents)
+    top, divisor = ratio.numerator, ratio.divisor
+    fits = np.all(facts.curvature(divisor).concave & (facts.ranges.signed(divisor)[0] >= 0))
+    return SquareOver(ratio.weights, top, divisor) if fits and norm_degree(top, facts) == 2 else None

@@ -6,6 +6,8 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.calculus import intervals
+from modeler.calculus.signs import StatedRows
+from modeler.expressions import algebra
 from modeler.expressions.evaluation import value_of
 from modeler.expressions.maps import Interval, LinearMap
 from modeler.expressions.nodes import (
@@ -25,8 +27,20 @@ from modeler.expressions.nodes import (
 class Ranges(dict[Node, Interval]):
     """Lower and upper bounds for any node, worked out when first asked for."""
 
-    def __init__(self, lower: Array, upper: Array) -> None:
-        self.box = lower, upper
+    def __init__(self, lower: Array, upper: Array, stated: StatedRows | None = None) -> None:
+        self.box, self.stated = (lower, upper), stated
+        self._signed: set[Node] = set()
+
+    def signed(self, node: Node) -> Interval:
+        """For a node whose sign matters. An affine one is also looked up in the stated rows."""
+        low, high = self[node]
+        is_open = self.stated and node not in self._signed and np.any((low < 0) & (high > 0))
+        if self.stated and is_open and algebra.is_affine(node):
+            with np.errstate(all="ignore"):
+                least, most = self.stated.interval(node)
+            self[node] = np.maximum(low, least), np.minimum(high, most)
+            self._signed.add(node)
+        return self[node]
 
     def __missing__(self, wanted: Node) -> Interval:
         with np.errstate(all="ignore"):
@@ -43,6 +57,8 @@ class Ranges(dict[Node, Interval]):
                 for child, of in node.terms.items():
                     low, high = intervals.plus((low, high), of.interval(*self[child]))
                 return low, high
+            case Power() if not node.atom.curvature:
+                return intervals.cleaned(*node.atom.range_on(self.signed(node.operand)))
             case Apply() | Power():
                 return intervals.cleaned(*node.atom.range_on(self[node.operand]))
             case Multiply():

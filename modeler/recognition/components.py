@@ -85,7 +85,7 @@ def split(form: NormalForm) -> Components:
         touched, place_of = column, np.arange(len(column))
     else:
         touched, place_of = np.unique(column, return_inverse=True)
-    labels = _linked(item, place_of, int(ends[-1]), len(touched))
+    labels = linked(item, place_of, int(ends[-1]), len(touched))
     of_column = np.zeros(len(touched), dtype=np.intp)
     of_column[place_of] = labels[item]
     of_rows, of_norms, of_wholes, of_lifted = np.split(labels, ends[:-1])
@@ -93,7 +93,7 @@ def split(form: NormalForm) -> Components:
     return Components(form, count, of_rows, of_norms, of_wholes, of_lifted, touched, of_column)
 
 
-def _linked(item: Array, column: Array, items: int, columns: int) -> Array:
+def linked(item: Array, column: Array, items: int, columns: int) -> Array:
     """A number for each item, the same for those that a chain of shared columns links."""
     first = np.full(columns, items)
     np.minimum.at(first, column, item)

@@ -14,19 +14,15 @@ from backends.arrays import Array
 from modeler.atoms import lookup
 from modeler.atoms.records import CONVEX, Entrywise, Segments
 from modeler.calculus.convexity import Prover
-from modeler.calculus.known_forms import (
-    KnownForm,
-    Monomial,
-    NormPower,
-    RelativeEntropy,
-    SquareOver,
-    known_form,
-)
+from modeler.calculus.known_forms import KnownForm, LogOfProduct, NormPower, SquareOver
+from modeler.calculus.monomials import ONE, Monomial
+from modeler.calculus.perspectives import Perspective
+from modeler.calculus.signs import StatedRows
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Apply, MatrixFunction, Node, Point, Power, Reduce
-from modeler.recognition.forms import Forms, greatest, runs, sums
+from modeler.recognition.forms import Forms, anywhere, greatest, runs, sums
 from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.squares import Squares, as_squares, is_quadratic, squared_node, under_root
 from modeler.recognition.symmetry import transposition
@@ -43,6 +39,7 @@ class Setting:
     symmetry: Symmetry
     lower: Array
     upper: Array
+    stated: StatedRows | None = None
 
 
 class NoRule(Exception):
@@ -56,11 +53,18 @@ def _ones(count: int) -> Forms:
     return Forms.constants(np.ones(count))
 
 
+def _power(cones: ConicBuilder, exponent: float, base: Forms, unit: Forms | None = None) -> Forms:
+    conic = lookup("power", Entrywise, exponent).conic
+    assert conic
+    return conic(cones, base, unit or _ones(base.count))
+
+
 class Epigraph(ConicBuilder):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting.point.size)
         self.setting = setting
-        self.prover = Prover(Ranges(np.array(setting.lower), np.array(setting.upper)), setting.symmetry)
+        ranges = Ranges(np.array(setting.lower), np.array(setting.upper), setting.stated)
+        self.prover = Prover(ranges, setting.symmetry)
         self._lowered: dict[tuple[Node, int, bytes], Forms] = {}
         self._deferred: list[tuple[Terms, Forms]] = []
         self._depth = 0
@@ -172,10 +176,14 @@ class Epigraph(ConicBuilder):
 
     def _entrywise(self, node: Apply | Power, entries: Array, side: int) -> Forms | None:
         atom, terms = node.atom, Terms.of(node.operand).pick(entries)
-        low, high = argument = self._range(terms)
+        low, high = self._range(terms)
+        if not atom.curvature:
+            least, most = self.prover.ranges.signed(node.operand)
+            low, high = np.maximum(low, least[entries]), np.minimum(high, most[entries])
+        argument = low, high
         if not atom.conic or not np.all(atom.curvature_on(argument)[side < 0]):
             return None
-        if isinstance(node, Power) and terms.weights and self._is_known_whole(node, entries, side):
+        if terms.weights and self._is_known_whole(node, entries, side):
             return None
         if atom.slopes and (side != atom.curvature or np.all((low >= 0) | (high <= 0))):
             return self._toward(node, terms.scaled(atom.slopes_on(argument)), side)
@@ -191,72 +199,91 @@ class Epigraph(ConicBuilder):
             inner, factor = inner.scaled(1 / unit), factor * unit**atom.degree
         return atom.conic(self, inner, _ones(terms.count)).scaled(factor)
 
-    def _is_known_whole(self, node: Power, entries: Array, side: int) -> bool:
-        """Whether a power has its curvature as a known form, and not by composition."""
+    def _is_known_whole(self, node: Apply | Power, entries: Array, side: int) -> bool:
+        """Whether an atom has its curvature as a known form, and not by composition."""
         if self.prover.composed(node)[side < 0][entries].all():
             return False
-        return self._known_form(node, side) is not None
+        return self._known_form(node, entries, side) is not None
 
-    def _known_form(self, node: Node, side: int) -> KnownForm | None:
-        form = known_form(node, self.prover)
-        return form if form and (form.convex if side == CONVEX else form.concave) else None
+    def _known_form(self, node: Node, entries: Array, side: int) -> KnownForm | None:
+        form = self.prover.known_form(node)
+        fits = form and np.broadcast_to(self.prover.curvature_of(form)[side < 0], node.size)[entries].all()
+        return form if fits else None
 
     def _known(self, node: Node, entries: Array, side: int) -> Forms:
         def picked(part: Node) -> Terms:
             return Terms.of(part).pick(entries)
 
-        form = self._known_form(node, side)
+        form = self._known_form(node, entries, side)
         if form is None and side == CONVEX and isinstance(node, Power) and node.exponent == 0.5:
             form = NormPower(node.operand, 2.0, 1.0)  # quadratics are factorised entry by entry below
         match form:
             case NormPower():
                 norm = self._norm(node, picked(form.powers), form.order)
-                conic = lookup("power", Entrywise, form.exponent).conic
-                return conic(self, norm, _ones(norm.count)) if conic and form.exponent > 1 + 1e-15 else norm
+                return _power(self, form.exponent, norm) if abs(form.exponent - 1) > ONE else norm
             case SquareOver():
                 squares, top = self._root_of(node, picked(form.squares)), self.fresh(len(entries))
                 divisor = picked(algebra.scale(form.divisor, 1 / form.weights))
                 self.squares_below(squares.inner, squares.group, top, self._toward(node, divisor, -1))
+                self.lifted.divisors += [] if divisor.weights else [divisor.affine]
                 return top
-            case RelativeEntropy():
-                top = self.fresh(len(entries))
-                self.exponential(top.scaled(-1.0), picked(form.first).affine, picked(form.second).affine)
-                return top
+            case LogOfProduct():
+                return self._toward(node, picked(form.logarithms), side)
             case Monomial():
-                product = self._monomial([picked(base).affine for base in form.bases], form.exponents, side)
-                return product.scaled(np.broadcast_to(form.weights, node.size)[entries])
+                return self._monomial(node, form, entries, side).scaled(form.weights[entries])
+            case Perspective():
+                return self._perspective(node, form, entries, side)
         raise NoRule(node)
 
-    def _monomial(self, bases: list[Forms], exponents: list[float], side: int) -> Forms:
+    def _perspective(self, node: Node, form: Perspective, entries: Array, side: int) -> Forms:
+        inner = Epigraph(Setting(form.point, Symmetry(), *form.ranges.box))
+        try:
+            results = inner._toward(node, Terms.of(form.body).pick(entries), side)
+        except NoRule:
+            raise NoRule(node) from None
+        tops = Forms.of_matrix(form.numerators[:, :-1]).with_offset(form.numerators[:, [-1]].toarray()[:, 0])
+        scales, labels = Terms.of(form.scale).affine, np.append(form.divisors, form.labels[entries])
+        self.lifted.divisors.append(scales.pick(entries))
+        return self.homogenised(inner.lifted, results, tops, labels, scales)
+
+    def _monomial(self, node: Node, form: Monomial, entries: Array, side: int) -> Forms:
         """Each case says that a weighted geometric mean is at least one form."""
-        ones, spare = _ones(bases[0].count), 1 - sum(exponents)
+        count, wanted = len(entries), np.isin(form.owners, entries)
+        terms = Terms.of(algebra.concatenate([algebra.pick(f.node, f.entries) for f in form.factors]))
+        terms, exponents = terms.pick(wanted), form.exponents[wanted]
+        owners, is_floor = entries.searchsorted(form.owners[wanted]), (exponents > 0) & (side == CONVEX)
+        bases, spare = self._toward(node, terms, np.where(is_floor, 1, -1)), 1 - form.degrees[entries]
+        is_affine = terms.nonlinear_counts() == 0
+        self.at_most_zero(bases.pick(is_affine & (self._range(terms)[0] < 0)).scaled(-1.0))
+        self.lifted.divisors.append(bases.pick(is_affine & (exponents < 0)))
+        padded = np.flatnonzero(-side * spare > ONE)
+        factors = [bases.pick(~is_floor), _ones(len(padded))]
+        places, weights = np.append(owners[~is_floor], padded), np.append(exponents[~is_floor], spare[padded])
         if side != CONVEX:
-            padded = spare > 1e-15
-            return self.mean_below(bases + [ones] * padded, exponents + [spare] * padded)
-        top, pairs = self.fresh(ones.count), list(zip(bases, exponents, strict=True))
-        factors = [(top, 1.0), *((base, -exponent) for base, exponent in pairs if exponent < 0)]
-        factors += [(ones, -spare)] * (spare < 0)
-        floor = next((base for base, exponent in pairs if exponent > 0), ones)
-        self.at_most_zero(floor - self.mean_below(*map(list, zip(*factors, strict=True))))
+            return self.mean_below(Forms.stack(factors), places, weights)
+        top, has_floor = self.fresh(count), anywhere(owners, is_floor, count)
+        places, weights = np.append(places, np.arange(count)), np.append(-weights, np.ones(count))
+        floor = bases.pick(is_floor).summed(owners[is_floor], count).shifted(1.0 - has_floor)
+        self.at_most_zero(floor - self.mean_below(Forms.stack([*factors, top]), places, weights))
         return top
 
     def _norm(self, node: Node, powers: Terms, order: float) -> Forms:
-        """Forms that are at least the roots of sums of powers."""
-        top = self.fresh(powers.count)
+        """Forms that are at least the roots of sums of powers; or at most, for an order below 1."""
+        root = self.fresh(powers.count)
         if order == 2:
             squares = self._root_of(node, powers)
-            self.length_below(squares.inner, squares.group, top)
-            return top
+            self.length_below(squares.inner, squares.group, root)
+            return root
         group = np.flatnonzero(powers.affine.offset)
         inners = [Forms.constants(powers.affine.offset[group] ** (1 / order))]
         for child, weights in powers.weights.items():
-            inner = self._outward(node, Terms.of(child.children[0]).pick(weights.column))
+            bases = Terms.of(child.children[0]).pick(weights.column)
+            inner = self._outward(node, bases) if order >= 1 else self._toward(node, bases, -1)
             inners.append(inner.scaled(weights.value ** (1 / order)))
             group = np.append(group, weights.row)
-        shares = self.fresh(len(group))
-        self.mean_above(shares, top.pick(group), 1 / order, Forms.stack(inners))
-        self.at_most_zero(shares.summed(group, powers.count) - top)
-        return top
+        excess = _power(self, order, Forms.stack(inners), root.pick(group)).summed(group, root.count) - root
+        self.at_most_zero(excess.scaled(-1.0 if 0 < order < 1 else 1.0))
+        return root
 
     def _root_of(self, node: Node, terms: Terms) -> Squares:
         """Forms whose norms are at least the roots of the terms."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -10,6 +12,7 @@ from backends.arrays import Array
 from modeler.atoms import lookup
 from modeler.atoms.records import MatrixAtom
 from modeler.calculus.symmetry import Symmetry
+from modeler.recognition.components import linked
 from modeler.recognition.forms import Forms
 from modeler.recognition.normal import ConeForms, Lifted, Norms, Postsolve, Whole
 from modeler.recognition.wholes import dominance
@@ -53,22 +56,54 @@ class ConicBuilder:
         """`unit * exp(exponent / unit) <= top`."""
         self._triples("exponential", [exponent, unit, top], None)
 
-    def mean_above(self, first: Forms, second: Forms, share: float, floor: Forms) -> None:
+    def mean_above(self, first: Forms, second: Forms, share: float | Array, floor: Forms) -> None:
         """`first^share * second^(1 - share) >= |floor|`."""
         self._triples("power", [first, second, floor], np.full(floor.count, share))
 
-    def mean_below(self, factors: list[Forms], weights: list[float]) -> Forms:
-        """Auxiliary variables at most the weighted geometric mean of the factors, which are nonnegative."""
-        if len(factors) == 1:
-            return factors[0]
-        half, low = len(factors) // 2, self.fresh(factors[0].count)
-        first = self.mean_below(factors[:half], weights[:half])
-        second = self.mean_below(factors[half:], weights[half:])
-        if (share := sum(weights[:half]) / sum(weights)) == 0.5:
-            self.squares_below(low, np.arange(low.count), first, second)
-        else:
-            self.mean_above(first, second, share, low)
-        return low
+    def mean_below(self, factors: Forms, owners: Array, weights: Array) -> Forms:
+        """For each owner, a form at most the weighted geometric mean of its factors, which are nonnegative.
+
+        Neighbours are joined in pairs, by a rotated cone where their weights are equal.
+        """
+        order = np.argsort(owners, kind="stable")
+        factors, owners, weights = factors.pick(order), owners[order], weights[order]
+        while (seconds := np.flatnonzero((np.arange(len(owners)) - owners.searchsorted(owners)) % 2)).size:
+            firsts, means = seconds - 1, self.fresh(len(seconds))
+            shares = weights[firsts] / (weights[firsts] + weights[seconds])
+            if (even := shares == 0.5).any():
+                pair = factors.pick(firsts[even]), factors.pick(seconds[even])
+                self.squares_below(means.pick(even), np.arange(even.sum()), *pair)
+            if not even.all():
+                pair = factors.pick(firsts[~even]), factors.pick(seconds[~even])
+                self.mean_above(*pair, shares[~even], means.pick(~even))
+            places = np.arange(len(owners))
+            places[firsts], weights[firsts] = len(owners) + np.arange(len(firsts)), weights[firsts] / shares
+            factors = Forms.stack([factors, means]).pick(np.delete(places, seconds))
+            owners, weights = np.delete(owners, seconds), np.delete(weights, seconds)
+        return factors
+
+    def homogenised(self, inner: Lifted, results: Forms, tops: Forms, labels: Array, scales: Forms) -> Forms:
+        """Takes over conditions on ratios, each multiplied by the ratios' divisor; and so the `results`.
+
+        `tops` are the numerators. `labels` name a form of `scales` for each ratio, and then for each result.
+        """
+        parts = [results, *(forms for forms, _ in inner.at_most_zero), *(cone.forms for cone in inner.cones)]
+        plain = sum(part.count for part in parts[: 1 + len(inner.at_most_zero)])
+        sizes = np.concatenate([np.ones(tops.count + plain, np.intp), *(cone.sizes for cone in inner.cones)])
+        items = np.repeat(np.arange(len(sizes)), sizes)
+        every = Forms.stack([Forms.entries(np.arange(tops.count)), *parts])
+        blocks = linked(items[every.row], every.column, len(sizes), inner.size + inner.helpers)[items]
+        of_block = np.zeros(len(sizes), np.intp)
+        np.maximum.at(of_block, blocks[: len(labels)], labels)
+        values = Forms.stack([tops, self.fresh(inner.helpers)])
+        every = every.with_offset(0.0).after(values) + scales.pick(of_block[blocks]).scaled(every.offset)
+        ends = np.cumsum([tops.count, *(part.count for part in parts)])
+        results, *parts = (every.pick(np.arange(*pair)) for pair in pairwise(ends))
+        for forms in parts[: len(inner.at_most_zero)]:
+            self.at_most_zero(forms)
+        cones = zip(inner.cones, parts[len(inner.at_most_zero) :], strict=True)
+        self.lifted.cones += [replace(cone, forms=forms) for cone, forms in cones]
+        return results
 
     def length_below(self, inner: Forms, group: Array, top: Forms, origin: Postsolve | None = None) -> None:
         """The Euclidean norm of each group of `inner` is at most its form of `top`."""

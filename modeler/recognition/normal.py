@@ -189,6 +189,7 @@ class Lifted:
     equal_zero: list[Forms] = field(default_factory=list)
     cones: list[ConeForms] = field(default_factory=list)
     smooth: list[tuple[Node, Postsolve]] = field(default_factory=list)  # convex nodes that are at most zero
+    divisors: list[Forms] = field(default_factory=list)  # at zero the cones have a value, but the formula none
     columns: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # the point's that occur
 
 
