@@ -106,19 +106,4 @@ def _power(exponent: float) -> PowerAtom:
     )
 
 
-RECORDS = [
-    Parametric("power", _power, examples=(2, 3, 4, -1, -2, 0.5, 0.3, 1.5, -0.5)),
-    Entrywise(
-        name="positive_reciprocal",  # keeps the domain of a logarithm that was rewritten as one of a quotient
-        label="`log`",
-        public=False,
-        value=lambda t: np.where(t < 0, np.nan, 1 / np.abs(t)),
-        derivative=lambda f, t: -(f.positive_reciprocal(t) ** 2),
-        domain=NONNEGATIVE,
-        smooth=True,
-        curvature=CONVEX,
-        monotonicity=DECREASING,
-        degree=-1.0,
-        conic=partial(_cone, exponent=-1),
-    ),
-]
+RECORDS = [Parametric("power", _power, examples=(2, 3, 4, -1, -2, 0.5, 0.3, 1.5, -0.5))]

@@ -11,7 +11,17 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.atoms.entrywise import from_scipy, log_cone, log_prox
-from modeler.atoms.records import CONCAVE, CONVEX, DECREASING, INCREASING, NONNEGATIVE, Domain, Entrywise
+from modeler.atoms.records import (
+    CONCAVE,
+    CONVEX,
+    DECREASING,
+    INCREASING,
+    NONNEGATIVE,
+    Cones,
+    Domain,
+    Entrywise,
+    Forms,
+)
 
 _LGAMMA_LEAST_AT = 1.4616321449683623
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730)
@@ -44,6 +54,12 @@ def _trigamma(f: Any, t: Any) -> Any:
     far = t + _SHIFT
     series = (weight * far ** (-2 * k - 3) for k, weight in enumerate(_BERNOULLI))
     return sum((t + k) ** -2 for k in range(_SHIFT)) + far**-1 + far**-2 / 2 + sum(series)
+
+
+def _reciprocal_cone(cones: Cones, t: Forms, unit: Forms) -> Forms:
+    top = cones.fresh(t.count)
+    cones.squares_below(unit, np.arange(t.count), top, t)
+    return top
 
 
 _angle = partial(Entrywise, domain=Domain(-1.0, 1.0), smooth=True)
@@ -85,5 +101,18 @@ RECORDS = [
         curvature=CONCAVE,
         monotonicity=INCREASING,
         latex=r"\psi\left(%s\right)",
+    ),
+    Entrywise(
+        name="positive_reciprocal",  # keeps the domain of a logarithm that became that of a quotient
+        label="`log`",
+        public=False,
+        value=lambda t: np.where(t < 0, np.nan, 1 / np.abs(t)),
+        derivative=lambda f, t: -(f.positive_reciprocal(t) ** 2),
+        domain=NONNEGATIVE,
+        smooth=True,
+        curvature=CONVEX,
+        monotonicity=DECREASING,
+        degree=-1.0,
+        conic=_reciprocal_cone,
     ),
 ]

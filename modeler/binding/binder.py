@@ -12,9 +12,9 @@ from modeler.binding import indexing
 from modeler.binding.constraints import bind_constraint
 from modeler.binding.declarations import Declarations, as_labelled
 from modeler.binding.drawing import draw_ahead
-from modeler.binding.inverses import with_fractions
 from modeler.binding.lowering import declarations, has_logarithm, lower
 from modeler.binding.recurrences import Chains, resolved
+from modeler.binding.respelling import respelt
 from modeler.binding.scope import Context
 from modeler.binding.validation import check_formula
 from modeler.binding.values import Layout, Value
@@ -44,7 +44,7 @@ def bind(program: tree.Program, data: Mapping[str, object], folder: Path) -> Bou
     """The model of a program whose names were checked. Data files are found relative to `folder`."""
     _check_data_names(program, data)
     with np.errstate(all="ignore"):
-        return with_fractions(_Binder(data, folder).bind(inline_functions(program)))
+        return respelt(_Binder(data, folder).bind(inline_functions(program)))
 
 
 def _check_data_names(program: tree.Program, data: Mapping[str, object]) -> None:

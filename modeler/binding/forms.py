@@ -202,9 +202,15 @@ def _entropy(factor: Node, other: Node, span: Span) -> Node | None:
 
 
 def _times_own_logarithm(factor: Node, argument: Node, span: Span) -> Node | None:
-    """`factor * log(argument)`, if the factor is the argument or its product with something else."""
+    """`factor * log(argument)`, if the factor is the argument, its numerator, or a multiple of it."""
     if (weights := patterns.ratio(factor, argument)) is not None:
         return weigh(apply("xlogx", argument, span), weights)
+    for top, bottom in (argument.children, argument.children[::-1]) if type(argument) is Multiply else ():
+        # `u * log(u / v)` is the perspective `v * xlogx(u / v)`.
+        inner, weights = patterns.wrapped(bottom), patterns.ratio(factor, top)
+        if inner and inner.inner.atom.degree == -1 and inner.is_positive_multiple and weights is not None:
+            entropy = apply("xlogx", argument, span)
+            return weigh(Multiply(factor.size, inner.argument, entropy, span=span), weights / inner.weights)
     if isinstance(factor, Multiply):
         for own, other in (factor.children, factor.children[::-1]):
             if (weights := patterns.ratio(own, argument)) is not None:

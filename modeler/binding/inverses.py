@@ -7,7 +7,6 @@ A weighted sum of the entries of `inv(X)` is such a fraction if the weights form
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,35 +14,21 @@ from backends.arrays import EPS, Array
 from modeler.binding.atom_calls import require_symmetric
 from modeler.errors import ModelError
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundModel, sides, with_sides
+from modeler.expressions.bound import Unknown
 from modeler.expressions.maps import LinearMap
 from modeler.expressions.nodes import Inverse, Linear, MatMul, MatrixFunction, Multiply, Node, in_order
 
 _MOST_FRACTIONS = 2000  # each is a node of its own, and a semidefinite cone
 
 
-def with_fractions(model: BoundModel) -> BoundModel:
-    """Also refuses an inverse or an eigenvalue of a matrix that is not symmetric."""
-    goals = [model.objective, *filter(None, [model.tie_break])]
-    roots, has_inverse = [*goals, *sides(model.constraints)], False
-    for node in in_order([*roots, *(let.node for let in model.lets.values())]):
-        if isinstance(node, MatrixFunction) and node.atom.is_eigenvalue:
-            require_symmetric(node.operand, model.unknowns.values(), node.span)
-        has_inverse |= isinstance(node, Inverse)
-    if not has_inverse:
-        return model
+def with_fractions(roots: list[Node], unknowns: list[Unknown]) -> list[Node]:
     for node in in_order(roots):
-        for item in range(node.size // node.order**2) if isinstance(node, Inverse) else ():
-            require_symmetric(_matrix(node, item), model.unknowns.values(), node.span)
+        if isinstance(node, Inverse):
+            for item in range(node.size // node.order**2):
+                require_symmetric(_matrix(node, item), unknowns, node.span)
     # Sums take in the inverses that they weigh. Any other parent needs each entry.
     roots = algebra.rewrite(roots, lambda old, new: _summed(new) if isinstance(new, Linear) else new)
-    roots = algebra.rewrite(roots, lambda old, new: _summed(new) if isinstance(new, Inverse) else new)
-    return replace(
-        model,
-        objective=roots[0],
-        tie_break=model.tie_break and roots[1],
-        constraints=tuple(with_sides(model.constraints, roots[len(goals) :])),
-    )
+    return algebra.rewrite(roots, lambda old, new: _summed(new) if isinstance(new, Inverse) else new)
 
 
 def _summed(node: Node) -> Node:

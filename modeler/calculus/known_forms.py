@@ -72,13 +72,13 @@ def known_form(node: Node, facts: Facts, symmetry: Symmetry) -> KnownForm | None
                 return form
     if isinstance(node, Apply) and node.function in _LOGARITHMS:
         product = monomial(node.operand, facts)
-        return LogOfProduct(product.logarithm(node)) if product and _opens(product, node.operand) else None
+        return LogOfProduct(product.logarithm(node)) if product and _has_parts(product) else None
     is_product = isinstance(node, Multiply | Power) or (isinstance(node, Apply) and node.function == "exp")
     return monomial(node, facts) if is_product else None
 
 
-def _opens(product: Monomial, node: Node) -> bool:
-    return all(each.node is not node for each in product.factors)
+def _has_parts(product: Monomial) -> bool:
+    return len(product.owners) > len(set(product.owners)) or bool(np.any(product.exponents != 1))
 
 
 def _mean_order(node: Node, facts: Facts) -> float:
@@ -89,7 +89,9 @@ def _mean_order(node: Node, facts: Facts) -> float:
         return 0.0
     for power in powers:
         is_signed = power.atom.domain.has_ends or np.all(facts.ranges.signed(power.operand)[0] >= 0)
-        if not (is_signed and keeps_signs(whole.terms[power]) and facts.curvature(power.operand).concave.all()):
+        if not (
+            is_signed and keeps_signs(whole.terms[power]) and facts.curvature(power.operand).concave.all()
+        ):
             return 0.0
     return powers[0].exponent if np.all(whole.offset >= 0) else 0.0
 

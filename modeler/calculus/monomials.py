@@ -125,6 +125,11 @@ def _opened(part: Factors, facts: Facts) -> tuple[list[Factors], Array | float, 
         return _of_exponential(part, algebra.as_linear(node.operand))
     if isinstance(node, Linear) and not algebra.is_affine(node):
         return _of_multiples(part, node)
+    if isinstance(node, Linear) and np.any(node.offset):
+        reach = sum(of.interval(-np.ones(of.columns), np.ones(of.columns))[1] for of in node.terms.values())
+        offset = algebra.offset_of(node)
+        is_constant = ((reach == 0) & (offset > 0))[part.entries]
+        return [], np.where(is_constant, offset[part.entries], 1.0), part.where(~is_constant)
     return [], 1.0, part
 
 

@@ -12,9 +12,10 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.signs import can_write_out, classes, coefficients, multiples
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra, composing
-from modeler.expressions.maps import Scale, Take
+from modeler.expressions.maps import LinearMap, Scale, Take
 from modeler.expressions.nodes import (
     Apply,
+    Atomic,
     Linear,
     MatMul,
     MatrixFunction,
@@ -37,20 +38,29 @@ class Quotient:
     weights: Any
     numerator: Node
     divisor: Node
-    reciprocal: Apply | Power
+    by_domain: bool  # it has no value for a negative divisor
+
+
+def _divisor(node: Node, picking: LinearMap) -> Node | None:
+    """What some entries of a negative power are one over."""
+    if not isinstance(node, Apply | Power) or (degree := node.atom.degree or 0.0) >= 0:
+        return None
+    base = algebra.transform(picking, node.operand)
+    return base if degree == -1 else Power(base.size, base, -degree, span=node.span)
 
 
 def quotient(node: Node) -> Quotient | None:
-    if isinstance(node, Apply | Power) and node.atom.degree == -1:
-        return Quotient(1.0, algebra.constant(1.0, node.size), node.operand, node)
+    if isinstance(node, Apply | Power) and (divisor := _divisor(node, Scale(node.size))):
+        return Quotient(1.0, algebra.constant(1.0, node.size), divisor, node.atom.domain.has_ends)
     for top, factor in (node.children, node.children[::-1]) if isinstance(node, Multiply) else ():
         whole = algebra.as_linear(factor)
         if len(whole.terms) != 1 or np.any(whole.offset):
             continue
         [(child, of)] = whole.terms.items()
         weights, picking = composing.split_weights(of)
-        if isinstance(child, Apply | Power) and child.atom.degree == -1 and isinstance(picking, Scale | Take):
-            return Quotient(weights, top, algebra.transform(picking, child.operand), child)
+        if isinstance(child, Atomic) and isinstance(picking, Scale | Take):
+            if divisor := _divisor(child, picking):
+                return Quotient(weights, top, divisor, child.atom.domain.has_ends)
     return None
 
 
@@ -100,7 +110,7 @@ def quotients_under(body: Node) -> list[Quotient]:
 def perspective(scale: Node, body: Node, ranges: Ranges, symmetry: Symmetry) -> Perspective | None:
     if not (algebra.is_affine(scale) and can_write_out(scale) and (ratios := quotients_under(body))):
         return None
-    by_domain = all(ratio.reciprocal.atom.domain.has_ends for ratio in ratios)
+    by_domain = all(ratio.by_domain for ratio in ratios)
     if not (by_domain or np.all(ranges.signed(scale)[0] >= 0)):
         return None
     try:
@@ -139,7 +149,7 @@ class _Reader:
         if ratio := _affine_quotient(node):
             factors = multiples(coefficients(ratio.divisor, self.size), self.rows[labels])
             factors[labels == _UNUSED] = 1.0
-            if not np.all(factors > 0 if ratio.reciprocal.atom.domain.has_ends else np.abs(factors) > 0):
+            if not np.all(factors > 0 if ratio.by_domain else np.abs(factors) > 0):
                 raise _Mismatch
             top = algebra.scale(ratio.numerator, ratio.weights / factors)
             self.found.append((Point(node.size), labels, top))

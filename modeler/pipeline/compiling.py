@@ -110,8 +110,11 @@ class CompiledProblem:
         if self.model.tie_break is None and not may_have_kinks(self._minimised):
             return SmoothForm(self.model.point, self._minimised, None)
         with np.errstate(all="ignore"):
-            prover = Prover(self._model_ranges, self._symmetry)
-            return smooth_form(self.model, self._minimised, prover, self.feasible_set.is_box)
+            return smooth_form(self.model, self._minimised, self.prover, self.feasible_set.is_box)
+
+    @cached_property
+    def prover(self) -> Prover:
+        return self.feasible_set.prover(self._symmetry)
 
     @cached_property
     def _model_ranges(self) -> Ranges:
@@ -149,14 +152,16 @@ class CompiledProblem:
     @cached_property
     def _solved_proof(self) -> Proof:
         with np.errstate(all="ignore"):
-            return Prover(self._ranges, self._symmetry).prove_split(self._compiled.split)
+            solved = self._solved_set
+            prover = self.prover if solved is self.feasible_set else solved.prover(self._symmetry)
+            return prover.prove_split(self._compiled.split)
 
     @cached_property
     def proof(self) -> Proof:
         """On the convexity of the minimised objective as written."""
         proof = self._solved_proof
         if self.form.objective is not self._minimised:
-            proof = Prover(self._model_ranges, self._symmetry).prove(self._minimised)
+            proof = self.prover.prove(self._minimised)
         if proof.convex is None and self._breaks_convexity():
             return Proof(
                 False, "a chord between two feasible points lies on the wrong side of it", proof.blocker

@@ -98,7 +98,7 @@ class DirectRun:
         self, name: str, status: str, message: str, point: Array, runaway: Array | None = None
     ) -> Outcome:
         restore, spent = self._route.reduction.restore, time.perf_counter() - self._began
-        x = restore(point)
+        x = self._route.reduction.off_poles(restore(point))
         return Outcome(
             status=status,
             message=message,

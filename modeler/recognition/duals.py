@@ -11,6 +11,7 @@ from backends.arrays import Array
 from backends.conic_form import Multipliers
 from backends.sets.pieces import ROUNDING
 from modeler.expressions.bound import BoundConstraint, Comparison
+from modeler.expressions.evaluation import evaluate
 from modeler.recognition.conic import Assembled, assemble
 from modeler.recognition.forms import sums
 from modeler.recognition.normal import Postsolve, StatedLimits
@@ -35,10 +36,10 @@ def fitted_multipliers(
         of_rows[np.searchsorted(form.rows.keys, part.content.rows.keys)] = found.rows
         others += found.others
     of_bounds[unsure] = 0.0
-    return traced(normalised, Found(of_bounds, of_rows, others))
+    return traced(normalised, Found(of_bounds, of_rows, others), point)
 
 
-def traced(normalised: Normalised, found: Found) -> list[Array]:
+def traced(normalised: Normalised, found: Found, point: Array) -> list[Array]:
     """From the shadow prices of the whole normal form, the multiplier of each written condition."""
     form, ends = normalised.form, normalised.ends
     if not ends.size:
@@ -68,7 +69,12 @@ def traced(normalised: Normalised, found: Found) -> list[Array]:
         of_rows, lower, upper = np.zeros((3, count))
         of_rows[keys], lower[keys], upper[keys] = found.rows, form.rows.lower, form.rows.upper
         _share(total, labelled_first(normalised.stated_rows), of_rows, lower, upper)
-    return np.split(total, ends[:-1])
+    each = np.split(total, ends[:-1])
+    for origin, rate in reversed(normalised.restatements):
+        # Where the rate is infinite, as at the tip of a cone, the written form has no multiplier.
+        rates = np.nan_to_num(evaluate([rate], point)[rate], posinf=0.0)
+        _credit(total, origin, -each.pop() * rates)
+    return each
 
 
 def shadow_prices(

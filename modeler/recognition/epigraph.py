@@ -17,8 +17,8 @@ from modeler.calculus.convexity import Prover
 from modeler.calculus.known_forms import KnownForm, LogOfProduct, NormPower, SquareOver
 from modeler.calculus.monomials import ONE, Monomial
 from modeler.calculus.perspectives import Perspective
-from modeler.calculus.signs import StatedRows
 from modeler.calculus.ranges import Ranges
+from modeler.calculus.signs import StatedRows
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Apply, MatrixFunction, Node, Point, Power, Reduce
@@ -40,6 +40,9 @@ class Setting:
     lower: Array
     upper: Array
     stated: StatedRows | None = None
+
+    def prover(self) -> Prover:
+        return Prover(Ranges(np.array(self.lower), np.array(self.upper), self.stated), self.symmetry)
 
 
 class NoRule(Exception):
@@ -63,8 +66,7 @@ class Epigraph(ConicBuilder):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting.point.size)
         self.setting = setting
-        ranges = Ranges(np.array(setting.lower), np.array(setting.upper), setting.stated)
-        self.prover = Prover(ranges, setting.symmetry)
+        self.prover = setting.prover()
         self._lowered: dict[tuple[Node, int, bytes], Forms] = {}
         self._deferred: list[tuple[Terms, Forms]] = []
         self._depth = 0

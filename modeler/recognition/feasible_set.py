@@ -14,6 +14,9 @@ from backends.sets.base import ConvexSet, EmptySet, ProjectionFailed
 from backends.sets.box import Box
 from backends.sets.conic import ConicSet
 from backends.sets.symmetric import Symmetric
+from modeler.calculus.convexity import Prover
+from modeler.calculus.ranges import Ranges
+from modeler.calculus.symmetry import Symmetry
 from modeler.expressions.bound import BoundConstraint, Unknown, sides, with_sides
 from modeler.expressions.nodes import Point
 from modeler.recognition.adapters import Mirrored
@@ -197,6 +200,11 @@ class FeasibleSet:
     @property
     def upper(self) -> Array:
         return self._bounding_box[1][: self.size]
+
+    def prover(self, symmetry: Symmetry) -> Prover:
+        """It knows the bounding box, and the signs that rows state."""
+        stated = self._form.stated(self._bounding_box) if self._form.rows.count else None
+        return Prover(Ranges(self.lower, self.upper, stated), symmetry)
 
     @cached_property
     def _is_all_general(self) -> bool:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from backends.arrays import Array
+from modeler.calculus.signs import StatedRows
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions.nodes import Node
 from modeler.expressions.selection import Selection
@@ -189,7 +191,7 @@ class Lifted:
     equal_zero: list[Forms] = field(default_factory=list)
     cones: list[ConeForms] = field(default_factory=list)
     smooth: list[tuple[Node, Postsolve]] = field(default_factory=list)  # convex nodes that are at most zero
-    divisors: list[Forms] = field(default_factory=list)  # at zero the cones have a value, but the formula none
+    divisors: list[Forms] = field(default_factory=list)  # at zero only the cones have a value
     columns: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # the point's that occur
 
 
@@ -213,6 +215,10 @@ class NormalForm:
     def polyhedral(self) -> bool:
         curved = any(part.cones or part.smooth for part in self.lifted) or self.norms.euclidean.any()
         return not curved and all(whole.kind == "sdd" for whole in self.wholes)
+
+    def stated(self, box: tuple[Array, Array]) -> StatedRows:
+        """What tells the signs of affine nodes, given a box around the set."""
+        return StatedRows(partial(self.rows.forms.matrix, self.size), self.rows.lower, self.rows.upper, box)
 
     def keeping(
         self, rows: Array | bool = False, norms: Array | bool = False, wholes: bool = False

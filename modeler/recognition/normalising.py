@@ -25,6 +25,7 @@ from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.linear import LinearPart
 from modeler.recognition.normal import Lifted, NormalForm, Norms, Postsolve, StatedLimits, Whole
 from modeler.recognition.refusals import NotConvex
+from modeler.recognition.restating import restated
 from modeler.recognition.squares import Squares, as_squares, completed, is_quadratic, under_root
 from modeler.recognition.symmetry import transposition
 from modeler.recognition.terms import Terms
@@ -40,6 +41,8 @@ class Normalised:
     labelled: Array  # which of those conditions have a label
     stated_bounds: list[StatedLimits]
     stated_rows: list[StatedLimits]
+    # The last conditions are restatements: for each, whose multiplier it gives, and at what rate.
+    restatements: list[tuple[Postsolve, Node]]
 
 
 def normalise(
@@ -78,17 +81,17 @@ class _Normaliser:
         # Curved conditions wait until the bounds are known, since their convexity may depend on them.
         self.waiting: list[_Waiting] = []
         self.general: list[_Waiting] = []
+        self.ends, self.labelled = [0], list[bool]()
+        self.restatements: list[tuple[Postsolve, Node]] = []
 
     def run(self, constraints: Sequence[BoundConstraint], refusals: list[NotConvex] | None) -> Normalised:
-        ends, labelled = [0], []
         for constraint in constraints:
             for condition in constraint.conditions:
                 compares = isinstance(condition, Comparison)
                 count = (condition.left if isinstance(condition, Comparison) else condition.matrices).size
+                is_labelled = bool(constraint.label) and len(constraint.conditions) == 1
                 # A comparison's multiplier is how fast the least value falls as its limit grows.
-                origin = Postsolve(range(ends[-1], ends[-1] + count), -1.0 if compares else 1.0)
-                ends.append(ends[-1] + count)
-                labelled.append(bool(constraint.label) and len(constraint.conditions) == 1)
+                origin = self._origin(count, -1.0 if compares else 1.0, is_labelled)
                 if count:
                     self._condition(constraint, condition, origin)
         for terms, origin, constraint, comparison in self.waiting:
@@ -97,26 +100,45 @@ class _Normaliser:
         for trace, origin in traces:
             self.linear.add(trace, origin)
         form, stated_rows = self._form()
-        if self.general:
-            box = bounding_box(form, [])
-            setting = Setting(self.point, self.symmetry, form.lower, form.upper)
-            lifted = []
-            for waiting in self.general:
-                try:
-                    lifted += lift(*waiting, setting, box)
-                except NotConvex as refusal:
-                    if refusals is None:
-                        raise
-                    refusals.append(refusal)
-            form = replace(form, lifted=(*form.lifted, *lifted))
+        lifted: list[Lifted] = []
+        for may_restate in (True, False):
+            if self.general:
+                lifted += self._general(form, refusals, may_restate)
+                if may_restate and self.restatements:
+                    form, stated_rows = self._form()
         return Normalised(
-            form,
+            replace(form, lifted=(*form.lifted, *lifted)) if lifted else form,
             self.linear.empty,
-            np.array(ends[1:], int),
-            np.array(labelled, bool),
+            np.array(self.ends[1:], int),
+            np.array(self.labelled, bool),
             self.linear.stated_bounds,
             stated_rows,
+            self.restatements,
         )
+
+    def _origin(self, count: int, rate: float, is_labelled: bool) -> Postsolve:
+        self.ends.append(self.ends[-1] + count)
+        self.labelled.append(is_labelled)
+        return Postsolve(range(*self.ends[-2:]), rate)
+
+    def _general(self, form: NormalForm, refusals: list[NotConvex] | None, may_restate: bool) -> list[Lifted]:
+        """A condition that is restated in a convex form goes through the rules again."""
+        box, lifted = bounding_box(form, []), []
+        setting = Setting(self.point, self.symmetry, form.lower, form.upper, form.stated(box))
+        general, self.general = self.general, []
+        for terms, origin, constraint, comparison in general:
+            try:
+                lifted += lift(terms, origin, constraint, comparison, setting, box)
+            except NotConvex as refusal:
+                if may_restate and (new := restated(terms, self.point, setting.prover())):
+                    self.restatements.append((origin, new.rate))
+                    origin = self._origin(terms.count, -1.0, bool(constraint.label))
+                    self._curved(Terms.of(new.node), origin, constraint, comparison)
+                elif refusals is None:
+                    raise
+                else:
+                    refusals.append(refusal)
+        return lifted
 
     def _form(self) -> tuple[NormalForm, list[StatedLimits]]:
         rows, stated_rows = self.linear.finish()

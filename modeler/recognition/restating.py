@@ -76,7 +76,9 @@ def _roots(terms: Terms, point: Point, prover: Prover) -> Restated | None:
         [base] = product.factors
         if not base.by_domain and np.array_equal(base.owners, np.arange(count)):
             right = algebra.scale(algebra.pick(base.node, base.entries), product.weights ** (1 / order))
-    return Restated(algebra.subtract(left, right), algebra.scale(Power(count, large, 1 / order - 1), 1 / order))
+    return Restated(
+        algebra.subtract(left, right), algebra.scale(Power(count, large, 1 / order - 1), 1 / order)
+    )
 
 
 def _order(small: Node, prover: Prover) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from backends.arrays import Array, Matrix
+from backends.arrays import EPS, Array, Matrix, largest
 from backends.direct.program import ConicProgram
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.quadratic import quadratic_form
@@ -18,12 +18,13 @@ from modeler.recognition.conic import Assembled, assemble
 from modeler.recognition.duals import of_conic_form, traced
 from modeler.recognition.epigraph import Epigraph, NoRule, Setting
 from modeler.recognition.feasible_set import FeasibleSet, recognise
-from modeler.recognition.forms import Forms, sums
+from modeler.recognition.forms import Forms, greatest, sums
 from modeler.recognition.normalising import Normalised
 from modeler.recognition.squares import is_quadratic, squared_node
 from modeler.recognition.states import States, has_totals, with_auxiliary
 from modeler.recognition.terms import Terms
 
+_TINY = 1e-20  # beside the point: below its rounding, and yet a square over it stays finite
 _MANY_SQUARES = 2000  # up to here, a residual for each square costs no time that shows
 _CANCELLING = (
     1e3  # offsets this far from zero, beside their spread, lose six digits when squares are expanded
@@ -40,16 +41,28 @@ class ConicReduction:
     _assembled: Assembled
     _size: int
     _conditions: int
+    _divisors: Forms
 
     def restore(self, point: Array) -> Array:
         """Of a ray too."""
         return point[self._assembled.places[: self._size]]
 
+    def off_poles(self, x: Array) -> Array:
+        """The cones hold the limit of `z * f(u / z)` at `z = 0`, which the formula reaches only nearby."""
+        divisors = self._divisors
+        if not divisors.count or divisors.column.max(initial=0) >= len(x):
+            return x
+        values, terms = divisors.at(x), abs(divisors).at(np.abs(x))
+        least = np.maximum(4 * EPS * terms, _TINY * (largest(x) or 1.0))
+        lengths = np.maximum(sums(divisors.row, divisors.value**2, divisors.count), np.finfo(float).tiny)
+        steps = divisors.scaled(np.where(values <= 0, least - 2 * values, 0.0) / lengths)
+        return x + sum(side * greatest(steps.column, side * steps.value, len(x), 0.0) for side in (1, -1))
+
     def multipliers(self, point: Array, dual: Array) -> list[Array]:
         found = of_conic_form(self._assembled, self.program.multipliers(point, dual))
         places = self._assembled.places
         shared = found.bounds[places] / np.bincount(places)[places]
-        return traced(self._normalised, replace(found, bounds=shared))[: self._conditions]
+        return traced(self._normalised, replace(found, bounds=shared), point[places])[: self._conditions]
 
 
 def to_conic(
@@ -73,7 +86,7 @@ def to_conic(
     quadratic = terms.only(child for child in terms.weights if is_quadratic(child))
     others = Terms(terms.affine, {c: w for c, w in terms.weights.items() if c not in quadratic.weights})
     box = (feasible.lower, feasible.upper) if others.weights else (form.lower, form.upper)
-    builder = Epigraph(Setting(feasible.point, form.symmetry, *box))
+    builder = Epigraph(Setting(feasible.point, form.symmetry, *box, form.stated(box)))
     try:
         cost = builder.over(others) if others.weights else terms.affine
     except NoRule:
@@ -100,7 +113,8 @@ def to_conic(
     program = ConicProgram.of(
         assembled.form, sums(columns[cost.column], cost.value, width), hessian, float(cost.offset[0])
     )
-    return ConicReduction(program, tuple(notes), feasible.normalised, assembled, size, conditions)
+    divisors = Forms.stack([forms for part in content.lifted for forms in part.divisors])
+    return ConicReduction(program, tuple(notes), feasible.normalised, assembled, size, conditions, divisors)
 
 
 def _squares(quadratic: Terms) -> Forms | None:
