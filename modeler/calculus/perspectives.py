@@ -58,9 +58,9 @@ def quotient(node: Node) -> Quotient | None:
             continue
         [(child, of)] = whole.terms.items()
         weights, picking = composing.split_weights(of)
-        if isinstance(child, Atomic) and isinstance(picking, Scale | Take):
-            if divisor := _divisor(child, picking):
-                return Quotient(weights, top, divisor, child.atom.domain.has_ends)
+        is_picked = isinstance(picking, Scale | Take)
+        if isinstance(child, Atomic) and is_picked and (divisor := _divisor(child, picking)):
+            return Quotient(weights, top, divisor, child.atom.domain.has_ends)
     return None
 
 
