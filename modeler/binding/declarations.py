@@ -79,7 +79,10 @@ class Declarations:
 
     def param(self, param: tree.Param) -> None:
         sizes = tuple(None if self._unread(size) else self.size(size) for size in param.shape or ())
-        value = self._supplied(param, sizes)
+        self._settle(param, self._supplied(param, sizes))
+
+    def _settle(self, param: tree.Param, value: Value) -> None:
+        """Read the sizes from the data, put it in the order of its dimensions, and declare it."""
         if param.shape:
             self._read_sizes(param, param.shape, value)
         if any(value.layout.labels) and (param.file or param.name.name in self.given):
@@ -179,7 +182,8 @@ class Declarations:
         written = f"`{name}[{', '.join(size.span.excerpt for size in shape)}]`"
         for axis in sorted(range(len(shape)), key=lambda k: not isinstance(shape[k], tree.Name)):
             size, actual = shape[axis], value.shape[axis]
-            unit = "entries" if len(shape) == 1 else ("rows", "columns")[axis]
+            unit = "entries" if len(shape) == 1 else ("rows", "columns")[axis > 0]
+            unit = f"entries along axis {axis + 1}" if len(shape) > 2 else unit
             if unread := self._unread(size):
                 self._solve_for(unread, size, actual)
                 self.origins[unread[0]] = f"the {unit} of `{name}` on line {param.name.span.line}"
