@@ -18,6 +18,14 @@ def largest(values: Array) -> float:
     return max(float(values.max()), -float(values.min())) if values.size else 0.0
 
 
+def repeated(values: Any, size: int) -> Array:
+    """A read-only vector of one number, or of `size` of them: `np.broadcast_to`, but quicker."""
+    held = np.asarray(values)
+    view = np.ndarray(size, held.dtype, held, strides=(0,)) if held.size == 1 else held.reshape(size)
+    view.flags.writeable = False
+    return view
+
+
 def dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from backends.arrays import Array, Matrix
 from backends.conic.cones import matrix_order
 from backends.conic.local import Local
+from backends.conic.scaling import rescaled
 from backends.conic.standard import Standard
 from backends.deadline import check_deadline, interruptibly
 from backends.sets.base import ProjectionFailed
@@ -56,14 +57,38 @@ def _settings(careful: bool, accuracy: float, equilibrate: bool) -> Any:
     settings.presolve_enable = settings.chordal_decomposition_enable = False
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy / 100 if careful else accuracy
     settings.tol_infeas_rel = 1e-12
+    if equilibrate and not careful:  # a whole program's answer is checked, and solved again if it fails
+        settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = accuracy
     # A careful solve is a second opinion: shorter steps, and the other choice on Clarabel's own scaling.
     settings.equilibrate_enable = careful != equilibrate
     settings.max_step_fraction = 0.9 if careful else 0.99
     return settings
 
 
-def _same_pattern(first: Matrix, second: Matrix) -> bool:
-    return np.array_equal(first.indptr, second.indptr) and np.array_equal(first.indices, second.indices)
+class _Listed(NamedTuple):
+    """A matrix by columns, in lists, which Clarabel reads twice as fast as arrays."""
+
+    shape: tuple[int, int]
+    indptr: list[int]
+    indices: list[int]
+    data: list[float]
+    has_canonical_format: bool = True
+
+
+def _listed(matrix: Matrix, upper: bool = False) -> _Listed:
+    from scipy import sparse
+
+    held = sparse.csc_array(matrix) if isinstance(matrix, np.ndarray) else matrix.tocsc()
+    held.sum_duplicates()
+    indptr, indices, data = held.indptr, held.indices, held.data
+    if upper:
+        kept = indices <= np.repeat(np.arange(held.shape[1]), np.diff(indptr))
+        indptr, indices, data = np.append(0, np.cumsum(kept))[indptr], indices[kept], data[kept]
+    return _Listed(held.shape, indptr.tolist(), indices.tolist(), data.tolist())
+
+
+def _same_pattern(first: _Listed, second: _Listed) -> bool:
+    return first.indptr == second.indptr and first.indices == second.indices
 
 
 class InteriorPoint:
@@ -71,36 +96,29 @@ class InteriorPoint:
 
     def __init__(self, accuracy: float = 1e-10, equilibrate: bool = False) -> None:
         self._choices = accuracy, equilibrate
-        self._kept: tuple[Any, Matrix, Matrix, list[str]] | None = None
+        self._kept: tuple[Any, _Listed, _Listed, list[str]] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[float, bool]]:
         return InteriorPoint, self._choices
 
     def solve(self, local: Local, careful: bool) -> Outcome:
-        from scipy import sparse
-
         # A far constraint is divided by its distance, or its slack would swamp the solver's residuals.
         shrink = 1 / np.maximum(local.standard.over_cones(np.abs(local.rhs)) / 10, 1.0)
-        matrix = sparse.csc_array(local.matrix, copy=True)
-        matrix.data *= shrink[matrix.indices]
-        dense = isinstance(local.hessian, np.ndarray)
-        hessian = sparse.csc_array(np.triu(local.hessian)) if dense else sparse.triu(local.hessian, 0, "csc")
-        cones = _cones(local.standard)
+        matrix = _listed(rescaled(local.matrix, shrink, np.ones(len(local.slope))))
+        hessian, cones = _listed(local.hessian, upper=True), _cones(local.standard)
         kept, self._kept = self._kept, None  # one that is cut short may still be running
 
         def run(stopped: Callable[[], bool] | None) -> tuple[Any, Any]:
             import clarabel
 
-            rhs = local.rhs * shrink
+            slope, rhs = local.slope.tolist(), (local.rhs * shrink).tolist()
             fits = kept and _same_pattern(hessian, kept[1]) and _same_pattern(matrix, kept[2])
             if kept and fits and not careful and kept[3] == list(map(repr, cones)):
                 solver = kept[0]
-                solver.update(
-                    P=hessian.data.tolist(), q=local.slope.tolist(), A=matrix.data.tolist(), b=rhs.tolist()
-                )
+                solver.update(P=hessian.data, q=slope, A=matrix.data, b=rhs)
             else:
                 solver = clarabel.DefaultSolver(
-                    hessian, local.slope, matrix, rhs, cones, _settings(careful, *self._choices)
+                    hessian, slope, matrix, rhs, cones, _settings(careful, *self._choices)
                 )
             solver.set_termination_callback(
                 lambda _: stopped()
@@ -109,7 +127,9 @@ class InteriorPoint:
 
         check_deadline()
         try:
-            solver, found = run(None) if matrix.nnz + hessian.nnz <= _INSTANT else interruptibly(run)
+            solver, found = (
+                run(None) if len(matrix.data) + len(hessian.data) <= _INSTANT else interruptibly(run)
+            )
         except BaseException as error:
             # A panic in Rust arrives as a BaseException whose class cannot be imported.
             if type(error).__name__ != "PanicException":

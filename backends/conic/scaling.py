@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from backends.arrays import Array, Matrix
@@ -132,6 +134,7 @@ def rescaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     """`diag(rows) @ matrix @ diag(columns)`, for a dense array or one stored by rows."""
     if isinstance(matrix, np.ndarray):
         return matrix * rows[:, None] * columns
-    scaled = matrix.copy()
-    scaled.data = matrix.data * rows[row_of_entries(matrix)] * columns[matrix.indices]
+    scaled = copy(matrix)  # SciPy's own copy checks the whole structure again
+    scaled.indices, scaled.indptr = matrix.indices.copy(), matrix.indptr.copy()
+    scaled.data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
     return scaled

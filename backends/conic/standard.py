@@ -73,20 +73,21 @@ def standardize(form: ConicForm) -> tuple[Standard, Matrix]:
     from scipy import sparse
 
     width = len(form.lower)
-    stack = [sparse.eye_array(width, format="csr"), form.rows, *(cones.matrix for cones in form.cones)]
-    values = sparse.vstack([sparse.csr_array(part) for part in stack], format="csr", dtype=float)
+    stack = [_picks(np.arange(width), width), form.rows, *(cones.matrix for cones in form.cones)]
+    values = _stacked([sparse.csr_array(part) if isinstance(part, np.ndarray) else part for part in stack])
     lower, upper = np.concatenate([form.lower, form.row_lower]), np.concatenate([form.upper, form.row_upper])
     offsets = np.concatenate([np.zeros(len(lower)), *(cones.offset for cones in form.cones)])
-    pick = sparse.eye_array(len(offsets), format="csr")
+    count = len(offsets)
 
-    equal = np.isfinite(lower) & np.isclose(lower, upper, rtol=ROUNDING, atol=0.0)
+    with np.errstate(invalid="ignore"):
+        equal = np.isfinite(upper) & (np.abs(lower - upper) <= ROUNDING * np.abs(upper))
     fixed, above, below = (
         np.flatnonzero(mask) for mask in (equal, ~equal & (lower > -np.inf), ~equal & (upper < np.inf))
     )
-    equations, curved, sizes = [pick[fixed]], [], []
+    equations, curved, sizes = [], [], []
     start = len(lower)
     for cones in form.cones:
-        own = pick[start : start + len(cones.offset)]
+        own = _picks(np.arange(start, start + len(cones.offset)), count)
         start += len(cones.offset)
         if cones.kind == "psd":
             mean, difference, triangle_sizes = _triangles(cones)
@@ -100,6 +101,7 @@ def standardize(form: ConicForm) -> tuple[Standard, Matrix]:
         sizes.append(triangle_sizes if cones.kind == "psd" else np.asarray(cones.sizes, int))
 
     equation_count, side_count = sum(part.shape[0] for part in equations), len(above) + len(below)
+    equation_count += len(fixed)
     blocks = [
         Block("zero", 0, np.ones(equation_count, int)),
         Block("nonnegative", equation_count, np.ones(side_count, int)),
@@ -114,13 +116,30 @@ def standardize(form: ConicForm) -> tuple[Standard, Matrix]:
                     cones.exponents,
                 )
             )
-    selector = sparse.vstack([*equations, pick[above], -pick[below], *curved], format="csr")
+    linear = _picks(np.concatenate([fixed, above, below]), count)
+    linear.data[len(fixed) + len(above) :] = -1.0
+    ordered = [linear[: len(fixed)], *equations, linear[len(fixed) :]] if equations else [linear]
+    selector = _stacked([*ordered, *curved])
     rhs = selector @ offsets
     rhs[: len(fixed)] = -lower[fixed]
     rhs[blocks[1].span] = np.concatenate([-lower[above], upper[below]])
-    matrix = sparse.csr_array(-(selector @ values))
+    matrix = selector @ values
+    matrix.data *= -1.0
     matrix.eliminate_zeros()
     return Standard(matrix, rhs, tuple(blocks), form.lower, form.upper), selector
+
+
+def _picks(places: Array, width: int) -> Matrix:
+    """Those rows of the identity."""
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(places)), places, np.arange(len(places) + 1)), shape=(len(places), width))
+
+
+def _stacked(parts: list[Matrix]) -> Matrix:
+    from scipy.sparse import vstack
+
+    return parts[0] if len(parts) == 1 else vstack(parts, format="csr", dtype=float)
 
 
 def unrotation(heads: Array, count: int) -> Matrix:

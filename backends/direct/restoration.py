@@ -17,7 +17,11 @@ _ROUNDS = 3
 
 def restored(program: ConicProgram, point: Array) -> Array:
     """Affine-scaling steps (Dikin): each unknown moves in proportion to its size and to its room."""
-    best = _excess(program, point)[1], point
+    lacking, excess = _excess(program, point)
+    if _HELD < excess < np.inf:
+        point = _unlocked_moves(program, point, lacking)
+        excess = _excess(program, point)[1]
+    best = excess, point
     for _ in range(_ROUNDS):
         if not _HELD < best[0] < np.inf:
             break
@@ -35,6 +39,23 @@ def _excess(program: ConicProgram, point: Array) -> tuple[Array, float]:
     values, terms = program.image(point)[: program.rows], program.terms(point)[: program.rows]
     lacking = np.clip(values, program.row_lower, program.row_upper) - values
     return lacking, largest(ratio(np.abs(lacking), np.maximum(terms, _NEGLIGIBLE * largest(terms))))
+
+
+def _unlocked_moves(program: ConicProgram, point: Array, lacking: Array) -> Array:
+    """An unknown that no row or bound holds back, such as one above a kink, mends its rows by itself."""
+    in_cones = np.zeros(len(program.offset) - program.rows)
+    lower, upper, lacking = (
+        np.append(each, in_cones)[program.entry_rows]
+        for each in (program.row_lower, program.row_upper, lacking)
+    )
+    columns, point = program.matrix.indices, point.copy()
+    for sign, bound in ((1.0, program.upper), (-1.0, program.lower)):
+        rates = sign * program.matrix.data
+        locks = np.bincount(columns, np.isfinite(np.where(rates > 0, upper, lower)), program.size)
+        moves = np.zeros(program.size)
+        np.maximum.at(moves, columns, ratio(lacking, rates))
+        point += sign * np.where((locks == 0) & np.isinf(bound), moves, 0.0)
+    return point
 
 
 def _step(program: ConicProgram, point: Array) -> Array:

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, repeated
 from modeler.expressions import composing
 from modeler.expressions.maps import LinearMap, Put, Scale, Take
 from modeler.expressions.nodes import Bilinear, Linear, Node, Point, Unary, in_order, is_state
@@ -53,20 +53,21 @@ def is_affine(node: Node) -> bool:
 
 def offset_of(node: Node) -> Array:
     """The constant term, as a read-only vector."""
-    return np.broadcast_to(as_linear(node).offset, node.size)
+    return repeated(node.offset if isinstance(node, Linear) else 0.0, node.size)
 
 
 def transform(outer: LinearMap, node: Node) -> Node:
     """A linear map of a node."""
     inner = as_linear(node)
     offset = inner.offset
+    has_offset = offset.any() if isinstance(offset, np.ndarray) else offset != 0
     if isinstance(outer, Scale):
         if outer.identity:
             return node
-        offset = outer.factor * offset if np.any(offset) else 0.0
+        offset = outer.factor * offset if has_offset else 0.0
     elif isinstance(outer, Take) and isinstance(offset, float):
         pass  # the same number in every entry
-    elif np.any(offset):
+    elif has_offset:
         offset = np.ascontiguousarray(outer.apply(np.ascontiguousarray(offset_of(inner))))
     else:
         offset = 0.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, repeated
 from modeler.expressions import algebra, composing
 from modeler.expressions.bound import Comparison
 from modeler.expressions.maps import Scale, Take
@@ -14,7 +14,7 @@ from modeler.expressions.selection import Selection
 
 
 def no_bounds(size: int) -> tuple[Array, Array]:
-    return np.broadcast_to(-np.inf, size), np.broadcast_to(np.inf, size)
+    return repeated(-np.inf, size), repeated(np.inf, size)
 
 
 def compact(bounds: Array) -> Array:
@@ -41,7 +41,7 @@ class BareBound:
     def applied(self, bounds: Array, tighter: np.ufunc) -> Array:
         """One side's bounds with this limit among them; changed in place if they can be."""
         if self.selection.count == len(bounds) and bounds.strides == (0,) and not np.ndim(self.limit):
-            return np.broadcast_to(tighter(bounds[0], self.limit), len(bounds))
+            return repeated(tighter(bounds[0], self.limit), len(bounds))
         bounds = writable(bounds)
         view = self.selection.writable(bounds)
         assert view is not None
@@ -62,7 +62,7 @@ def bare_bound(comparison: Comparison, size: int) -> BareBound | None:
         selection = rest.selection
     else:
         return None
-    view = selection.writable(np.broadcast_to(0.0, size))
+    view = selection.writable(repeated(0.0, size))
     if view is None or view.size != selection.count:
         return None
     return BareBound(selection, side * factor, fixed.offset if factor == 1 else fixed.offset / factor + 0.0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, repeated
 from backends.sets.pieces import ROUNDING
 from modeler.calculus.symmetry import Symmetry
 from modeler.recognition.bounds import BareBound, compact, no_bounds, writable
@@ -40,9 +40,9 @@ class LinearPart:
         count = bound.selection.count
         lower, upper = no_bounds(count)
         if equal or bound.factor < 0:
-            self.lower, lower = bound.applied(self.lower, np.maximum), np.broadcast_to(bound.limit, count)
+            self.lower, lower = bound.applied(self.lower, np.maximum), repeated(bound.limit, count)
         if equal or bound.factor > 0:
-            self.upper, upper = bound.applied(self.upper, np.minimum), np.broadcast_to(bound.limit, count)
+            self.upper, upper = bound.applied(self.upper, np.minimum), repeated(bound.limit, count)
         self.empty |= bool(compact(lower).max() == np.inf or compact(upper).min() == -np.inf)
         for unknown in self.symmetry.unknowns:
             for ends, tighter in ((self.lower, np.maximum), (self.upper, np.minimum)):

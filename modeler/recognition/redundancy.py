@@ -12,6 +12,7 @@ from backends.arrays import Array
 from backends.sets.base import Cost, EmptySet, ProjectionFailed
 from backends.sets.pieces import ROUNDING
 from modeler.recognition.bounding_box import bounding_box
+from modeler.recognition.bounds import has_finite
 from modeler.recognition.forms import CANCELLED, Forms, disjoint_rows, sums
 from modeler.recognition.normal import NormalForm, Norms, Rows
 from modeler.recognition.parts import Part, listed, within
@@ -32,7 +33,7 @@ def without_redundant(
     if (links := _without_shortcuts(content.rows)) is not None:
         content = content.keeping(links, True, wholes=True)
         return match(content) or without_redundant(content, index, match)
-    if not (content.wholes or _equations_nest(content)):
+    if not content.wholes and (_has_many_open_cones(content) or not _equations_nest(content)):
         return None
     tried = set()
     for kept in _cores(content):
@@ -44,6 +45,12 @@ def without_redundant(
         if parts and _implies(core, parts, listed(index), content.keeping(~kept[:count], ~kept[count:])):
             return parts
     return None
+
+
+def _has_many_open_cones(content: NormalForm) -> bool:
+    """Too many to test one by one, and nothing that bounds them all at once."""
+    norms, is_bounded = content.norms, has_finite(content.lower) or has_finite(content.upper)
+    return norms.count > _MOST_TESTED and bool(norms.right.lengths.all()) and not is_bounded
 
 
 def _equations_nest(content: NormalForm) -> bool:
