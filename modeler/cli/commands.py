@@ -5,7 +5,10 @@ from __future__ import annotations
 import os
 from argparse import Namespace
 from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
 
+from modeler.api.checking import Checked, check_text
 from modeler.api.comparison import compare
 from modeler.api.model import Model, load
 from modeler.api.problem import Problem
@@ -14,7 +17,7 @@ from modeler.api.table import TABLE_FORMATS, Table
 from modeler.api.tracing import Trace
 from modeler.cli.examples import copy_examples
 from modeler.cli.streams import complain, show, status_line
-from modeler.cli.values import data_files, lacking_params, read_data, read_point_words, read_sweeps
+from modeler.cli.values import data_files, read_data, read_point_words, read_sweeps
 from modeler.data.arrays import listed
 from modeler.errors import ModelError
 from modeler.pipeline.options import Options
@@ -28,6 +31,7 @@ from modeler.report.saved import (
     json_text,
     result_document,
 )
+from modeler.syntax.reading import read_model
 
 _NO_PICTURE = "{} is not written: there are no iterates to draw"
 
@@ -161,24 +165,28 @@ def _check(arguments: Namespace) -> int:
     status = 0
     for path in arguments.models:
         try:
-            verdict = _verdict(load(path), arguments.data)
+            text, folder = read_model(file := Path(os.path.expanduser(path))), file.absolute().parent
+            checked = check_text(text, path, folder, partial(read_data, arguments.data))
         except ModelError as error:
-            place = f"{path}:{error.line or 1}:{error.column or 1}"
-            headline, *details = str(error).split("\n")
-            complain("\n".join([f"{place}: {headline}", *details[bool(error.span) :]]))
+            checked = Checked([error], [], None)
+        for mistake in checked.errors:
+            place = f"{path}:{mistake.line or 1}:{mistake.column or 1}"
+            headline, *details = str(mistake).split("\n")
+            complain("\n".join([f"{place}: {headline}", *details[bool(mistake.span) :]]))
+        if len(checked.errors) > 1:
+            more = "; there may be more" * checked.is_cut_short
+            complain(printable(f"{path}: {counted(len(checked.errors), 'mistake')}{more}"))
+        if checked.errors:
             status = 2
+        elif checked.lacking:
+            show(
+                printable(
+                    f"{path}: ok (syntax and names; shapes need the data for {listed(checked.lacking)})"
+                )
+            )
         else:
-            show(printable(f"{path}: {verdict}"))
+            show(printable(f"{path}: ok"))
     return status
-
-
-def _verdict(model: Model, words: list[str]) -> str:
-    Options(model._program, {})
-    data = read_data(words, model._program)
-    if lacking := lacking_params(model, data):
-        return f"ok (syntax and names; shapes need the data for {listed(lacking)})"
-    model.bind(data)
-    return "ok"
 
 
 def _examples(arguments: Namespace) -> int:

@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +31,6 @@ def params_of(program: tree.Program) -> dict[str, tree.Param]:
 
 def data_files(model: Model) -> dict[str, Path]:
     return {name: model._folder / p.file.value for name, p in params_of(model._program).items() if p.file}
-
-
-def lacking_params(model: Model, data: Collection[str]) -> list[str]:
-    """Those with no data, no default and no file."""
-    at_hand = {*data, *(name for name, path in data_files(model).items() if os.path.exists(path))}
-    return [name for name, p in params_of(model._program).items() if name not in at_hand and not p.default]
 
 
 def read_data(words: Sequence[str], program: tree.Program, swept: Sequence[str] = ()) -> dict[str, Any]:

@@ -126,7 +126,9 @@ def _links(relation: tree.Compare | tree.Membership) -> list[tree.Compare]:
         return tree.Compare(span, (operator,), (left, right))
 
     if isinstance(relation, tree.Compare):
-        return list(map(link, relation.operands, relation.operators, relation.operands[1:]))
+        first, *others = relation.operands
+        chains = [(each, *others) for each in (first.items if isinstance(first, tree.Tuple) else [first])]
+        return [each for chain in chains for each in map(link, chain, relation.operators, chain[1:])]
     member, zero, one = relation.member, tree.Number(span, 0.0), tree.Number(span, 1.0)
 
     def unit(function: str) -> tree.Compare:
