@@ -1,0 +1,243 @@
+"""Runs SGP or PGMM on a smooth function plus a penalty, until the duality gap is within the tolerance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from backends.arrays import EPS, Array, largest
+from backends.newton.solver import CALL
+from backends.objective import Position
+from backends.projections.rules import ExactProjector
+from backends.proximal.gap import Gap
+from backends.proximal.penalty import Penalty
+from backends.proximal.smooth import Smooth
+from backends.proximal.support import SupportNewton
+from backends.sets.box import Box
+from backends.steps import diagonal_curvature, diagonal_metric, first_step
+from backends.stopping.schedule import RESCUE
+from backends.stopping.status import CONVERGED, Termination
+from backends.workspace import Method, Step, Workspace
+
+_FIRST_SET = 100  # entries or groups that the first working set adds; later ones double the support
+_PROGRESS = 0.01  # of the whole problem's gap, to which a working set is solved
+_BETWEEN_GAPS = 4  # iterations
+_UNEVEN = 4.0  # a spread of the Hessian's diagonal from which scaling pays
+_PATIENCE, _NEWTON_PATIENCE = 2000, 25  # iterations, and Newton steps, that may pass before the gap halves
+_SHORTENINGS = 40
+_IDLE = "the duality gap no longer falls"
+
+
+class Penalized(NamedTuple):
+    """An iterate, with the value of the smooth part and the penalty together."""
+
+    point: Array
+    value: float
+
+
+Run: TypeAlias = Generator[Penalized, None, Termination]
+
+
+def descend_to_gap(work: Workspace, position: Position, method: Method) -> Run:
+    """On working sets for as long as they are small, and then on the whole problem."""
+    smooth, penalty = _parts(work)
+    floor, least, idle = smooth.floor(), math.inf, 0
+    while smooth.separates and not penalty.blocks and idle < 3:
+        gap = Gap(smooth, penalty, position, floor)
+        estimate, allowed = gap.estimate, _allowed(work, gap.value, smooth.constant)
+        work.meter.residual = estimate / (abs(gap.value) or 1.0)
+        entries, is_complete = _working_set(penalty, position)
+        # With nothing left to add, a run that ended on its own tolerance has solved the whole problem.
+        if estimate <= allowed and (is_complete and least < math.inf or gap.proved() <= allowed):
+            return Termination(CONVERGED, position)
+        if not 0 < entries.size <= smooth.size / 2:
+            break
+        least, idle = min(least, estimate), (idle + 1) * (is_complete and estimate > least / 2)
+        target = 0.0 if is_complete else _PROGRESS * estimate
+        end = yield from _on_entries(work, position, method, entries, floor, target)
+        position = end.position
+        if end.status != CONVERGED and (end.runaway is not None or is_complete):
+            return end
+    return (yield from _Descent(work, method, floor, smooth.constant).run(position))
+
+
+def _parts(work: Workspace) -> tuple[Smooth, Penalty]:
+    assert isinstance(work.objective, Smooth) and work.penalty is not None
+    return work.objective, work.penalty
+
+
+def _allowed(work: Workspace, value: float, constant: float) -> float:
+    """A little less than the certificate allows."""
+    return 0.9 * work.settings.tol * min(abs(value), abs(value + constant))
+
+
+def _working_set(penalty: Penalty, position: Position) -> tuple[Array, bool]:
+    """The support and the entries that most want to join it; and whether that is all that want to."""
+    point, groups = position.point, penalty.groups
+    residual = penalty.residual(point, position.gradient)
+    scores = np.abs(residual) / np.where(residual < 0, penalty.right, -penalty.left + 0.0)
+    kept = (point != penalty.rest) | penalty.unpenalized
+    units = np.arange(point.size)
+    if groups is not None:  # each is one unit, and these come before the single entries
+        single = np.flatnonzero(~groups.members)
+        count = groups.weights.size - 1
+        scores = np.concatenate([(groups.lengths(residual) / groups.weights)[:-1], scores[single]])
+        kept = np.concatenate([groups.sums(kept)[:-1] > 0, kept[single]])
+        units = groups.owners.copy()
+        units[single] = count + np.arange(single.size)
+    wanting = np.flatnonzero(~kept & (scores > 0))
+    room = max(int(kept.sum()), math.ceil(_FIRST_SET * math.sqrt(kept.size / point.size)))
+    is_complete = wanting.size <= room
+    kept[wanting if is_complete else wanting[np.argpartition(-scores[wanting], room)[:room]]] = True
+    return np.flatnonzero(kept[units]), is_complete
+
+
+def _on_entries(
+    work: Workspace, position: Position, method: Method, entries: Array, floor: float, target: float
+) -> Run:
+    smooth, penalty = _parts(work)
+    point = position.point
+    part, its_penalty = smooth.restricted(entries, point), penalty.restricted(entries)
+    start, box = part.at(point[entries]), Box(its_penalty.lower, its_penalty.upper)
+    shift = position.value - start.value
+    held = penalty.value(point) - its_penalty.value(start.point)
+    inner = Workspace(part, box, ExactProjector(box), work.settings, work.meter, start.point, its_penalty)
+    run = _Descent(inner, method, floor - shift, smooth.constant, shift + held, target).run(start)
+
+    def whole(values: Array) -> Array:
+        spread = point.copy()
+        spread[entries] = values
+        smooth.evaluations, part.evaluations = smooth.evaluations + part.evaluations, 0
+        smooth.gradients, part.gradients = smooth.gradients + part.gradients, 0
+        return spread
+
+    while True:
+        try:
+            reached = next(run)
+        except StopIteration as end:
+            return end.value._replace(position=smooth.at(whole(end.value.position.point)))  # type: ignore[no-any-return]
+        yield Penalized(whole(reached.point), reached.value + shift + held)
+
+
+class _Descent:
+    """The method's steps, with Newton's on the support whenever those have cost as much as one of them.
+
+    `shift` turns its values into the whole problem's. A `target` is a rougher gap that will do, unproved.
+    """
+
+    def __init__(
+        self, work: Workspace, method: Method, floor: float, constant: float, shift: float = 0.0, target: float = 0.0
+    ) -> None:
+        self._work, self._method, (self._smooth, self._penalty) = work, method, _parts(work)
+        self._floor, self._constant, self._shift, self._target = floor, constant, shift, target
+        self._newton = SupportNewton(self._smooth, self._penalty)
+        self._iteration_cost = self._smooth.product_cost + 30 * self._smooth.size + 10 * CALL
+        self._least_gap, self._idle, self._idle_newton = math.inf, 0, 0
+
+    def run(self, position: Position) -> Run:
+        self._choose_scaling(position)
+        steps: Iterator[Step] = self._method(self._work, position)
+        since, gained, share = 0, 0.0, 1.0
+        while True:
+            is_stuck = False
+            for _ in range(_BETWEEN_GAPS):
+                if is_stuck := (step := next(steps, None)) is None:
+                    break
+                position, since, gained = step.position, since + 1, max(step.gain, gained / 2)
+                yield self._valued(position)
+            self._idle += _BETWEEN_GAPS
+            is_near = self._is_near(self._gap(position))
+            cost = self._newton_cost(position)
+            wants_newton = cost < math.inf and (is_stuck or since >= share * cost)
+            if is_near or wants_newton or is_stuck:
+                if (settled := self._settled(position)) is not position:
+                    yield self._valued(position := settled)
+                before = self._valued(position).value
+                # A cheap step is also the finishing touch that makes the point exact.
+                if wants_newton or (is_near and cost <= _BETWEEN_GAPS and not self._target):
+                    position, has_moved = yield from self._newton_steps(position)
+                    has_paid = before - self._valued(position).value >= gained * cost / 2
+                    share = 0.25 if has_paid else min(2 * max(share, 0.5), 8.0)
+                    if not has_paid:
+                        self._newton.failed()
+                    since, is_stuck = 0, is_stuck and not has_moved
+                gap = self._gap(position)
+                if self._is_near(gap):
+                    if self._target or gap.proved() <= self._allowed(gap):
+                        return Termination(CONVERGED, position)
+                    if gap.estimate <= self._allowed(gap) / 1e4:  # the certificate has other tests
+                        return Termination(CONVERGED, position)
+                if is_stuck:
+                    return Termination("stalled", position, _IDLE)
+                steps = self._method(self._work, position := self._smooth.at(position.point))
+            if self._idle > _PATIENCE or self._idle_newton > _NEWTON_PATIENCE:
+                return Termination("stalled", position, _IDLE)
+
+    def _valued(self, position: Position) -> Penalized:
+        return Penalized(position.point, position.value + self._penalty.value(position.point))
+
+    def _gap(self, position: Position) -> Gap:
+        return Gap(self._smooth, self._penalty, position, self._floor)
+
+    def _allowed(self, gap: Gap) -> float:
+        return _allowed(self._work, gap.value + self._shift, self._constant)
+
+    def _is_near(self, gap: Gap) -> bool:
+        estimate = gap.estimate
+        self._work.meter.residual = estimate / (abs(gap.value + self._shift) or 1.0)
+        if estimate < self._least_gap / 2:
+            self._least_gap, self._idle, self._idle_newton = estimate, 0, 0
+        return estimate <= max(self._allowed(gap), self._target)
+
+    def _choose_scaling(self, position: Position) -> None:
+        work = self._work
+        if work.settings.scaling == "auto":
+            curvature = self._penalty.evened(diagonal_curvature(position))
+            is_uneven = curvature.max() > _UNEVEN * np.min(curvature, where=curvature > 0, initial=np.inf)
+            scaling = "diagonal" if is_uneven or self._smooth.barrier else "none"
+            self._work = replace(work, settings=replace(work.settings, scaling=scaling))
+
+    def _newton_cost(self, position: Position) -> float:
+        """In iterations; infinite where there are to be no such steps."""
+        polish, penalty = self._work.settings.polish, self._penalty
+        if not (self._work.meter.iterations >= RESCUE if polish is None else polish):
+            return math.inf
+        moving = penalty.unpenalized if penalty.blocks else position.point != penalty.middle
+        count = int(np.count_nonzero(moving))
+        return self._newton.cost(count) / self._iteration_cost if count else math.inf
+
+    def _newton_steps(self, position: Position) -> Generator[Penalized, None, tuple[Position, bool]]:
+        """One for a quadratic. Otherwise more, for as long as they converge fast."""
+        first, last_gain = position, math.inf
+        while (reached := self._newton.step(position)) is not None:
+            self._idle_newton += 1
+            before, after = self._valued(position), self._valued(position := reached)
+            yield after
+            gain = before.value - after.value
+            is_exact = self._smooth.quadratic and self._penalty.groups is None
+            small = max(self._work.settings.tol**2, EPS) * abs(after.value)
+            if is_exact or not small + self._target / 100 < gain < last_gain / 4:
+                break
+            last_gain = gain
+        return position, position is not first
+
+    def _settled(self, position: Position) -> Position:
+        """After a whole prox step. Points between such steps have no exact zeros."""
+        work, penalty, point = self._work, self._penalty, position.point
+        if point is work.latest_prox or not math.isfinite(largest(position.gradient)):
+            return position
+        step: float | Array = work.step or first_step(work, position)
+        if work.settings.scaling == "diagonal":
+            step = 1 / penalty.evened(diagonal_metric(work, position, diagonal_curvature(position)))
+        before = penalty.value(point)
+        for _ in range(_SHORTENINGS):
+            end = work.prox(point - step * position.gradient, step)
+            trial = position.step(self._smooth.direction(end - point), 1.0, end)
+            if -math.inf < trial.change + penalty.value(end) - before <= trial.change_noise + 4 * EPS * before:
+                return trial
+            step = step / 4
+        return position

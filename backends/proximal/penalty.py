@@ -1,0 +1,255 @@
+"""A convex penalty with bounds, and its prox.
+
+It is a sum of three kinds of term in `x - middle`: a kink in each entry, the lengths of disjoint groups, and
+norms of whole blocks. A group may hold kinks, and bounds that lie at `middle`: those are positively
+homogeneous, so the two proxes compose. A block holds neither.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from backends.arrays import Array
+
+_RESOLVED = 1e-3  # of a target; a prox that moves it less has lost too many digits to give the norm
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """`weights[k]` times the length of the entries whose owner is `k`. Other entries have the last owner."""
+
+    owners: Array
+    weights: Array  # the last is zero
+
+    def sums(self, values: Array) -> Array:
+        return np.bincount(self.owners, values, self.weights.size)
+
+    def lengths(self, values: Array) -> Array:
+        return np.sqrt(self.sums(values * values))
+
+    def shrunk(self, values: Array, amounts: Array) -> Array:
+        """Each group shortened by its amount, at most to zero."""
+        factors = np.fmax(1 - amounts / self.lengths(values), 0.0)
+        factors[-1] = 1.0
+        return values * factors[self.owners]
+
+    @cached_property
+    def members(self) -> Array:
+        return self.owners < self.weights.size - 1
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.maximum(np.bincount(self.owners, minlength=self.weights.size), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """`weight` times a norm of some entries, laid out as a matrix."""
+
+    entries: Array  # of the matrix's shape
+    weight: float
+    norm: Callable[[Array], float]
+    prox: Callable[[Array, float], Array]
+    dual_norm: Callable[[Array], float]
+
+
+class Piece(NamedTuple):
+    """Where the penalty is smooth around a point: `entries` may move between `lower` and `upper`."""
+
+    entries: Array
+    slope: Array
+    lower: Array
+    upper: Array
+    groups: Groups | None  # of those entries
+    arms: Array  # their distances from `middle`
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """It keeps its latest value, so it serves one solve at a time; `replace` makes a fresh one."""
+
+    left: Array  # the slope of each entry below `middle`; never positive
+    right: Array  # and above it; never negative
+    middle: Array
+    lower: Array
+    upper: Array
+    groups: Groups | None = None
+    blocks: tuple[Block, ...] = ()
+    _latest: list[tuple[Array, float]] = field(default_factory=list, init=False)
+
+    @cached_property
+    def _is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    @cached_property
+    def _is_kinked(self) -> bool:
+        return bool(self.left.any() or self.right.any())
+
+    @cached_property
+    def _is_shifted(self) -> bool:
+        return bool(self.middle.any())
+
+    @cached_property
+    def _is_single(self) -> Array:
+        """The entries in no group and no block."""
+        single = np.ones(self.middle.size, bool) if self.groups is None else ~self.groups.members
+        for block in self.blocks:
+            single[block.entries] = False
+        return single
+
+    @cached_property
+    def unpenalized(self) -> Array:
+        return self._is_single & (self.left == self.right)
+
+    @property
+    def rest(self) -> Array:
+        """A point where the penalty is least."""
+        return self.clipped(self.middle.copy())
+
+    def clipped(self, point: Array) -> Array:
+        return np.minimum(np.maximum(point, self.lower), self.upper) if self._is_bounded else point
+
+    def _arms(self, point: Array) -> Array:
+        return point - self.middle if self._is_shifted else point
+
+    def value(self, point: Array) -> float:
+        """Within the bounds."""
+        for known, value in self._latest:
+            if known is point:
+                return value
+        arms = self._arms(point)
+        return self._kept(point, sum(each.weight * each.norm(arms[each.entries]) for each in self.blocks))
+
+    def _kept(self, point: Array, of_blocks: float) -> float:
+        arms, value = self._arms(point), of_blocks
+        if self._is_kinked:
+            value += self.right @ np.maximum(arms, 0.0) + self.left @ np.minimum(arms, 0.0)
+        if self.groups is not None:
+            value += self.groups.weights @ self.groups.lengths(arms)
+        self._latest[:] = [(point, float(value)), *self._latest[:2]]
+        return float(value)
+
+    def evened(self, metric: Array) -> Array:
+        """The nearest metric that the prox takes: one that is constant on each group and block."""
+        if (groups := self.groups) is not None:
+            metric = np.where(groups.members, (groups.sums(metric) / groups.counts)[groups.owners], metric)
+        for block in self.blocks:
+            metric = metric.copy()
+            metric[block.entries] = metric[block.entries].mean()
+        return metric
+
+    def prox(self, target: Array, step: float | Array) -> Array:
+        """The least of the penalty plus `sum((z - target)**2 / step) / 2`. Steps must be `evened`."""
+        point = target
+        if self._is_kinked:
+            point = np.minimum(np.maximum(self.middle, target - step * self.right), target - step * self.left)
+        point = self.clipped(point)
+        is_even = isinstance(step, float)
+        if (groups := self.groups) is not None:
+            point = groups.shrunk(
+                self._arms(point), groups.weights * (step if is_even else groups.sums(step) / groups.counts)  # type: ignore[arg-type]
+            )
+            point = self.clipped(point + self.middle) if self._is_shifted else point
+        if point is target:
+            point = target.copy()
+        of_blocks = 0.0
+        for block in self.blocks:
+            length = float(step if is_even else step[block.entries.flat[0]])  # type: ignore[index]
+            before = self._arms(target)[block.entries]
+            after = block.prox(before, length * block.weight)
+            point[block.entries] = after + self.middle[block.entries] if self._is_shifted else after
+            # A norm is the inner product with its subgradient, which spares a decomposition.
+            moved = before - after
+            is_resolved = np.vdot(moved, moved) > _RESOLVED**2 * np.vdot(before, before)
+            of_blocks += np.vdot(moved, after) / length if is_resolved else block.weight * block.norm(after)
+        self._kept(point, of_blocks)
+        return point
+
+    def slopes(self, point: Array) -> tuple[Array, Array]:
+        """The derivatives from the left and the right, leaving out bounds, blocks and groups at zero."""
+        arms = self._arms(point)
+        low, high = np.where(arms > 0, self.right, self.left), np.where(arms < 0, self.left, self.right)
+        if (groups := self.groups) is not None:
+            lengths = groups.lengths(arms)
+            radial = arms * np.where(lengths > 0, groups.weights / lengths, 0.0)[groups.owners]
+            low, high = low + radial, high + radial
+        return low, high
+
+    def residual(self, point: Array, gradient: Array) -> Array:
+        """The shortest sum of `gradient` and a subgradient. It leaves out the blocks' subgradients."""
+        low, high = self.slopes(point)
+        if self._is_bounded:
+            low[point <= self.lower], high[point >= self.upper] = -np.inf, np.inf
+        residual = np.minimum(np.maximum(gradient + low, 0.0), gradient + high)
+        if (groups := self.groups) is not None:
+            at_zero = groups.lengths(self._arms(point)) == 0
+            if at_zero[:-1].any():
+                return np.where(at_zero[groups.owners], groups.shrunk(residual, groups.weights), residual)
+        return residual
+
+    def piece(self, point: Array) -> Piece:
+        arms, groups = self._arms(point), self.groups
+        kinked = self.left != self.right
+        moving = ~(kinked & (arms == 0)) & (point > self.lower) & (point < self.upper)
+        if groups is not None:
+            moving &= ~groups.members | (groups.lengths(arms) > 0)[groups.owners]
+        for block in self.blocks:
+            moving[block.entries] = False
+        entries = np.flatnonzero(moving)
+        arms, kinked, middle = arms[entries], kinked[entries], self.middle[entries]
+        lower = np.maximum(self.lower[entries], np.where(kinked & (arms > 0), middle, -np.inf))
+        upper = np.minimum(self.upper[entries], np.where(kinked & (arms < 0), middle, np.inf))
+        return Piece(entries, self.slopes(point)[1][entries], lower, upper, self._groups_of(entries), arms)
+
+    def _groups_of(self, entries: Array) -> Groups | None:
+        if self.groups is None:
+            return None
+        owners, used = self.groups.owners[entries], np.zeros(self.groups.weights.size, bool)
+        used[owners] = used[-1] = True
+        return Groups((np.cumsum(used) - 1)[owners], self.groups.weights[used]) if used[:-1].any() else None
+
+    def restricted(self, entries: Array) -> Penalty:
+        """Of some entries, among which each group lies whole or not at all. There must be no blocks."""
+        parts = (each[entries] for each in (self.left, self.right, self.middle, self.lower, self.upper))
+        return Penalty(*parts, self._groups_of(entries))  # type: ignore[call-arg, arg-type]
+
+    def fresh(self) -> Penalty:
+        return replace(self)
+
+    def dual(self, point: Array, force: Array) -> Dual:
+        """Makes a dual point of `force`, which is minus the gradient at `point`."""
+        # A bound that the point is not on would give a finite conjugate too, but a far larger one.
+        high = np.where(point < self.upper, self.right, np.inf)
+        low = np.where(point > self.lower, self.left, -np.inf)
+        excess = force - np.minimum(np.maximum(force, low), high)
+        single, room = self._is_single, np.abs(force - excess)
+        ratio = float(np.max(np.abs(force) / room, where=single & (room > 0), initial=1.0))
+        if (groups := self.groups) is not None:
+            ratio = max(ratio, float(np.max(groups.lengths(excess)[:-1] / groups.weights[:-1])))
+        for block in self.blocks:
+            ratio = max(ratio, block.dual_norm(force[block.entries]) / block.weight)
+        scaled = force / ratio
+        # The conjugate is attained at `middle`, or at the bound that a force beyond the slope leads to.
+        reached = np.where(scaled > self.right, self.upper, np.where(scaled < self.left, self.lower, np.nan))
+        is_open = single & (room == 0) & np.isinf(reached)
+        is_held = single & np.isfinite(reached) & ((room == 0) | (reached == point))
+        places = np.where(is_held, reached, np.where(is_open, point, self.rest))
+        arms = self._arms(places)
+        conjugate = scaled @ places - self.right @ np.maximum(arms, 0.0) - self.left @ np.minimum(arms, 0.0)
+        return Dual(1 / ratio, float(conjugate), is_open)
+
+
+class Dual(NamedTuple):
+    """`share` of a force is in the domain of the penalty's conjugate, but for the `loose` entries.
+
+    Nothing holds those against the force, so no share will do. `conjugate` takes them as fixed.
+    """
+
+    share: float
+    conjugate: float
+    loose: Array

@@ -1,0 +1,30 @@
+"""What a penalty's methods ask of the smooth part, beyond any objective."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+from backends.arrays import Array
+from backends.objective import Objective, Position
+
+
+class Smooth(Objective):
+    """It is convex."""
+
+    separates: bool = False  # `restricted` works, and its products are cheaper in proportion
+
+    @abstractmethod
+    def restricted(self, entries: Array, point: Array) -> Smooth:
+        """As a function of some entries, with the others as in `point`. Its values may differ by a constant."""
+
+    @abstractmethod
+    def hessian_on(self, position: Position, entries: Array) -> Array | None:
+        """A new dense block of the Hessian; `None` if the entries cannot move one by one."""
+
+    @abstractmethod
+    def hessian_cost(self, count: int) -> float:
+        """Of a block of that order, in the multiplications of a gradient."""
+
+    @abstractmethod
+    def most_gain(self, position: Position, residual: Array) -> float:
+        """A proved bound on how far the function falls if `residual` replaces its gradient; perhaps infinite."""

@@ -1,0 +1,93 @@
+"""The smooth part of a penalised objective, as the proximal methods see it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from backends.arrays import EPS, Array, dense
+from backends.newton.solver import CALL
+from backends.objective import Position
+from backends.proximal.smooth import Smooth
+from modeler.calculus.compiled import Compiled
+from modeler.calculus.hessians import by_columns
+from modeler.calculus.objective import ModelObjective
+from modeler.calculus.ranges import Ranges
+from modeler.calculus.symmetry import Symmetry
+from modeler.expressions import composing
+from modeler.expressions.nodes import Linear, MatrixFunction, Point, in_order
+from modeler.expressions.restricting import restricted
+
+_BLOCKED = 16  # multiplications of a Gram matrix that take as long as one of a product with a vector
+_WIDE = 3  # multiplications in a gradient, for each unknown, from which fewer columns save time
+_KEPT_WHOLE = 1000  # unknowns up to which a constant Hessian is formed once, and sliced
+
+
+class SmoothPart(ModelObjective, Smooth):
+    def __init__(self, compiled: Compiled, ranges: Ranges) -> None:
+        super().__init__(compiled, ranges, convex=True)
+        nodes = in_order([compiled.node])
+        maps = [of for node in nodes if isinstance(node, Linear) for of in node.terms.values()]
+        self._has_columns = not (
+            compiled.symmetry.unknowns
+            or any(of.opaque for of in maps)
+            or any(isinstance(node, MatrixFunction) for node in nodes)
+        )
+        self.separates = self._has_columns and self.product_cost > _WIDE * self.size
+
+    def restricted(self, entries: Array, point: Array) -> SmoothPart:
+        compiled = Compiled(restricted(self.compiled.node, entries, point), entries.size, Symmetry())
+        return SmoothPart(compiled, Ranges(*(end[entries] for end in self._ranges.box)))
+
+    def _is_kept_whole(self, count: int) -> bool:
+        return self.quadratic and self.size <= min(_KEPT_WHOLE, 4 * count + 100)
+
+    def hessian_on(self, position: Position, entries: Array) -> Array | None:
+        if self.compiled.symmetry.unknowns:
+            return None
+        if self._has_columns and (self._is_kept_whole(entries.size) or entries.size == self.size):
+            whole = position.hessian()
+            return None if whole is None else dense(whole)[entries][:, entries]
+        if self._has_columns:
+            block = self.restricted(entries, position.point).at(position.point[entries]).hessian()
+            return None if block is None else np.array(dense(block))
+
+        def product(vector: Array) -> Array:
+            spread = np.zeros(self.size)
+            spread[entries] = vector
+            return position.hessian_times(spread)[entries]
+
+        return by_columns(product, entries.size)
+
+    def hessian_cost(self, count: int) -> float:
+        tape = self.compiled.tape
+        if self.compiled.symmetry.unknowns:
+            return math.inf
+        if not self._has_columns:
+            return count * (self.product_cost + 4 * CALL)
+        if self._is_kept_whole(count):
+            return 0.0
+        narrow = self.product_cost * count / self.size
+        if tape and not tape.flat:
+            return count * (narrow + 4 * CALL)
+        return narrow * (2 + count / _BLOCKED) + 30 * CALL
+
+    def most_gain(self, position: Position, residual: Array) -> float:
+        """Known for `-c logdet(X)` plus convex quadratic terms, where `X` is all the unknowns."""
+        split, matrices = self.compiled.split, self.compiled.symmetry.unknowns
+        if split.rest is None or len(split.rest.terms) > 1 or not all(each.convex for each in split.products):
+            return math.inf
+        [(node, of)] = split.rest.terms.items()
+        if not (isinstance(node, MatrixFunction) and node.kind == "logdet" and isinstance(node.operand, Point)):
+            return math.inf
+        if len(matrices) != 1 or not (weight := -float(composing.row_of(of))) > 0:
+            return math.inf
+        try:
+            root = np.linalg.cholesky(position.point.reshape(node.shape))
+            values = np.linalg.eigvalsh(root.T @ residual.reshape(node.shape) @ root) / weight
+        except np.linalg.LinAlgError:
+            return math.inf
+        # The gradient holds the inverse, which has lost the digits of the scaled condition number.
+        values += np.copysign(EPS * float(np.abs(position.gradient) @ np.abs(position.point)) / weight, values)
+        return weight * float(np.sum(values - np.log1p(values))) if values.min() > -1 else math.inf
