@@ -77,6 +77,8 @@ def _preferred(task: Task, settings: Settings) -> tuple[str, str]:
     region = task.region
     if task.tie_break is not None:
         return "gprm", "There is a tie-break, and GPRM converges to the minimiser that it prefers."
+    if task.penalty is not None:
+        return "sgp", "The penalty has a prox, which SGP takes in the place of the projection, in any scaling."
     if minimizes_models(region):
         return "sgp", (
             "Each projection calls a solver, so SGP projects in the metric of the whole Hessian "
@@ -185,7 +187,7 @@ def _scaling(task: Task, settings: Settings, projector: Projector) -> str:
         cause = f"the {projector.name} projection onto this set ({region.name}) cannot be scaled"
         other = ', or `projection = "exact"`' if region.takes_metric else ""
         raise BadOption("scaling", cause, f'use `scaling = "none"`{other}')
-    if scaling != "auto":
+    if scaling != "auto" or (task.penalty is not None and settings.method == "sgp"):  # each working set decides
         return scaling
     if settings.method not in ("sgp", "gprm", "cgrm"):
         return "none"

@@ -12,6 +12,7 @@ from backends.conic.errors import Unbounded
 from backends.dispatcher import Plan, plan
 from backends.methods.catalogue import CATALOGUE
 from backends.objective import Position
+from backends.proximal.descent import Penalized, Run, descend_to_gap
 from backends.sets.base import ProjectionFailed
 from backends.settings import Settings
 from backends.stopping.status import CONVERGED, Descent, Termination
@@ -42,7 +43,7 @@ class _Run:
         limit = self.settings.time_limit
         self.meter = Meter(deadline=math.inf if limit is None else self.began + limit)
         self.work = Workspace(
-            task.objective, task.region, chosen.projector, self.settings, self.meter, task.start
+            task.objective, task.region, chosen.projector, self.settings, self.meter, task.start, task.penalty
         )
         self.counted = task.objective.evaluations, task.objective.gradients
         self.history: list[Progress] = []
@@ -67,7 +68,7 @@ class _Run:
                 convex = objective.convex and (task.tie_break is None or task.tie_break.convex)
                 status = "optimal" if convex else "stationary"
             if termination.status == CONVERGED:
-                self.history[-1] = self._progress(position)
+                self.history[-1] = self._progress(self._valued(position))
         return Outcome(
             status=status,
             message=f"{MESSAGES[status]}{termination.reason}.",
@@ -104,12 +105,13 @@ class _Run:
 
     def _iterate(self) -> Termination | str:
         """The method's own termination, or the status of whatever cut it short."""
-        position = self.task.objective.at(self.task.start)
-        if self._record(position):
+        start = self.task.objective.at(self.task.start)
+        if self._record(self._valued(start)):
             return "interrupted"
-        if position.point.size == 0:
-            return Termination(CONVERGED, position)
-        descent: Descent = CATALOGUE[self.settings.method].start(self.work, position, self.task.tie_break)
+        if start.point.size == 0:
+            return Termination(CONVERGED, start)
+        descent = self._descent(start)
+        del start  # its arrays may be large
         while True:
             self.meter.check_clock()
             try:
@@ -122,7 +124,17 @@ class _Run:
             if self._record(position):
                 return "interrupted"
 
-    def _progress(self, position: Position) -> Progress:
+    def _descent(self, start: Position) -> Descent | Run:
+        entry = CATALOGUE[self.settings.method]
+        if self.task.penalty is None:
+            return entry.start(self.work, start, self.task.tie_break)
+        assert entry.steps is not None
+        return descend_to_gap(self.work, start, entry.steps)
+
+    def _valued(self, position: Position) -> Position | Penalized:
+        return position if self.task.penalty is None else Penalized.at(position, self.task.penalty)
+
+    def _progress(self, position: Position | Penalized) -> Progress:
         objective, meter = self.task.objective, self.meter
         return Progress(
             meter.iterations,
@@ -133,7 +145,7 @@ class _Run:
             meter.projections,
         )
 
-    def _record(self, position: Position) -> bool:
+    def _record(self, position: Position | Penalized) -> bool:
         """True if the callback asks to stop."""
         self.history.append(self._progress(position))
         if position.value <= self.best[0]:

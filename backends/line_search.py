@@ -38,14 +38,15 @@ def backtrack(
     end: Array | None = None,
     allowance: float = 0.0,
     promised: float = math.inf,
+    rise: float = 0.0,
 ) -> Move | None:
     """The first step, from length 1 down, whose change is within `allowance` of Armijo's bound.
 
     `end` is the point at length 1. `promised` is a proved upper bound on the slope: near the answer, the
     gradient's part normal to the set times the rounding of the direction can exceed the true slope, and
-    that excess is taken off every change.
+    that excess is taken off every change. A penalty's `rise` up to `end` counts as a linear term.
     """
-    excess = max(slope - promised, 0.0)
+    excess = max(slope - promised, -rise)
     descent = slope - excess
     if not -math.inf < descent < 0:
         return None

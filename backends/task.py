@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from backends.arrays import Array
 from backends.objective import Objective
+from backends.proximal.penalty import Penalty
 from backends.sets.base import ConvexSet
 
 
@@ -21,6 +22,8 @@ class Task:
     tie_break: Objective | None = None
     # Makes the easy sets, each on the whole point, whose intersection is the region (for Dykstra).
     pieces: Callable[[], Sequence[ConvexSet] | None] | None = None
+    # Is added to the objective, which is then a `Smooth`. The region is the box of the penalty's bounds.
+    penalty: Penalty | None = None
 
 
 class Progress(NamedTuple):

@@ -13,6 +13,7 @@ from backends.arrays import Array, largest
 from backends.deadline import OutOfTime
 from backends.objective import Objective, Position
 from backends.projections.rules import Projector, Rule
+from backends.proximal.penalty import Penalty
 from backends.sets.base import ConvexSet, Cost
 from backends.settings import Settings
 
@@ -47,6 +48,8 @@ class Workspace:
     settings: Settings
     meter: Meter
     origin: Array  # where the solve began
+    penalty: Penalty | None = None
+    latest_prox: Array | None = None
     step: float | None = None  # the latest unscaled step along the gradient; it outlives a restart
     faintest: float = np.inf  # a curvature that some direction is expected to have, however hard to find
 
@@ -73,6 +76,16 @@ class Workspace:
     def exact(self, target: Array, metric: Array | None = None) -> Array:
         self.meter.projections += 1
         return self.projector.exact(target, metric)
+
+    def prox(self, target: Array, step: float | Array) -> Array:
+        assert self.penalty is not None
+        self.meter.projections += 1
+        self.latest_prox = self.penalty.prox(target, step)
+        return self.latest_prox
+
+    def rise(self, point: Array, end: Array) -> float:
+        """Of the penalty. It is convex, so part of the way there it has risen by at most that part."""
+        return 0.0 if self.penalty is None else self.penalty.value(end) - self.penalty.value(point)
 
 
 # A method yields its iterates, and returns when it can find no lower point.

@@ -26,23 +26,25 @@ def pgmm(work: Workspace, position: Position) -> Iterator[Step]:
     while True:
         end: Array | None
         end, eta = gradient_target(work, position.point, position.gradient, eta)
-        end = work.exact(end)
+        end = work.exact(end) if work.penalty is None else work.prox(end, eta)
         vector = end - position.point
         squared = float(vector @ vector)
         if not squared > 0:
             return
         direction = objective.direction(vector)
-        slope = position.slope(direction)
+        slope, rise = position.slope(direction), work.rise(position.point, end)
         promised = -squared / eta if work.precise else math.inf
         # A slope well short of the promised one is mostly rounding, and so would the momentum's be.
-        if last is not None and slope < -squared / eta / 2:
+        if last is not None and slope + rise < -squared / eta / 2:
             momentum = _momentum(work, position.point, last)
-            alpha, beta, mixed_slope = _weights(work, position, (direction, momentum), slope, squared, eta)
+            rises = rise, work.rise(position.point, position.point + momentum.vector) if work.penalty else 0.0
+            alpha, beta, mixed = _weights(work, position, (direction, momentum), slope, rises, squared, eta)
             if beta > 0 or 0 < alpha < 1:
                 direction = objective.combine((alpha, beta), (direction, momentum))
-                slope, promised, end = mixed_slope, math.inf, None
+                rise = alpha * rises[0] + beta * rises[1]
+                slope, promised, end = mixed - rise, math.inf, None
                 squared = float(direction.vector @ direction.vector)
-        move = backtrack(position, direction, slope, end=end, promised=promised)
+        move = backtrack(position, direction, slope, end=end, promised=promised, rise=rise)
         if move is None:
             if last is None:
                 return
@@ -73,22 +75,27 @@ def _weights(
     position: Position,
     pair: tuple[Direction, Direction],
     slope: float,
+    rises: tuple[float, float],
     squared: float,
     eta: float,
 ) -> tuple[float, float, float]:
-    """The weights of the two directions, and the slope of their mix; `(1, 0)` if there is no model."""
+    """The weights of the two directions, and the slope of their mix; `(1, 0)` if there is no model.
+
+    The slopes include the penalty's `rises`, whose mix bounds it on the whole triangle.
+    """
     momentum = pair[1]
     momentum_squared = float(momentum.vector @ momentum.vector)
     if momentum_squared == 0:
-        return 1.0, 0.0, slope
+        return 1.0, 0.0, slope + rises[0]
     slopes = slope, position.slope(momentum)
     if work.settings.curvature == "interpolated":
         model = _interpolated(work, position, pair, slopes)
     else:
         (h11, h12), (_, h22) = position.curvatures(pair).tolist()
         model = Triangle(*slopes, h11, h12, h22)
+    model = model._replace(g1=model.g1 + rises[0], g2=model.g2 + rises[1])
     if not math.isfinite(sum(model)):
-        return 1.0, 0.0, slope
+        return 1.0, 0.0, slope + rises[0]
     alpha, beta = model.minimizer()
     length = alpha * math.sqrt(squared) + beta * math.sqrt(momentum_squared)
     if not alpha * model.g1 + beta * model.g2 <= -LEAST_SLOPE / eta * max(length * length, squared):

@@ -28,7 +28,7 @@ def sgp(work: Workspace, position: Position) -> Iterator[Step]:
 def spectral_steps(
     work: Workspace, position: Position, rule: Rule, reference: Monotone, scaled: bool = False
 ) -> Iterator[Step]:
-    """Project a spectral step along the gradient, and search the segment that leads there."""
+    """Project a spectral step along the gradient, or take its prox, and search the segment that leads there."""
     objective = work.objective
     trusted = work.precise and isinstance(work.projector, ExactProjector)
     step = 1.0 if scaled else work.step or first_step(work, position)
@@ -40,9 +40,13 @@ def spectral_steps(
             if curvature is None or not objective.quadratic:
                 curvature = diagonal_curvature(position)
             metric = diagonal_metric(work, position, curvature)
+            metric = metric if work.penalty is None else work.penalty.evened(metric)
             descent = descent / metric
         end, step = gradient_target(work, point, descent, step)
-        end = work.project(end, point, rule, metric)
+        if work.penalty is None:
+            end = work.project(end, point, rule, metric)
+        else:
+            end = work.prox(end, step if metric is None else step / metric)
         vector = end - point
         squared = float(vector @ vector)
         weighted = squared if metric is None else float(vector @ (metric * vector))
@@ -50,9 +54,9 @@ def spectral_steps(
             return
         direction = objective.direction(vector)
         promised = -weighted / step if trusted else math.inf
-        slope = position.slope(direction)
+        slope, rise = position.slope(direction), work.rise(point, end)
         move = backtrack(
-            position, direction, slope, end=end, allowance=reference.allowance, promised=promised
+            position, direction, slope, end=end, allowance=reference.allowance, promised=promised, rise=rise
         )
         if move is None:
             return

@@ -38,6 +38,10 @@ class Penalized(NamedTuple):
     point: Array
     value: float
 
+    @staticmethod
+    def at(position: Position, penalty: Penalty) -> Penalized:
+        return Penalized(position.point, position.value + penalty.value(position.point))
+
 
 Run: TypeAlias = Generator[Penalized, None, Termination]
 
@@ -178,7 +182,7 @@ class _Descent:
                 return Termination("stalled", position, _IDLE)
 
     def _valued(self, position: Position) -> Penalized:
-        return Penalized(position.point, position.value + self._penalty.value(position.point))
+        return Penalized.at(position, self._penalty)
 
     def _gap(self, position: Position) -> Gap:
         return Gap(self._smooth, self._penalty, position, self._floor)

@@ -238,7 +238,7 @@ class Penalty:
         reached = np.where(scaled > self.right, self.upper, np.where(scaled < self.left, self.lower, np.nan))
         is_open = single & (room == 0) & np.isinf(reached)
         is_held = single & np.isfinite(reached) & ((room == 0) | (reached == point))
-        places = np.where(is_held, reached, np.where(is_open, point, self.rest))
+        places = np.where(is_held, reached, np.where(is_open & self.unpenalized, point, self.rest))
         arms = self._arms(places)
         conjugate = scaled @ places - self.right @ np.maximum(arms, 0.0) - self.left @ np.minimum(arms, 0.0)
         return Dual(1 / ratio, float(conjugate), is_open)

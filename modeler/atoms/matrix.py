@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, largest
 from modeler.atoms.entrywise import log_prox
 from modeler.atoms.records import CONCAVE, CONVEX, DEFINITE, REALS, Cones, Forms, MatrixAtom
 from modeler.atoms.reductions import max_prox
 
 _RANK_TOLERANCE = 1e-14  # a singular value this small beside the largest is zero but for rounding
+_RESOLVED = 1e-3  # one this large beside the matrix keeps ten digits in its square
 
 
 def _logdet(matrix: Array) -> float:
@@ -40,6 +41,32 @@ def _logdet_prox(matrix: Array, step: float) -> Array:
 def _with_singular_values(matrix: Array, change: Callable[[Array], Array]) -> Array:
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)
     return left * change(singular) @ right
+
+
+def _largest_singular_value(matrix: Array) -> float:
+    """From the smaller Gram matrix, which is quicker and loses no digit of the largest."""
+    unit = largest(matrix)
+    if not 0 < unit < np.inf:
+        return unit
+    tall = (matrix if len(matrix) >= matrix.shape[1] else matrix.T) / unit
+    return unit * float(np.linalg.eigvalsh(tall.T @ tall)[-1]) ** 0.5
+
+
+def _nuclear_norm(matrix: Array) -> float:
+    return float(np.linalg.norm(matrix, "nuc")) if matrix.any() else 0.0
+
+
+def _nuclear_prox(matrix: Array, step: float) -> Array:
+    """By the smaller Gram matrix, where the singular values that stay are large enough to show in it."""
+    length = float(np.linalg.norm(matrix))
+    if not (1e-100 < length < 1e100 and step > _RESOLVED * length):
+        return _with_singular_values(matrix, lambda s: np.maximum(s - step, 0.0))
+    if len(matrix) < matrix.shape[1]:
+        return _nuclear_prox(matrix.T, step).T
+    squares, vectors = np.linalg.eigh(matrix.T @ matrix)
+    first = squares.searchsorted(step * step, "right")
+    kept = vectors[:, first:]
+    return matrix @ kept * (1 - step / np.sqrt(squares[first:])) @ kept.T
 
 
 def _diagonal(forms: Forms) -> Forms:
@@ -74,6 +101,9 @@ _norm = partial(
     MatrixAtom, domain=REALS, smooth=False, curvature=CONVEX, degree=1.0, least=0.0, public=False, norm=True
 )
 
+# Of the norms that serve as penalties.
+DUAL_NORMS = {"nuclear": _largest_singular_value, "spectral": _nuclear_norm}
+
 RECORDS = [
     MatrixAtom(
         name="logdet",
@@ -92,15 +122,15 @@ RECORDS = [
     ),
     _norm(
         name="nuclear",
-        value=lambda matrix: np.linalg.norm(matrix, "nuc"),
+        value=_nuclear_norm,
         gradient=lambda matrix: _with_singular_values(matrix, lambda s: s > _RANK_TOLERANCE * s[0]),
         conic=_nuclear_cone,
-        prox=lambda matrix, step: _with_singular_values(matrix, lambda s: np.maximum(s - step, 0.0)),
+        prox=_nuclear_prox,
         printed_gradient=lambda f, matrix, call: f.polar(matrix),
     ),
     _norm(
         name="spectral",
-        value=lambda matrix: np.linalg.norm(matrix, 2),
+        value=_largest_singular_value,
         gradient=lambda matrix: _with_singular_values(matrix, lambda s: np.arange(s.size) == 0),
         conic=_spectral_cone,
         prox=lambda matrix, step: _with_singular_values(matrix, lambda s: np.maximum(max_prox(s, step), 0)),

@@ -19,6 +19,7 @@ from modeler.certificate.faces import face_test
 from modeler.certificate.gaps import cheap_gap
 from modeler.certificate.lagrangian import lagrangian_test
 from modeler.certificate.newton import newton_test
+from modeler.certificate.penalties import penalty_gap, searched_gap
 from modeler.certificate.record import Certificate
 from modeler.certificate.wording import broken, refused, verified
 from modeler.recognition.violation import worst_violation
@@ -124,8 +125,10 @@ def _weighed(candidate: Candidate, bound: DualBound | None, most_columns: int) -
 
 def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> Iterator[Evidence]:
     """From the cheapest to the dearest. With no columns allowed, only the first is tried."""
-    first = Evidence(None)
-    if candidate.convex:
+    first, composite = Evidence(None), None if bound else candidate.problem.composite
+    if composite:
+        yield (first := penalty_gap(candidate, composite))
+    elif candidate.convex:
         first = (
             _by_dual_point(candidate, bound)
             if bound
@@ -140,6 +143,10 @@ def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> 
     local = _by_newton(candidate, SMALL)
     yield local or Evidence(None)
     has_spoken = local is not None and local.residuals is not None
+    if composite and not has_spoken:
+        yield (searched := searched_gap(candidate, composite))
+        if searched.verified is False:
+            return
     by_cones = candidate.convex and not candidate.has_cheap_oracles and candidate.problem.conic is not None
     if not (has_spoken or bound or by_cones) and (on_face := face_test(candidate, first.gap)):
         if local is None and on_face.condition == math.inf:

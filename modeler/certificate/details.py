@@ -13,6 +13,7 @@ from backends.sets.base import EmptySet, ProjectionFailed
 from modeler.certificate.candidate import Candidate
 from modeler.certificate.lagrangian import lagrangian_test
 from modeler.certificate.newton import newton_test
+from modeler.certificate.penalties import penalty_details
 from modeler.certificate.record import ConstraintRow, Details
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition
 from modeler.expressions.evaluation import evaluate
@@ -52,6 +53,9 @@ def details(
             residuals = residuals or (math.inf, math.inf)
         elif residuals is None and bound is not None:
             multipliers, residuals = bound.multipliers, (bound.stationarity, bound.complementarity)
+        elif bound is None and problem.composite and math.isfinite(candidate.value):
+            multipliers, step = penalty_details(candidate, problem.composite)
+            residuals = residuals or (step, _complementarity(candidate, conditions, multipliers))
         elif bound is None and (multipliers is None or problem.has_cheap_projection):
             multipliers = _fitted(candidate) or multipliers
         if residuals is None:

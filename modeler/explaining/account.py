@@ -20,6 +20,7 @@ from modeler.syntax import tree
 
 MOST_LISTED = 12  # constraints, definitions, unknowns, data or terms
 
+_NO_CONSTANT = "The objective as written has none, since its gradient jumps. The line search does not need one."
 _STATEMENTS = {tree.Constraint: "constraints", tree.Let: "definitions", tree.Var: "unknowns"}
 _SETS = {
     "free": "no constraint",
@@ -73,7 +74,7 @@ def account_of(
     with np.errstate(all="ignore"):
         sections = {
             "Reductions": list(filter(None, choice.reductions or [prepared.form.note])),
-            "Lipschitz constant": _lipschitz(prepared),
+            "Lipschitz constant": [_NO_CONSTANT] if choice.takes_prox else _lipschitz(prepared),
             "Concavity" if prepared.model.maximize else "Convexity": _convexity(prepared),
             "Feasible set": _sets(prepared, choice),
             "Method": _method(prepared, choice),
@@ -166,9 +167,11 @@ def _curved_terms(prepared: CompiledProblem, whole: str) -> list[str]:
 
 
 def _method(prepared: CompiledProblem, choice: Choice) -> list[str]:
+    if not choice.promises_rate:
+        return list(choice.paragraphs)
     is_bounded = prepared.lipschitz is not None and prepared.lipschitz.kind == "bound"
     caveat = "The rate needs a Lipschitz constant, and none was proved here."
-    return [*choice.paragraphs, *[caveat] * (choice.promises_rate and not is_bounded)]
+    return [*choice.paragraphs, *[caveat] * (not is_bounded)]
 
 
 def _sets(prepared: CompiledProblem, choice: Choice) -> list[str]:

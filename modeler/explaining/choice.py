@@ -8,14 +8,18 @@ from dataclasses import dataclass
 from backends.direct.feasibility import feasible_points
 from backends.dispatcher import Plan, plan
 from backends.methods.catalogue import CATALOGUE
+from backends.proximal.smooth import Smooth
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
+from backends.task import Task
 from modeler.certificate.wording import named
 from modeler.errors import ModelError
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.nonlinear import NonlinearProblem
 from modeler.pipeline.penalizing import check_options, why_needed
+from modeler.pipeline.proximal import proximal_route, proximal_task
 from modeler.pipeline.routes import DirectRoute, direct_route
+from modeler.reductions.composite import Composite
 from modeler.report.cells import counted
 
 _CONES = {
@@ -49,6 +53,7 @@ class Choice:
     is_infeasible: bool = False
     promises_rate: bool = False
     reductions: tuple[str, ...] | None = None  # of the direct route, which uses no projection and no gradient
+    takes_prox: bool = False
 
 
 def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
@@ -56,9 +61,15 @@ def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
     try:
         if isinstance(prepared, NonlinearProblem):
             return _penalized(prepared, settings)
-        if route := direct_route(prepared, settings):
+        composite = proximal_route(prepared, settings)
+        if not composite and (route := direct_route(prepared, settings)):
             return _direct(prepared, route)
-        task = prepared.task(prepared.model.starts, settings.seed)
+        starts = prepared.model.starts
+        task = (
+            proximal_task(prepared, composite, starts, settings.seed)
+            if composite
+            else prepared.task(starts, settings.seed)
+        )
         chosen = plan(task, settings)
     except EmptySet:
         reason = prepared.infeasibility()
@@ -69,6 +80,8 @@ def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
     except (ProjectionFailed, ModelError) as error:
         reason = f"No method can start: {error.cause if isinstance(error, ModelError) else error}."
         return Choice("none", reason, (reason,))
+    if composite:
+        return _proximal(chosen, composite, task)
     title, summary = CATALOGUE[chosen.method].title, _SUMMARIES.get(chosen.method)
     paragraphs = (
         f"{title}, {summary}.{_details(chosen)}" if summary else f"{title}.",
@@ -76,6 +89,22 @@ def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
         f"Guarantee: {chosen.guarantee}",
     )
     return Choice(chosen.method, chosen.reason, paragraphs, promises_rate="1/" in chosen.guarantee)
+
+
+def _proximal(chosen: Plan, composite: Composite, task: Task) -> Choice:
+    assert isinstance(task.objective, Smooth) and task.penalty is not None
+    how = [f"{CATALOGUE[chosen.method].title}, {_SUMMARIES[chosen.method]}.{_details(chosen)}"]
+    if task.objective.separates and not task.penalty.blocks:
+        how += ["While the answer is sparse, it runs on a working set of the unknowns."]
+    if chosen.settings.polish and not task.penalty.blocks:
+        how += ["Newton steps on the support are mixed in."]
+    paragraphs = (
+        " ".join(how),
+        f"Why: {chosen.reason}",
+        "Guarantee: Every iterate is feasible, and every limit point is a global minimiser. "
+        "The run ends on the duality gap. If that stops falling, the kinks are rewritten for another route.",
+    )
+    return Choice(chosen.method, chosen.reason, paragraphs, reductions=(composite.note,), takes_prox=True)
 
 
 def _penalized(prepared: NonlinearProblem, settings: Settings) -> Choice:

@@ -14,6 +14,8 @@ from modeler.limits import check_entries
 
 Interval = tuple[Array, Array]
 
+_LARGE = 200_000  # entries of dense data, from which a look at the vector costs nothing beside the product
+
 
 class LinearMap(ABC):
     """Maps `columns` numbers to `rows` numbers. Never changed once made."""
@@ -172,6 +174,12 @@ class Times(LinearMap):
         self.cost = float(getattr(data, "nnz", data.shape[0] * data.shape[1])) * copies
 
     def apply(self, vector: Array) -> Array:
+        if self.cost >= _LARGE and self.copies == 1 and isinstance(self.data, np.ndarray):
+            # A sparse vector needs only its own columns; stored by rows, each costs a line of the cache.
+            is_by_columns = self.data.flags.f_contiguous
+            if np.count_nonzero(vector) * (6 if is_by_columns else 30) < vector.size:
+                used = vector.nonzero()[0]
+                return self.data[:, used] @ vector[used]
         return self._times(self.data, vector)
 
     def _times(self, data: Any, vector: Array) -> Array:

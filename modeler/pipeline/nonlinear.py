@@ -105,6 +105,10 @@ class NonlinearProblem(CompiledProblem):
         return None
 
     @cached_property
+    def composite(self) -> None:
+        return None
+
+    @cached_property
     def preconditioned(self) -> None:
         return None
 

@@ -11,7 +11,8 @@ import numpy as np
 from backends.arrays import EPS, Array
 from backends.proximal.penalty import Block, Groups, Penalty
 from backends.sets.base import EmptySet
-from backends.sets.box import ordered_bounds
+from backends.sets.box import Box, ordered_bounds
+from backends.task import Task
 from modeler.atoms.matrix import DUAL_NORMS
 from modeler.calculus.compiled import Compiled
 from modeler.calculus.convexity import Prover
@@ -37,6 +38,10 @@ class Composite:
     def parts(self) -> tuple[SmoothPart, Penalty]:
         """New ones, for one solve or one check."""
         return SmoothPart(self._compiled, self._prover.ranges), self._penalty.fresh()
+
+    def task(self, start: Array) -> Task:
+        smooth, penalty = self.parts()
+        return Task(smooth, Box(penalty.lower, penalty.upper), penalty.clipped(start), penalty=penalty)
 
     @property
     def note(self) -> str:

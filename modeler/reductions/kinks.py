@@ -53,7 +53,7 @@ class Squared(SmoothForm):
         self.original = inner.objective
         self._weight, self._constant = weight, float(algebra.offset_of(inner.objective)[0])
         self.note = (
-            f"{_quoted([root])} is minimised through its square, which is smooth and has the same minimisers."
+            f"{quoted([root])} is minimised through its square, which is smooth and has the same minimisers."
         )
 
     def model_value(self, value: float) -> float:
@@ -88,7 +88,7 @@ class SplitSigns(SmoothForm):
         super().__init__(point, objective, tie_break[0] if tie_break else None)
         self.model_size, self.original = size, inner.objective
         self.note = (
-            f"{_quoted(list(kinks))} is made linear by splitting each entry into its two signs, over a box."
+            f"{quoted(list(kinks))} is made linear by splitting each entry into its two signs, over a box."
         )
 
     def extend(self, x: Array) -> Array:
@@ -127,7 +127,7 @@ class Epigraph(SmoothForm):
         self.model_size = size
         count = point.size - size
         added = "one auxiliary variable that lies" if count == 1 else f"{count} auxiliary variables that lie"
-        self.note = f"{_quoted(kinks)} is replaced by {added} above it, which leaves a smooth objective."
+        self.note = f"{quoted(kinks)} is replaced by {added} above it, which leaves a smooth objective."
 
     def _moved(self, old: Node, new: Node) -> Node:
         return self._declared if isinstance(old, Point) else new
@@ -146,7 +146,7 @@ class Epigraph(SmoothForm):
         return moved
 
 
-def _quoted(nodes: Sequence[Node]) -> str:
+def quoted(nodes: Sequence[Node]) -> str:
     texts = list(dict.fromkeys(f"`{node.span.excerpt}`" for node in nodes if node.span))
     if len(texts) <= 1:
         return texts[0] if texts else "A kink"
