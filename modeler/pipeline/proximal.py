@@ -61,7 +61,7 @@ def proximal_task(
 def proximal_results(problem: CompiledProblem, layout: Layout, task: Task, settings: Settings) -> Iterator[Result]:
     """Whether the objective runs away is left to the other routes."""
     left = None if settings.time_limit is None else seconds_left()
-    outcome = problem.finish(run(task, replace(settings, time_limit=left)), is_rewritten=False)
+    outcome = problem.finish(run(task, replace(settings, time_limit=left)))
     if outcome.status == "stalled" and task.objective.floor() == -np.inf:
         return
     result = result_of(problem, layout, *concluded(problem, outcome, settings))

@@ -15,21 +15,22 @@ from backends.sets.box import Box, ordered_bounds
 from backends.task import Task
 from modeler.atoms.matrix import DUAL_NORMS
 from modeler.calculus.compiled import Compiled
-from modeler.calculus.convexity import Prover
+from modeler.calculus.convexity import Proof, Prover
 from modeler.calculus.smooth_part import SmoothPart
-from modeler.calculus.smoothness import exposed, is_nonsmooth, is_piecewise_linear
+from modeler.calculus.smoothness import exposed, is_nonsmooth, is_piecewise_linear, without_inactive_kinks
 from modeler.expressions import algebra, composing
 from modeler.expressions.maps import LinearMap, Scale, Take
 from modeler.expressions.nodes import Apply, Linear, MatrixFunction, Node, Power
 from modeler.recognition.normal import NormalForm, Whole
 from modeler.reductions.kinks import quoted
-from modeler.reductions.norms import is_norm
+from modeler.reductions.norms import is_norm, sole_root
 
 
 @dataclass(frozen=True, eq=False)
 class Composite:
     """Holds nothing that a solve changes."""
 
+    _objective: Node
     _compiled: Compiled
     _prover: Prover
     _penalty: Penalty
@@ -42,6 +43,10 @@ class Composite:
     def task(self, start: Array) -> Task:
         smooth, penalty = self.parts()
         return Task(smooth, Box(penalty.lower, penalty.upper), penalty.clipped(start), penalty=penalty)
+
+    @property
+    def proof(self) -> Proof:
+        return self._prover.prove(self._objective)
 
     @property
     def note(self) -> str:
@@ -79,10 +84,12 @@ def as_composite(objective: Node, form: NormalForm, prover: Prover) -> Composite
         return None
     if any(is_nonsmooth(n) or (is_norm(n, prover) and not _is_misfit(n, rest)) for n in exposed(rest)):
         return None
+    if sole_root(rest, prover) and sole_root(without_inactive_kinks(objective, prover.ranges), prover):
+        return None  # its square is minimised
     if (penalty := terms.penalty(form)) is None:
         return None
     compiled = Compiled(rest, form.size, prover.symmetry)
-    return Composite(compiled, prover, penalty, taken) if prover.prove_split(compiled.split).convex else None
+    return Composite(objective, compiled, prover, penalty, taken) if prover.prove_split(compiled.split).convex else None
 
 
 def _is_implied(condition: Whole, smooth: Linear) -> bool:
