@@ -30,8 +30,11 @@ def restricted(objective: Node, entries: Array, point: Array) -> Node:
         maps = [of for child, of in old.terms.items() if isinstance(child, Point)] if isinstance(old, Linear) else []
         if not maps:
             return new
-        inner = algebra.as_linear(new)
-        return algebra.linear(old.size, inner.terms | {unknowns: _widened(maps[0], entries)}, inner.offset)
+        inner, narrowed = algebra.as_linear(new), _narrowed(maps[0], entries)
+        terms = {child: of for child, of in inner.terms.items() if child is not unknowns}
+        if narrowed[1].rows:
+            terms[unknowns] = _widened(narrowed, old.size)
+        return algebra.linear(old.size, terms, inner.offset)
 
     parts: list[Node] = []
     for child, of in algebra.as_linear(objective).terms.items():
@@ -55,11 +58,9 @@ def _put(rows: Array, size: int) -> LinearMap:
     return composing.take(Selection.of(rows), size).T
 
 
-def _widened(linear: LinearMap, columns: Array) -> LinearMap:
-    rows, narrow = _narrowed(linear, columns)
-    if rows is None:
-        return narrow
-    return composing.compose(_put(rows, linear.rows), narrow)
+def _widened(narrowed: Narrowed, size: int) -> LinearMap:
+    rows, narrow = narrowed
+    return narrow if rows is None else composing.compose(_put(rows, size), narrow)
 
 
 def _narrowed(linear: LinearMap, columns: Array) -> Narrowed:
@@ -84,10 +85,15 @@ def _narrowed(linear: LinearMap, columns: Array) -> Narrowed:
             return None, composing.compose(narrow, _put(places, narrow.columns))
         case Chain():
             middle, inner = _narrowed(linear.inner, columns)
+            if not inner.rows:
+                return middle, inner
             reached, outer = (None, linear.outer) if middle is None else _narrowed(linear.outer, middle)
             return reached, composing.compose(outer, inner)
         case Added():
-            total = composing.add([_widened(term, columns) for term in linear.terms])
+            parts = [_narrowed(term, columns) for term in linear.terms]
+            if not (used := [_widened(part, linear.rows) for part in parts if part[1].rows]):
+                return parts[0]
+            total = composing.add(used)
             is_full = total.cost >= _FULL * total.rows * total.columns and not total.opaque
             return None, Times(_as_array(total)) if is_full else total
     return None, composing.compose(linear, _put(columns, linear.columns))
