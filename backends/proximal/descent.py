@@ -24,6 +24,7 @@ from backends.stopping.status import CONVERGED, Termination
 from backends.workspace import Method, Step, Workspace
 
 _FIRST_SET = 100  # entries or groups that the first working set adds; later ones double the support
+_MARGIN = 1.25  # an entry is near to joining the support if this multiple of its slope would move it
 _PROGRESS = 0.01  # of the whole problem's gap, to which a working set is solved
 _BETWEEN_GAPS = 4  # iterations
 _UNEVEN = 4.0  # a spread of the Hessian's diagonal from which scaling pays
@@ -80,24 +81,23 @@ def _allowed(work: Workspace, value: float, constant: float) -> float:
 
 
 def _working_set(penalty: Penalty, position: Position) -> tuple[Array, bool]:
-    """The support and the entries that most want to join it; and whether that is all that want to."""
+    """The support and the entries that are nearest to joining it; and whether it has all that want to."""
     point, groups = position.point, penalty.groups
-    residual = penalty.residual(point, position.gradient)
-    scores = np.abs(residual) / np.where(residual < 0, penalty.right, -penalty.left + 0.0)
+    residual = penalty.residual(point, position.gradient * _MARGIN)
+    scores = np.abs(residual) / np.where(residual < 0, penalty.right, np.abs(penalty.left))
     kept = (point != penalty.rest) | penalty.unpenalized
     units = np.arange(point.size)
     if groups is not None:  # each is one unit, and these come before the single entries
         single = np.flatnonzero(~groups.members)
-        count = groups.weights.size - 1
         scores = np.concatenate([(groups.lengths(residual) / groups.weights)[:-1], scores[single]])
         kept = np.concatenate([groups.sums(kept)[:-1] > 0, kept[single]])
         units = groups.owners.copy()
-        units[single] = count + np.arange(single.size)
-    wanting = np.flatnonzero(~kept & (scores > 0))
+        units[single] = groups.weights.size - 1 + np.arange(single.size)
+    near = np.flatnonzero(~kept & (scores > 0))
     room = max(int(kept.sum()), math.ceil(_FIRST_SET * math.sqrt(kept.size / point.size)))
-    is_complete = wanting.size <= room
-    kept[wanting if is_complete else wanting[np.argpartition(-scores[wanting], room)[:room]]] = True
-    return np.flatnonzero(kept[units]), is_complete
+    kept[near if near.size <= room else near[np.argpartition(-scores[near], room)[:room]]] = True
+    chosen = kept[units]
+    return np.flatnonzero(chosen), not penalty.residual(point, position.gradient)[~chosen].any()
 
 
 def _on_entries(
@@ -139,11 +139,12 @@ class _Descent:
         self._work, self._method, (self._smooth, self._penalty) = work, method, _parts(work)
         self._floor, self._constant, self._shift, self._target = floor, constant, shift, target
         self._newton = SupportNewton(self._smooth, self._penalty)
-        self._iteration_cost = self._smooth.product_cost + 30 * self._smooth.size + 10 * CALL
+        self._iteration_cost = self._smooth.step_cost + 30 * self._smooth.size + 10 * CALL
         self._least_gap, self._idle, self._idle_newton = math.inf, 0, 0
 
     def run(self, position: Position) -> Run:
         self._choose_scaling(position)
+        self._signs = np.sign(position.point - self._penalty.middle)
         steps: Iterator[Step] = self._method(self._work, position)
         since, gained, share = 0, 0.0, 1.0
         while True:
@@ -165,9 +166,10 @@ class _Descent:
                 if wants_newton or (is_near and cost <= _BETWEEN_GAPS and not self._target):
                     position, has_moved = yield from self._newton_steps(position)
                     has_paid = before - self._valued(position).value >= gained * cost / 2
-                    share = 0.25 if has_paid else min(2 * max(share, 0.5), 8.0)
+                    share = 0.5 if has_paid else min(2 * max(share, 0.5), 8.0)
                     if not has_paid:
                         self._newton.failed()
+                    self._signs = np.sign(position.point - self._penalty.middle)
                     since, is_stuck = 0, is_stuck and not has_moved
                 gap = self._gap(position)
                 if self._is_near(gap):
@@ -208,11 +210,12 @@ class _Descent:
     def _newton_cost(self, position: Position) -> float:
         """In iterations; infinite where there are to be no such steps."""
         polish, penalty = self._work.settings.polish, self._penalty
-        if not (self._work.meter.iterations >= RESCUE if polish is None else polish):
+        if penalty.blocks or not (self._work.meter.iterations >= RESCUE if polish is None else polish):
             return math.inf
-        moving = penalty.unpenalized if penalty.blocks else position.point != penalty.middle
-        count = int(np.count_nonzero(moving))
-        return self._newton.cost(count) / self._iteration_cost if count else math.inf
+        signs = np.sign(position.point - penalty.middle)
+        count, changes = int(np.count_nonzero(signs)), int(np.count_nonzero(signs != self._signs))
+        self._signs = signs
+        return self._newton.cost(count, changes) / self._iteration_cost if count else math.inf
 
     def _newton_steps(self, position: Position) -> Generator[Penalized, None, tuple[Position, bool]]:
         """One for a quadratic. Otherwise more, for as long as they converge fast."""

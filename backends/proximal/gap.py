@@ -38,8 +38,7 @@ class Gap:
         # Without a floor, the penalty stands for what a smaller share gives away.
         floor = self._floor if self._floor > -math.inf else 2 * position.value - self.value
         gap = self.value - _bound(position, self._dual, floor)
-        if self._dual.loose.any():
-            gap += float(np.abs(position.gradient * position.point) @ self._dual.loose)
+        gap += float(np.abs(position.gradient[self._dual.loose] * position.point[self._dual.loose]).sum())
         return abs(gap) if math.isfinite(gap) else math.inf
 
     def proved(self) -> float:
@@ -84,9 +83,9 @@ def _loose_step(smooth: Smooth, penalty: Penalty, position: Position, loose: Arr
     """Newton's step in the entries that need a slope of zero. `None` if it leads to no such point."""
     point = position.point
     step = np.zeros(point.size)
-    if not loose.any():
+    if not loose.size:
         return _LooseStep(step, 0.0)
-    entries = np.flatnonzero(loose | (penalty.unpenalized & (point > penalty.lower) & (point < penalty.upper)))
+    entries = np.union1d(loose, np.flatnonzero(penalty.unpenalized & (point > penalty.lower) & (point < penalty.upper)))
     hessian = smooth.hessian_on(position, entries) if entries.size <= MOST_LOOSE else None
     if hessian is None or not np.isfinite(hessian).all():
         return None

@@ -125,10 +125,13 @@ class Penalty:
         arms = self._arms(point)
         return self._kept(point, sum(each.weight * each.norm(arms[each.entries]) for each in self.blocks))
 
+    def _of_kinks(self, arms: Array) -> float:
+        return float(self.right @ np.maximum(arms, 0.0) + self.left @ np.minimum(arms, 0.0))
+
     def _kept(self, point: Array, of_blocks: float) -> float:
         arms, value = self._arms(point), of_blocks
         if self._is_kinked:
-            value += self.right @ np.maximum(arms, 0.0) + self.left @ np.minimum(arms, 0.0)
+            value += self._of_kinks(arms)
         if self.groups is not None:
             value += self.groups.weights @ self.groups.lengths(arms)
         self._latest[:] = [(point, float(value)), *self._latest[:2]]
@@ -223,25 +226,29 @@ class Penalty:
 
     def dual(self, point: Array, force: Array) -> Dual:
         """Makes a dual point of `force`, which is minus the gradient at `point`."""
-        # A bound that the point is not on would give a finite conjugate too, but a far larger one.
-        high = np.where(point < self.upper, self.right, np.inf)
-        low = np.where(point > self.lower, self.left, -np.inf)
-        excess = force - np.minimum(np.maximum(force, low), high)
-        single, room = self._is_single, np.abs(force - excess)
-        ratio = float(np.max(np.abs(force) / room, where=single & (room > 0), initial=1.0))
+        high, low = self.right, self.left
+        if self._is_bounded:  # one that the point is not on gives a finite conjugate too, but a far larger one
+            high, low = np.where(point < self.upper, high, np.inf), np.where(point > self.lower, low, -np.inf)
+        held = np.minimum(np.maximum(force, low), high) if self._is_bounded or self._is_kinked else 0 * force
+        over = np.flatnonzero((force != held) & self._is_single)
+        is_unheld = held[over] == 0
+        ratio = float(np.max(force[over[~is_unheld]] / held[over[~is_unheld]], initial=1.0))
         if (groups := self.groups) is not None:
-            ratio = max(ratio, float(np.max(groups.lengths(excess)[:-1] / groups.weights[:-1])))
+            ratio = max(ratio, float(np.max(groups.lengths(force - held)[:-1] / groups.weights[:-1])))
         for block in self.blocks:
             ratio = max(ratio, block.dual_norm(force[block.entries]) / block.weight)
-        scaled = force / ratio
-        # The conjugate is attained at `middle`, or at the bound that a force beyond the slope leads to.
-        reached = np.where(scaled > self.right, self.upper, np.where(scaled < self.left, self.lower, np.nan))
-        is_open = single & (room == 0) & np.isinf(reached)
-        is_held = single & np.isfinite(reached) & ((room == 0) | (reached == point))
-        places = np.where(is_held, reached, np.where(is_open & self.unpenalized, point, self.rest))
-        arms = self._arms(places)
-        conjugate = scaled @ places - self.right @ np.maximum(arms, 0.0) - self.left @ np.minimum(arms, 0.0)
-        return Dual(1 / ratio, float(conjugate), is_open)
+        unheld = over[is_unheld]
+        ends = np.where(force[unheld] > 0, self.upper[unheld], self.lower[unheld])
+        loose = unheld[np.isinf(ends)]
+        if not (self._is_bounded or self._is_shifted):
+            return Dual(1 / ratio, float(force[loose] @ (point[loose] * self.unpenalized[loose])) / ratio, loose)
+        # The conjugate is attained where the penalty is least, or at the bound that the force leads to.
+        scaled, places = force / ratio, self.rest
+        is_pressed = ((scaled > self.right) & (point >= self.upper)) | ((scaled < self.left) & (point <= self.lower))
+        places[is_pressed] = point[is_pressed]
+        inside = np.where(self.unpenalized[unheld], point[unheld], places[unheld])
+        places[unheld] = np.where(np.isinf(ends), inside, ends)
+        return Dual(1 / ratio, float(scaled @ places) - self._of_kinks(self._arms(places)), loose)
 
 
 class Dual(NamedTuple):

@@ -13,6 +13,11 @@ class Smooth(Objective):
 
     separates: bool = False  # `restricted` works, and its products are cheaper in proportion
 
+    @property
+    @abstractmethod
+    def step_cost(self) -> float:
+        """The multiplications of one product with the Hessian, in the form in which it is stored."""
+
     @abstractmethod
     def restricted(self, entries: Array, point: Array) -> Smooth:
         """As a function of some entries, with the others as in `point`. Its values may differ by a constant."""

@@ -26,16 +26,21 @@ class SupportNewton:
     def __init__(self, smooth: Smooth, penalty: Penalty) -> None:
         self._smooth, self._penalty = smooth, penalty
         self._products = _FIRST_PRODUCTS
-        self._product_cost = smooth.product_cost + 10 * smooth.size + 4 * CALL
+        self._product_cost = smooth.step_cost + 10 * smooth.size + 4 * CALL
 
     def _dense_cost(self, count: int) -> float:
         if count > _MOST_DENSE:
             return math.inf
         return self._smooth.hessian_cost(count) + count**2 * (10 + count / 3 / _BLOCKED)
 
-    def cost(self, count: int) -> float:
-        """Of one step on that many entries, in multiplications."""
-        return min(self._dense_cost(count), self._products * self._product_cost) + 30 * CALL
+    def _is_dense(self, count: int) -> bool:
+        return self._dense_cost(count) <= 2 * self._products * self._product_cost
+
+    def cost(self, count: int, changes: int) -> float:
+        """Of one step on that many entries, in multiplications. `changes` of them just left or joined."""
+        if self._is_dense(count):
+            return self._dense_cost(count) + changes * (5 * CALL + count**2) + 30 * CALL
+        return self._products * self._product_cost + 30 * CALL
 
     def step(self, position: Position) -> Position | None:
         """A lower point, or one that is nearer to the answer where rounding hides the fall."""
@@ -44,8 +49,7 @@ class SupportNewton:
         slope = position.gradient[piece.entries] + piece.slope
         if not slope.any():
             return None
-        is_dense = self._dense_cost(count) <= 2 * self._products * self._product_cost
-        hessian = self._smooth.hessian_on(position, piece.entries) if is_dense else None
+        hessian = self._smooth.hessian_on(position, piece.entries) if self._is_dense(count) else None
         if hessian is None:
             move = self._by_conjugate_gradients(position, piece, slope)
         else:
@@ -155,11 +159,11 @@ def _by_active_set(hessian: Array, slope: Array, piece: Piece, start: Array) -> 
         if not length < 1:
             return np.where(is_free, aim, stops)
         move += length * way
-        for entry, place in zip(entries, places, strict=True):
+        units = np.zeros((count, entries.size), order="F")
+        units[entries, np.arange(entries.size)] = 1.0
+        for entry, place, column in zip(entries, places, dpotrs(factor, units, lower=True)[0].T, strict=True):
             if is_free[entry]:
-                unit = np.zeros(count)
-                unit[entry] = 1.0
-                column = dpotrs(factor, unit, lower=True)[0] - downdates[:held, entry] @ downdates[:held]
+                column -= downdates[:held, entry] @ downdates[:held]
                 is_free[entry], stops[entry], move[entry] = False, place, place
                 if not column[entry] > 0:
                     return move

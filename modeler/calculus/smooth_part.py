@@ -29,12 +29,15 @@ class SmoothPart(ModelObjective, Smooth):
         super().__init__(compiled, ranges, convex=True)
         nodes = in_order([compiled.node])
         maps = [of for node in nodes if isinstance(node, Linear) for of in node.terms.values()]
-        self._has_columns = not (
-            compiled.symmetry.unknowns
-            or any(of.opaque for of in maps)
-            or any(isinstance(node, MatrixFunction) for node in nodes)
-        )
+        self._decompositions = sum(n.operand.size**1.5 for n in nodes if isinstance(n, MatrixFunction))
+        self._has_columns = not (compiled.symmetry.unknowns or self._decompositions or any(of.opaque for of in maps))
         self.separates = self._has_columns and self.product_cost > _WIDE * self.size
+
+    @property
+    def step_cost(self) -> float:
+        if not self.quadratic:  # a tape's calls are many, and a matrix function is decomposed
+            return self.product_cost + 10 * CALL + self._decompositions
+        return self.compiled.split.hessian.cost
 
     def restricted(self, entries: Array, point: Array) -> SmoothPart:
         compiled = Compiled(restricted(self.compiled.node, entries, point), entries.size, Symmetry())
