@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from backends.objective import Position
 from backends.stopping.schedule import Schedule
-from backends.stopping.status import Descent
+from backends.stopping.status import CONVERGED, Descent, Termination
 from backends.stopping.termination import TerminationTest
 from backends.stopping.textbook import descend_to_abs_tol
 from backends.workspace import Method, Step, Workspace
@@ -16,6 +16,16 @@ def descend(work: Workspace, position: Position, method: Method) -> Descent:
     return _descend_to_tol(work, position, method)
 
 
+def _ends_on_gap(work: Workspace, position: Position) -> bool:
+    """A step to the set's own minimiser of a linear objective needs no projection to confirm it."""
+    if not (work.objective.linear and work.region.prefers_linear and work.settings.method == "conditional-gradient"):
+        return False
+    size = min(abs(position.value), abs(position.value + work.objective.constant))
+    gap = work.region.linear_gap(position.gradient, position.point)
+    work.meter.residual = gap / (size or 1.0)
+    return gap <= work.settings.tol * size / 2
+
+
 def _descend_to_tol(work: Workspace, position: Position, method: Method) -> Descent:
     """The method starts again after each examination, from a fresh evaluation at the best point found."""
     test, schedule = TerminationTest(work, position), Schedule(work)
@@ -23,6 +33,8 @@ def _descend_to_tol(work: Workspace, position: Position, method: Method) -> Desc
         stuck = True
         for step in method(work, position):
             yield (position := step.position)
+            if _ends_on_gap(work, position):
+                return Termination(CONVERGED, position)
             if schedule.due(step):
                 stuck = False
                 break

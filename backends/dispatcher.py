@@ -79,6 +79,10 @@ def _preferred(task: Task, settings: Settings) -> tuple[str, str]:
         return "gprm", "There is a tie-break, and GPRM converges to the minimiser that it prefers."
     if task.penalty is not None:
         return "sgp", "The penalty has a prox, which SGP takes in the place of the projection, in any scaling."
+    if task.objective.linear and region.prefers_linear:
+        return "conditional-gradient", (
+            "The objective is linear, and the set minimises such a one by itself, so one step ends the run."
+        )
     if minimizes_models(region):
         return "sgp", (
             "Each projection calls a solver, so SGP projects in the metric of the whole Hessian "

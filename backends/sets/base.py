@@ -53,6 +53,7 @@ class ConvexSet(ABC):
     oracle: str  # how a projection is made and what it costs, as a phrase for `explain`
     cost: Cost = Cost.LINEAR
     bounded: bool = False  # known to be bounded, and `minimize_linear` works
+    prefers_linear: bool = False  # `minimize_linear` costs less than projections that lead to its answer
     takes_metric: bool = False  # `project` and `face` accept a diagonal metric
     accuracy: float = 4 * EPS  # relative error of a projection, in feasibility and in squared distance
     reach: float = 1e10  # projections stay accurate and quick up to this many times the size of a point

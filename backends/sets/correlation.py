@@ -9,6 +9,7 @@ import numpy as np
 from backends.arrays import EPS, Array, Matrix, largest
 from backends.sets.base import ConvexSet, Cost, EmptySet, Face, ProjectionFailed
 from backends.sets.eigen import asymmetry, diagonal, eigenvalues, require_finite, symmetrised
+from backends.sets.elliptope import least_correlation
 from backends.sets.psd_dual import DualNewton
 from backends.sets.psd_rows import PsdRows
 from backends.sets.psd_tangent import cut_face
@@ -64,6 +65,7 @@ class PsdCut(ConvexSet):
             self.fixed_diagonal = np.maximum(low, 0.0)
         is_unit = self.fixed_diagonal is not None and least == 0 and largest(low - 1) <= 4 * EPS
         self.name = "correlation" if is_unit else "intersection"
+        self.prefers_linear = self.fixed_diagonal is not None and bool(self.fixed_diagonal.all())
         self._past: list[_Solved] = []
         self._center: Array | None = None
 
@@ -201,7 +203,7 @@ class PsdCut(ConvexSet):
         return rows.floor(multipliers) + lowest * (rows.trace_lower if lowest > 0 else rows.trace_upper)
 
     def minimize_linear(self, slope: Array) -> Array:
-        """By the proximal point method, until the dual bound proves the answer."""
+        """By the proximal point method, or for a fixed diagonal an interior one, until the dual bound proves it."""
         if not self.bounded:
             return super().minimize_linear(slope)
         point = self.center()
@@ -210,6 +212,12 @@ class PsdCut(ConvexSet):
         if largest(cost) <= 8 * EPS * largest(slope):
             return point
         downhill, size = -cost.ravel() / largest(cost), self.rows.trace_upper / self.order
+        if self.prefers_linear and (scales := self.fixed_diagonal) is not None:
+            roots = np.sqrt(scales)
+            scaled = cost * np.outer(roots, roots)
+            point = self._raised(with_diagonal(least_correlation(scaled / largest(scaled)), scales))
+            if self.linear_gap(-downhill, point) <= 1e-7 * self.rows.trace_upper:
+                return point
         for step in range(1, 40):
             point = self.project(point + min(10.0**step, self.reach) * size * downhill)
             gap = self.linear_gap(-downhill, point)
