@@ -19,6 +19,7 @@ from backends.proximal.smooth import Smooth
 from backends.proximal.support import SupportNewton
 from backends.sets.box import Box
 from backends.steps import diagonal_curvature, diagonal_metric, first_step
+from backends.stopping.divergence import UNATTAINED
 from backends.stopping.schedule import RESCUE
 from backends.stopping.status import CONVERGED, Termination
 from backends.workspace import Method, Step, Workspace
@@ -30,6 +31,8 @@ _BETWEEN_GAPS = 4  # iterations
 _UNEVEN = 4.0  # a spread of the Hessian's diagonal from which scaling pays
 _PATIENCE, _NEWTON_PATIENCE = 2000, 25  # iterations, and Newton steps, that may pass before the gap halves
 _SHORTENINGS = 40
+_FALLEN = 1e-7  # of its first height above the floor
+_ON_FLOOR = "the smooth part has fallen to its floor"
 _IDLE = "the duality gap no longer falls"
 
 
@@ -50,21 +53,21 @@ Run: TypeAlias = Generator[Penalized, None, Termination]
 def descend_to_gap(work: Workspace, position: Position, method: Method) -> Run:
     """On working sets for as long as they are small, and then on the whole problem."""
     smooth, penalty = _parts(work)
-    floor, least, idle = smooth.floor(), math.inf, 0
+    floor, least, idle, is_solved = smooth.floor(), math.inf, 0, False
     while smooth.separates and not penalty.blocks and idle < 3:
         gap = Gap(smooth, penalty, position, floor)
         estimate, allowed = gap.estimate, _allowed(work, gap.value, smooth.constant)
         work.meter.residual = estimate / (abs(gap.value) or 1.0)
         entries, is_complete = _working_set(penalty, position)
         # With nothing left to add, a run that ended on its own tolerance has solved the whole problem.
-        if estimate <= allowed and (is_complete and least < math.inf or gap.proved() <= allowed):
+        if estimate <= allowed and (is_solved and is_complete or gap.proved() <= allowed):
             return Termination(CONVERGED, position)
         if not 0 < entries.size <= smooth.size / 2:
             break
         least, idle = min(least, estimate), (idle + 1) * (is_complete and estimate > least / 2)
         target = 0.0 if is_complete else _PROGRESS * estimate
         end = yield from _on_entries(work, position, method, entries, floor, target)
-        position = end.position
+        position, is_solved = end.position, is_complete
         if end.status != CONVERGED and (end.runaway is not None or is_complete):
             return end
     return (yield from _Descent(work, method, floor, smooth.constant).run(position))
@@ -146,7 +149,7 @@ class _Descent:
         self._choose_scaling(position)
         self._signs = np.sign(position.point - self._penalty.middle)
         steps: Iterator[Step] = self._method(self._work, position)
-        since, gained, share = 0, 0.0, 1.0
+        since, gained, share, height = 0, 0.0, 1.0, position.value - self._floor
         while True:
             is_stuck = False
             for _ in range(_BETWEEN_GAPS):
@@ -155,6 +158,8 @@ class _Descent:
                 position, since, gained = step.position, since + 1, max(step.gain, gained / 2)
                 yield self._valued(position)
             self._idle += _BETWEEN_GAPS
+            if self._is_on_floor(position, height):
+                return Termination("stalled", position, _ON_FLOOR, position.point)
             is_near = self._is_near(self._gap(position))
             cost = self._newton_cost(position)
             wants_newton = cost < math.inf and (is_stuck or since >= share * cost)
@@ -175,6 +180,8 @@ class _Descent:
                 if self._is_near(gap):
                     if self._target or gap.proved() <= self._allowed(gap):
                         return Termination(CONVERGED, position)
+                    if gap.is_adrift:
+                        return Termination("stalled", position, UNATTAINED, position.point)
                     if gap.estimate <= self._allowed(gap) / 1e4:  # the certificate has other tests
                         return Termination(CONVERGED, position)
                 if is_stuck:
@@ -185,6 +192,12 @@ class _Descent:
 
     def _valued(self, position: Position) -> Penalized:
         return Penalized.at(position, self._penalty)
+
+    def _is_on_floor(self, position: Position, height: float) -> bool:
+        """There a norm has its kink, and a loss such as the logistic one its asymptote."""
+        if self._smooth.quadratic or height == math.inf:
+            return False
+        return position.value - self._floor < _FALLEN * max(height, self._penalty.value(position.point))
 
     def _gap(self, position: Position) -> Gap:
         return Gap(self._smooth, self._penalty, position, self._floor)

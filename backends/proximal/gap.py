@@ -30,6 +30,7 @@ class Gap:
         self._smooth, self._penalty, self._position, self._floor = smooth, penalty, position, floor
         self.value = position.value + penalty.value(position.point)
         self._dual = penalty.dual(position.point, -position.gradient)
+        self.is_adrift = False  # `proved` found that Newton's steps keep their length, as along an asymptote
 
     @property
     def estimate(self) -> float:
@@ -50,7 +51,7 @@ class Gap:
             gain = smooth.most_gain(position, penalty.residual(position.point, position.gradient))
             if gain < math.inf:
                 return gain
-        dual = self._dual
+        dual, lengths = self._dual, []
         for _ in range(_MOST_STEPS):
             newton = _loose_step(smooth, penalty, position, dual.loose)
             if newton is None:
@@ -66,6 +67,9 @@ class Gap:
             if not math.isfinite(position.value + largest(position.gradient)):
                 break
             dual = penalty.dual(position.point, -position.gradient)
+            lengths.append(largest(newton.step))
+        else:
+            self.is_adrift = not smooth.quadratic and lengths[-1] > lengths[0] / 2
         return math.inf
 
 

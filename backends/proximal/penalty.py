@@ -154,10 +154,10 @@ class Penalty:
         point = self.clipped(point)
         is_even = isinstance(step, float)
         if (groups := self.groups) is not None:
-            point = groups.shrunk(
+            arms = groups.shrunk(
                 self._arms(point), groups.weights * (step if is_even else groups.sums(step) / groups.counts)  # type: ignore[arg-type]
             )
-            point = self.clipped(point + self.middle) if self._is_shifted else point
+            point = np.where(groups.members, arms + self.middle, point) if self._is_shifted else arms
         if point is target:
             point = target.copy()
         of_blocks = 0.0

@@ -62,7 +62,7 @@ def proximal_results(problem: CompiledProblem, layout: Layout, task: Task, setti
     """Whether the objective runs away is left to the other routes."""
     left = None if settings.time_limit is None else seconds_left()
     outcome = problem.finish(run(task, replace(settings, time_limit=left)))
-    if outcome.status == "stalled" and task.objective.floor() == -np.inf:
+    if outcome.status == "stalled" and (outcome.runaway is not None or task.objective.floor() == -np.inf):
         return
     result = result_of(problem, layout, *concluded(problem, outcome, settings))
     if not result._runs_away:

@@ -14,7 +14,7 @@ LOSSES = {
     "sumsq(z - b) / 2": lambda d, z: cp.sum_squares(z - d["b"]) / 2,
     "sum(log(1 + exp(-y .* z)))": lambda d, z: cp.sum(cp.logistic(-cp.multiply(d["y"], z))),
     "sum(pos(1 - y .* z).^2)": lambda d, z: cp.sum_squares(cp.pos(1 - cp.multiply(d["y"], z))),
-    "8 * norm(z - b)": lambda d, z: 8 * cp.norm(z - d["b"]),
+    "4 * norm(z - b)": lambda d, z: 4 * cp.norm(z - d["b"]),
 }
 GROUPS = "sum(norm(x[3 * g - 2..3 * g]) for g in 1..n / 3)"
 
@@ -27,7 +27,7 @@ PENALTIES = {
     "norm(x, 1)": lambda d, x: (cp.norm1(x), []),
     "sum(w .* abs(x))": lambda d, x: (d["w"] @ cp.abs(x), []),
     "norm(diag(w) @ x, 1)": lambda d, x: (d["w"] @ cp.abs(x), []),
-    "sum(abs(x[i]) for i in 4..n)": lambda d, x: (cp.norm1(x[3:]), []),
+    "sum(abs(x[i]) for i in 1..n - 3)": lambda d, x: (cp.norm1(x[:-3]), []),
     "(norm(x, 1) + sumsq(x) / 2)": lambda d, x: (cp.norm1(x) + cp.sum_squares(x) / 2, []),
     "sum(pos(x - w / 9) + 2 * pos(w / 9 - x))": lambda d, x: (cp.sum(cp.pos(x - d["w"] / 9) + 2 * cp.pos(d["w"] / 9 - x)), []),
     "norm(x, 1)\nsubject to -0.2 <= x <= 0.3": lambda d, x: (cp.norm1(x), [x >= -0.2, x <= 0.3]),
@@ -123,6 +123,18 @@ def test_a_maximised_quadratic_without_a_floor():
     result = modeler.solve(text, {"d": curvature, "g": gain})
     assert result["x"] == pytest.approx((gain - np.clip(gain, -1, 1)) / curvature, abs=1e-9)
     assert result.gap < 1e-8 and result.history[-1].objective == pytest.approx(result.objective)
+
+
+def test_an_exact_fit_in_the_square_root_lasso_goes_to_another_route():
+    data, x, c = fit(10, 30), cp.Variable(30), cp.Variable()
+    result = modeler.solve(HEAD + "norm(z - b) + norm(x, 1) / 9", data)
+    assert result.success
+    assert result.objective == pytest.approx(reference(cp.norm(data["A"] @ x + c - data["b"]) + cp.norm1(x) / 9))
+
+
+def test_classes_that_free_features_separate_have_no_best_fit():
+    result = modeler.solve(HEAD + "sum(log(1 + exp(-y .* z))) + lam * norm(x[4..n], 1)", fit())
+    assert not result.success
 
 
 def test_raw_units_change_nothing(small_sets):

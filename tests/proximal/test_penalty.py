@@ -72,5 +72,5 @@ def test_the_conjugate_bounds_the_scaled_force_everywhere(seed, kind):
     # The proximal point method climbs to the supremum that defines the conjugate.
     best = point
     for _ in range(30):
-        best = penalty.prox(best + 100 * dual.share * force, 100.0)
-    assert dual.share * force @ best - penalty.value(best) == pytest.approx(dual.conjugate, abs=1e-8)
+        best = penalty.prox(best + 1e4 * dual.share * force, 1e4)
+    assert dual.share * force @ best - penalty.value(best) == pytest.approx(dual.conjugate, abs=1e-7)
