@@ -18,7 +18,11 @@ def descend(work: Workspace, position: Position, method: Method) -> Descent:
 
 def _ends_on_gap(work: Workspace, position: Position) -> bool:
     """A step to the set's own minimiser of a linear objective needs no projection to confirm it."""
-    if not (work.objective.linear and work.region.prefers_linear and work.settings.method == "conditional-gradient"):
+    if not (
+        work.objective.linear
+        and work.region.prefers_linear
+        and work.settings.method == "conditional-gradient"
+    ):
         return False
     size = min(abs(position.value), abs(position.value + work.objective.constant))
     gap = work.region.linear_gap(position.gradient, position.point)

@@ -137,7 +137,13 @@ class _Descent:
     """
 
     def __init__(
-        self, work: Workspace, method: Method, floor: float, constant: float, shift: float = 0.0, target: float = 0.0
+        self,
+        work: Workspace,
+        method: Method,
+        floor: float,
+        constant: float,
+        shift: float = 0.0,
+        target: float = 0.0,
     ) -> None:
         self._work, self._method, (self._smooth, self._penalty) = work, method, _parts(work)
         self._floor, self._constant, self._shift, self._target = floor, constant, shift, target
@@ -257,7 +263,11 @@ class _Descent:
         for _ in range(_SHORTENINGS):
             end = work.prox(point - step * position.gradient, step)
             trial = position.step(self._smooth.direction(end - point), 1.0, end)
-            if -math.inf < trial.change + penalty.value(end) - before <= trial.change_noise + 4 * EPS * before:
+            if (
+                -math.inf
+                < trial.change + penalty.value(end) - before
+                <= trial.change_noise + 4 * EPS * before
+            ):
                 return trial
             step = step / 4
         return position

@@ -89,7 +89,9 @@ def _loose_step(smooth: Smooth, penalty: Penalty, position: Position, loose: Arr
     step = np.zeros(point.size)
     if not loose.size:
         return _LooseStep(step, 0.0)
-    entries = np.union1d(loose, np.flatnonzero(penalty.unpenalized & (point > penalty.lower) & (point < penalty.upper)))
+    entries = np.union1d(
+        loose, np.flatnonzero(penalty.unpenalized & (point > penalty.lower) & (point < penalty.upper))
+    )
     hessian = smooth.hessian_on(position, entries) if entries.size <= MOST_LOOSE else None
     if hessian is None or not np.isfinite(hessian).all():
         return None

@@ -155,7 +155,8 @@ class Penalty:
         is_even = isinstance(step, float)
         if (groups := self.groups) is not None:
             arms = groups.shrunk(
-                self._arms(point), groups.weights * (step if is_even else groups.sums(step) / groups.counts)  # type: ignore[arg-type]
+                self._arms(point),
+                groups.weights * (step if is_even else groups.sums(step) / groups.counts),  # type: ignore[arg-type]
             )
             point = np.where(groups.members, arms + self.middle, point) if self._is_shifted else arms
         if point is target:
@@ -227,7 +228,9 @@ class Penalty:
     def dual(self, point: Array, force: Array) -> Dual:
         """Makes a dual point of `force`, which is minus the gradient at `point`."""
         high, low = self.right, self.left
-        if self._is_bounded:  # one that the point is not on gives a finite conjugate too, but a far larger one
+        if (
+            self._is_bounded
+        ):  # one that the point is not on gives a finite conjugate too, but a far larger one
             high, low = np.where(point < self.upper, high, np.inf), np.where(point > self.lower, low, -np.inf)
         held = np.minimum(np.maximum(force, low), high) if self._is_bounded or self._is_kinked else 0 * force
         over = np.flatnonzero((force != held) & self._is_single)
@@ -241,10 +244,14 @@ class Penalty:
         ends = np.where(force[unheld] > 0, self.upper[unheld], self.lower[unheld])
         loose = unheld[np.isinf(ends)]
         if not (self._is_bounded or self._is_shifted):
-            return Dual(1 / ratio, float(force[loose] @ (point[loose] * self.unpenalized[loose])) / ratio, loose)
+            return Dual(
+                1 / ratio, float(force[loose] @ (point[loose] * self.unpenalized[loose])) / ratio, loose
+            )
         # The conjugate is attained where the penalty is least, or at the bound that the force leads to.
         scaled, places = force / ratio, self.rest
-        is_pressed = ((scaled > self.right) & (point >= self.upper)) | ((scaled < self.left) & (point <= self.lower))
+        is_pressed = ((scaled > self.right) & (point >= self.upper)) | (
+            (scaled < self.left) & (point <= self.lower)
+        )
         places[is_pressed] = point[is_pressed]
         inside = np.where(self.unpenalized[unheld], point[unheld], places[unheld])
         places[unheld] = np.where(np.isinf(ends), inside, ends)

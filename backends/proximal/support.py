@@ -67,7 +67,9 @@ class SupportNewton:
             ends = np.where(move == piece.lower - start, piece.lower, ends)
             ends = np.where(move == piece.upper - start, piece.upper, ends)
             if (groups := piece.groups) is not None:
-                is_reversed = groups.members & (groups.sums(piece.arms * (piece.arms + move)) <= 0)[groups.owners]
+                is_reversed = (
+                    groups.members & (groups.sums(piece.arms * (piece.arms + move)) <= 0)[groups.owners]
+                )
                 ends = np.where(is_reversed, penalty.middle[piece.entries], ends)
             point = position.point.copy()
             point[piece.entries] = ends
@@ -171,7 +173,9 @@ def _by_active_set(hessian: Array, slope: Array, piece: Piece, start: Array) -> 
                 downdates[held], held = column / math.sqrt(column[entry]), held + 1
 
 
-def _first_kink(piece: Piece, move: Array, way: Array, below: Array, above: Array) -> tuple[float, Array, Array]:
+def _first_kink(
+    piece: Piece, move: Array, way: Array, below: Array, above: Array
+) -> tuple[float, Array, Array]:
     """How much of `way` leads to it, the entries that stop there, and their moves."""
     places = np.where(way > 0, above, below)
     lengths = np.where(way != 0, (places - move) / way, np.inf)

@@ -30,7 +30,9 @@ class SmoothPart(ModelObjective, Smooth):
         nodes = in_order([compiled.node])
         maps = [of for node in nodes if isinstance(node, Linear) for of in node.terms.values()]
         self._decompositions = sum(n.operand.size**1.5 for n in nodes if isinstance(n, MatrixFunction))
-        self._has_columns = not (compiled.symmetry.unknowns or self._decompositions or any(of.opaque for of in maps))
+        self._has_columns = not (
+            compiled.symmetry.unknowns or self._decompositions or any(of.opaque for of in maps)
+        )
         self.separates = self._has_columns and self.product_cost > _WIDE * self.size
 
     @property
@@ -82,7 +84,9 @@ class SmoothPart(ModelObjective, Smooth):
         if split.rest is None or len(split.rest.terms) > 1 or not all(each.convex for each in split.products):
             return math.inf
         [(node, of)] = split.rest.terms.items()
-        if not (isinstance(node, MatrixFunction) and node.kind == "logdet" and isinstance(node.operand, Point)):
+        if not (
+            isinstance(node, MatrixFunction) and node.kind == "logdet" and isinstance(node.operand, Point)
+        ):
             return math.inf
         if len(matrices) != 1 or not (weight := -float(composing.row_of(of))) > 0:
             return math.inf
@@ -92,5 +96,7 @@ class SmoothPart(ModelObjective, Smooth):
         except np.linalg.LinAlgError:
             return math.inf
         # The gradient holds the inverse, which has lost the digits of the scaled condition number.
-        values += np.copysign(EPS * float(np.abs(position.gradient) @ np.abs(position.point)) / weight, values)
+        values += np.copysign(
+            EPS * float(np.abs(position.gradient) @ np.abs(position.point)) / weight, values
+        )
         return weight * float(np.sum(values - np.log1p(values))) if values.min() > -1 else math.inf

@@ -14,6 +14,7 @@ from modeler.data.labelled import Labelled, Labels, Shape
 from modeler.errors import ModelError
 from modeler.limits import check_entries
 
+_LARGE = 500_000
 MISSING_FIX = "fill in the value or remove it: a missing value is never taken as zero"
 
 
@@ -65,7 +66,9 @@ def from_dense(
     if array.dtype.kind not in "biuf":
         array = _from_objects(array, what, labels)
     with np.errstate(over="ignore", invalid="ignore"):
-        values = np.array(array, dtype=np.float64, order="C", copy=None if owned else True)
+        # Turning a large matrix from columns to rows takes longer than many a solve.
+        order: Any = "F" if array.size >= _LARGE and np.isfortran(array) else "C"
+        values = np.array(array, dtype=np.float64, order=order, copy=None if owned else True)
         # The minimum is NaN if any entry is, and finding it allocates nothing.
         if array.dtype.kind == "f" and values.size and np.isnan(values.min()):
             raise missing_entry(what, list(np.argwhere(np.isnan(values))[0]), labels)

@@ -27,7 +27,11 @@ def restricted(objective: Node, entries: Array, point: Array) -> Node:
     def rule(old: Node, new: Node) -> Node:
         if isinstance(old, Point):
             return placed
-        maps = [of for child, of in old.terms.items() if isinstance(child, Point)] if isinstance(old, Linear) else []
+        maps = (
+            [of for child, of in old.terms.items() if isinstance(child, Point)]
+            if isinstance(old, Linear)
+            else []
+        )
         if not maps:
             return new
         inner, narrowed = algebra.as_linear(new), _narrowed(maps[0], entries)

@@ -31,7 +31,11 @@ def proximal_route(problem: CompiledProblem, settings: Settings) -> Composite | 
     fitting = _METHODS.intersection(*owners(settings).values())
     if not (fitting and settings.method in ("auto", *fitting)) or any(map(settings.given, _OF_PROJECTIONS)):
         return None
-    return problem.composite if settings.projection in ("auto", "exact") and settings.scaling != "hessian" else None
+    return (
+        problem.composite
+        if settings.projection in ("auto", "exact") and settings.scaling != "hessian"
+        else None
+    )
 
 
 def proximal_task(
@@ -53,17 +57,21 @@ def proximal_task(
     for name, each in given.items():
         start[problem.model.unknowns[name].entries] = each.values
     if domain or scatter or not is_usable(penalty.clipped(start)):
-        starter = Starter(problem.model, problem.feasible_set.region(), problem._model_ranges, domain, is_usable, seed)
+        starter = Starter(
+            problem.model, problem.feasible_set.region(), problem._model_ranges, domain, is_usable, seed
+        )
         start = starter.start(given, nudge=False, scatter=scatter)
     return composite.task(problem._symmetry.impose(start))
 
 
-def proximal_results(problem: CompiledProblem, layout: Layout, task: Task, settings: Settings) -> Iterator[Result]:
+def proximal_results(
+    problem: CompiledProblem, layout: Layout, task: Task, settings: Settings
+) -> Iterator[Result]:
     """Whether the objective runs away is left to the other routes."""
     left = None if settings.time_limit is None else seconds_left()
-    outcome = problem.finish(run(task, replace(settings, time_limit=left)))
+    outcome = run(task, replace(settings, time_limit=left))
     if outcome.status == "stalled" and (outcome.runaway is not None or task.objective.floor() == -np.inf):
         return
-    result = result_of(problem, layout, *concluded(problem, outcome, settings))
+    result = result_of(problem, layout, *concluded(problem, problem.finish(outcome), settings))
     if not result._runs_away:
         yield result

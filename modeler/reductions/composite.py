@@ -58,7 +58,9 @@ class Composite:
             "shrinks the singular values": bool(penalty.blocks),
         }
         how = "; it ".join(act for act, applies in acts.items() if applies)
-        return f"{quoted(self._terms)} is kept as a penalty, whose prox takes the projection's place: it {how}."
+        return (
+            f"{quoted(self._terms)} is kept as a penalty, whose prox takes the projection's place: it {how}."
+        )
 
 
 def may_have_penalty(objective: Node) -> bool:
@@ -77,7 +79,9 @@ def as_composite(objective: Node, form: NormalForm, prover: Prover) -> Composite
         return None
     whole, terms = algebra.as_linear(objective), _Terms(form.size)
     taken = [
-        node for node, of in whole.terms.items() if _is_candidate(node) and terms.take(node, composing.row_of(of))
+        node
+        for node, of in whole.terms.items()
+        if _is_candidate(node) and terms.take(node, composing.row_of(of))
     ]
     rest = Linear(1, {node: of for node, of in whole.terms.items() if node not in taken}, whole.offset)
     if not taken or algebra.is_affine(rest) or not all(_is_implied(each, rest) for each in form.wholes):
@@ -89,7 +93,11 @@ def as_composite(objective: Node, form: NormalForm, prover: Prover) -> Composite
     if (penalty := terms.penalty(form)) is None:
         return None
     compiled = Compiled(rest, form.size, prover.symmetry)
-    return Composite(objective, compiled, prover, penalty, taken) if prover.prove_split(compiled.split).convex else None
+    return (
+        Composite(objective, compiled, prover, penalty, taken)
+        if prover.prove_split(compiled.split).convex
+        else None
+    )
 
 
 def _is_implied(condition: Whole, smooth: Linear) -> bool:
@@ -243,9 +251,15 @@ class _Terms:
             coupled = [np.flatnonzero(grouped), *(block.entries for block in self._blocks)]
             if any(np.any(images[each] != each) for each in coupled) or np.any(middle > middle[images]):
                 return None
-            left, right, middle = (left + left[images]) / 2, (right + right[images]) / 2, np.fmin(middle, middle[images])
+            left, right, middle = (
+                (left + left[images]) / 2,
+                (right + right[images]) / 2,
+                np.fmin(middle, middle[images]),
+            )
         middle = np.where(np.isnan(middle), 0.0, middle)
-        if self._count and np.any(grouped & ((np.isfinite(lower) & (lower != middle)) | (np.isfinite(upper) & (upper != middle)))):
+        if self._count and np.any(
+            grouped & ((np.isfinite(lower) & (lower != middle)) | (np.isfinite(upper) & (upper != middle)))
+        ):
             return None
         if self._blocks:
             is_used = grouped | (left != right) | np.isfinite(lower) | np.isfinite(upper)
@@ -255,5 +269,7 @@ class _Terms:
                 is_used[block.entries] = True
         groups = None
         if self._count:
-            groups = Groups(np.where(grouped, self._owners, self._count), np.concatenate([*self._weights, [0.0]]))
+            groups = Groups(
+                np.where(grouped, self._owners, self._count), np.concatenate([*self._weights, [0.0]])
+            )
         return Penalty(left, right, middle, lower, upper, groups, tuple(self._blocks))

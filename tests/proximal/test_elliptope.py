@@ -5,7 +5,9 @@ import pytest
 
 import modeler
 
-TEXT = "param W[n, n], d[n]\nvar X[n, n] symmetric\nminimize sum(W .* X)\nsubject to\nX >> 0\nunit: diag(X) == d"
+TEXT = (
+    "param W[n, n], d[n]\nvar X[n, n] symmetric\nminimize sum(W .* X)\nsubject to\nX >> 0\nunit: diag(X) == d"
+)
 
 
 @pytest.mark.parametrize("order", [5, 9])

@@ -29,12 +29,18 @@ PENALTIES = {
     "norm(diag(w) @ x, 1)": lambda d, x: (d["w"] @ cp.abs(x), []),
     "sum(abs(x[i]) for i in 1..n - 3)": lambda d, x: (cp.norm1(x[:-3]), []),
     "(norm(x, 1) + sumsq(x) / 2)": lambda d, x: (cp.norm1(x) + cp.sum_squares(x) / 2, []),
-    "sum(pos(x - w / 9) + 2 * pos(w / 9 - x))": lambda d, x: (cp.sum(cp.pos(x - d["w"] / 9) + 2 * cp.pos(d["w"] / 9 - x)), []),
+    "sum(pos(x - w / 9) + 2 * pos(w / 9 - x))": lambda d, x: (
+        cp.sum(cp.pos(x - d["w"] / 9) + 2 * cp.pos(d["w"] / 9 - x)),
+        [],
+    ),
     "norm(x, 1)\nsubject to -0.2 <= x <= 0.3": lambda d, x: (cp.norm1(x), [x >= -0.2, x <= 0.3]),
     "norm(x, 1)\nsubject to x >= 0.01": lambda d, x: (cp.norm1(x), [x >= 0.01]),
     GROUPS: lambda d, x: (groups(x), []),
     f"({GROUPS} + norm(x, 1)) / 2\nsubject to x >= 0": lambda d, x: ((groups(x) + cp.norm1(x)) / 2, [x >= 0]),
-    "(norm(x[1..5]) + 2 * norm(x[6..7]) + norm(x[8..n], 1))": lambda d, x: (cp.norm(x[:5]) + 2 * cp.norm(x[5:7]) + cp.norm1(x[7:]), []),
+    "(norm(x[1..5]) + 2 * norm(x[6..7]) + norm(x[8..n], 1))": lambda d, x: (
+        cp.norm(x[:5]) + 2 * cp.norm(x[5:7]) + cp.norm1(x[7:]),
+        [],
+    ),
 }
 LASSO = HEAD + "sumsq(z - b) / 2 + lam * norm(x, 1)"
 
@@ -111,8 +117,13 @@ def test_completion_with_a_free_mean(method):
 def test_sparse_inverse_covariance(weights):
     S = np.cov(np.random.default_rng(0).normal(size=(6, 5)) * np.arange(1, 7)[:, None])
     text = "param S[n, n], W[n, n]\nvar X[n, n] symmetric\nminimize trace(S @ X) - logdet(X) + sum(W .* abs(X))\n"
-    result, X = modeler.solve(text + "subject to X >> 0", {"S": S, "W": weights}), cp.Variable((6, 6), symmetric=True)
-    assert_certified(result, reference(cp.trace(S @ X) - cp.log_det(X) + cp.sum(cp.multiply(weights, cp.abs(X)))))
+    result, X = (
+        modeler.solve(text + "subject to X >> 0", {"S": S, "W": weights}),
+        cp.Variable((6, 6), symmetric=True),
+    )
+    assert_certified(
+        result, reference(cp.trace(S @ X) - cp.log_det(X) + cp.sum(cp.multiply(weights, cp.abs(X))))
+    )
     assert np.array_equal(result["X"], result["X"].T) and not result["X"].all()
 
 
@@ -129,7 +140,9 @@ def test_an_exact_fit_in_the_square_root_lasso_goes_to_another_route():
     data, x, c = fit(10, 30), cp.Variable(30), cp.Variable()
     result = modeler.solve(HEAD + "norm(z - b) + norm(x, 1) / 9", data)
     assert result.success
-    assert result.objective == pytest.approx(reference(cp.norm(data["A"] @ x + c - data["b"]) + cp.norm1(x) / 9))
+    assert result.objective == pytest.approx(
+        reference(cp.norm(data["A"] @ x + c - data["b"]) + cp.norm1(x) / 9)
+    )
 
 
 def test_classes_that_free_features_separate_have_no_best_fit():
@@ -162,7 +175,10 @@ def test_multipliers_are_shadow_prices():
     text = LASSO.replace("lam\n", "lam, top, low\n", 1) + "\nsubject to\ncap: x <= top\nfloor: x >= low"
     model = modeler.parse(text)
     result = model.solve(data | {"top": 0.5, "low": 0.0})
-    for label, moved, step in [("cap", {"top": 0.5 - 1e-6, "low": 0.0}, -1e-6), ("floor", {"top": 0.5, "low": 1e-8}, 1e-8)]:
+    for label, moved, step in [
+        ("cap", {"top": 0.5 - 1e-6, "low": 0.0}, -1e-6),
+        ("floor", {"top": 0.5, "low": 1e-8}, 1e-8),
+    ]:
         rate = (model.solve(data | moved, tol=1e-12).objective - result.objective) / step
         assert result.duals[label].sum() == pytest.approx(rate, rel=1e-3)
     assert result.certificate.stationarity < 1e-8 and result.certificate.complementarity < 1e-8

@@ -27,7 +27,9 @@ def random_penalty(rng, kind):
     blocks = ()
     if kind:
         atom = lookup(kind, MatrixAtom)
-        blocks = (Block(np.flatnonzero(~is_kinked).reshape(SHAPE), 0.7, atom.value, atom.prox, DUAL_NORMS[kind]),)
+        blocks = (
+            Block(np.flatnonzero(~is_kinked).reshape(SHAPE), 0.7, atom.value, atom.prox, DUAL_NORMS[kind]),
+        )
     return Penalty(left, right, middle, lower, upper, Groups(owners, np.append(rng.random(3), 0.0)), blocks)
 
 
