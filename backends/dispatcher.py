@@ -78,10 +78,7 @@ def _preferred(task: Task, settings: Settings) -> tuple[str, str]:
     if task.tie_break is not None:
         return "gprm", "There is a tie-break, and GPRM converges to the minimiser that it prefers."
     if task.penalty is not None:
-        return (
-            "sgp",
-            "The penalty has a prox, which SGP takes in the place of the projection, in any scaling.",
-        )
+        return "sgp", "The penalty has a prox, which SGP takes in the place of the projection."
     if task.objective.linear and region.prefers_linear:
         return "conditional-gradient", (
             "The objective is linear, and the set minimises such a one by itself, so one step ends the run."
@@ -194,9 +191,8 @@ def _scaling(task: Task, settings: Settings, projector: Projector) -> str:
         cause = f"the {projector.name} projection onto this set ({region.name}) cannot be scaled"
         other = ', or `projection = "exact"`' if region.takes_metric else ""
         raise BadOption("scaling", cause, f'use `scaling = "none"`{other}')
-    if scaling != "auto" or (
-        task.penalty is not None and settings.method == "sgp"
-    ):  # each working set decides
+    # With a penalty, each working set decides for itself.
+    if scaling != "auto" or (task.penalty is not None and settings.method == "sgp"):
         return scaling
     if settings.method not in ("sgp", "gprm", "cgrm"):
         return "none"

@@ -28,7 +28,7 @@ def sgp(work: Workspace, position: Position) -> Iterator[Step]:
 def spectral_steps(
     work: Workspace, position: Position, rule: Rule, reference: Monotone, scaled: bool = False
 ) -> Iterator[Step]:
-    """Project a spectral step along the gradient, or take its prox, and search the segment that leads there."""
+    """Project a spectral step along the gradient, or take its prox, and search the way there."""
     objective = work.objective
     trusted = work.precise and isinstance(work.projector, ExactProjector)
     step = 1.0 if scaled else work.step or first_step(work, position)

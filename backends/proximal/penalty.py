@@ -228,9 +228,8 @@ class Penalty:
     def dual(self, point: Array, force: Array) -> Dual:
         """Makes a dual point of `force`, which is minus the gradient at `point`."""
         high, low = self.right, self.left
-        if (
-            self._is_bounded
-        ):  # one that the point is not on gives a finite conjugate too, but a far larger one
+        # A bound that the point is not on gives a finite conjugate too, but a far larger one.
+        if self._is_bounded:
             high, low = np.where(point < self.upper, high, np.inf), np.where(point > self.lower, low, -np.inf)
         held = np.minimum(np.maximum(force, low), high) if self._is_bounded or self._is_kinked else 0 * force
         over = np.flatnonzero((force != held) & self._is_single)

@@ -20,7 +20,7 @@ class Smooth(Objective):
 
     @abstractmethod
     def restricted(self, entries: Array, point: Array) -> Smooth:
-        """As a function of some entries, with the others as in `point`. Its values may differ by a constant."""
+        """As a function of some entries, with the others as in `point`. A constant may be lost."""
 
     @abstractmethod
     def hessian_on(self, position: Position, entries: Array) -> Array | None:
@@ -32,4 +32,4 @@ class Smooth(Objective):
 
     @abstractmethod
     def most_gain(self, position: Position, residual: Array) -> float:
-        """A proved bound on how far the function falls if `residual` replaces its gradient; perhaps infinite."""
+        """How far it can fall if `residual` replaces its gradient; infinite unless proved."""

@@ -203,7 +203,7 @@ class PsdCut(ConvexSet):
         return rows.floor(multipliers) + lowest * (rows.trace_lower if lowest > 0 else rows.trace_upper)
 
     def minimize_linear(self, slope: Array) -> Array:
-        """By the proximal point method, or for a fixed diagonal an interior one, until the dual bound proves it."""
+        """By interior points for a fixed diagonal; else by proximal points, until the dual bound is met."""
         if not self.bounded:
             return super().minimize_linear(slope)
         point = self.center()

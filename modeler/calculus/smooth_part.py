@@ -96,7 +96,6 @@ class SmoothPart(ModelObjective, Smooth):
         except np.linalg.LinAlgError:
             return math.inf
         # The gradient holds the inverse, which has lost the digits of the scaled condition number.
-        values += np.copysign(
-            EPS * float(np.abs(position.gradient) @ np.abs(position.point)) / weight, values
-        )
+        condition = np.sqrt(np.abs(position.hessian_diagonal()) / weight) @ np.abs(position.point)
+        values += np.copysign(EPS * condition, values)
         return weight * float(np.sum(values - np.log1p(values))) if values.min() > -1 else math.inf

@@ -77,6 +77,7 @@ class Candidate:
     def __init__(self, problem: CompiledProblem, point: Array, tol: float, is_conic: bool = False) -> None:
         """A model that `is_conic` is convex, and is taken as it is written."""
         self.problem, self.model, self.point, self.tol = problem, problem.model, point, tol
+        is_conic = is_conic or problem.composite is not None  # so is one with a penalty
         self.as_written = is_conic or self.has_auxiliaries
         self.objective = problem._minimised if self.as_written else problem.form.objective
         is_conic = is_conic or (not problem.has_cheap_projection and problem.conic is not None)

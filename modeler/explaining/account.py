@@ -20,9 +20,7 @@ from modeler.syntax import tree
 
 MOST_LISTED = 12  # constraints, definitions, unknowns, data or terms
 
-_NO_CONSTANT = (
-    "The objective as written has none, since its gradient jumps. The line search does not need one."
-)
+_NO_CONSTANT = "The objective has none, since its gradient jumps. The line search does not need one."
 _STATEMENTS = {tree.Constraint: "constraints", tree.Let: "definitions", tree.Var: "unknowns"}
 _SETS = {
     "free": "no constraint",

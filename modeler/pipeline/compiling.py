@@ -32,6 +32,7 @@ from modeler.pipeline.starting import Starter
 from modeler.recognition.bounds import no_bounds
 from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.violation import violation
+from modeler.reductions.composite import Composite, as_composite, may_have_penalty
 from modeler.reductions.conic import ConicReduction, to_conic
 from modeler.reductions.kinks import Epigraph, SmoothForm
 from modeler.reductions.preconditioning import Preconditioned, has_parallel_columns, preconditioned
@@ -55,7 +56,7 @@ class CompiledProblem:
         self._minimised = algebra.scale(model.objective, self._sign)
         self.feasible_set = self._recognised()
         # What no route can take is refused here. The rest is built when a route asks for it.
-        if isinstance(self.form, Epigraph) and self.conic is None:
+        if self.composite is None and isinstance(self.form, Epigraph) and self.conic is None:
             _ = self._solved_set
 
     def _recognised(self) -> FeasibleSet:
@@ -90,6 +91,15 @@ class CompiledProblem:
     def conic(self) -> ConicReduction | None:
         with np.errstate(all="ignore"):
             return to_conic(self._minimised, self.model.constraints, self.feasible_set)
+
+    @cached_property
+    def composite(self) -> Composite | None:
+        """The objective as a smooth part and a penalty with a prox, if it is one."""
+        if self.model.tie_break is not None or not may_have_penalty(self._minimised):
+            return None
+        with np.errstate(all="ignore"):
+            prover = Prover(self._model_ranges, self._symmetry)
+            return as_composite(self._minimised, self.feasible_set.normalised.form, prover)
 
     @cached_property
     def has_parallel_columns(self) -> bool:
@@ -159,6 +169,8 @@ class CompiledProblem:
     @cached_property
     def proof(self) -> Proof:
         """On the convexity of the minimised objective as written."""
+        if self.composite:
+            return self.composite.proof
         proof = self._solved_proof
         if self.form.objective is not self._minimised:
             proof = self.prover.prove(self._minimised)
@@ -241,24 +253,23 @@ class CompiledProblem:
         return Task(objective, region, self.form.extend(start), tie_break, self._solved_set.pieces)
 
     def restore(self, z: Array) -> Array:
-        return self.form.restore(z)
+        return z if z.size == self.model.point.size else self.form.restore(z)
 
     def as_written(self, value: float) -> float:
-        return self._sign * self.form.model_value(value)
+        return self._sign * (value if self.composite else self.form.model_value(value))
 
     def finish(self, outcome: Outcome) -> Outcome:
         """The outcome in the model's unknowns and objective."""
-        form = self.form
         return replace(
             outcome,
-            point=form.restore(outcome.point),
-            runaway=None if outcome.runaway is None else form.restore(outcome.runaway, direction=True),
+            point=self.restore(outcome.point),
+            runaway=None if outcome.runaway is None else self.form.restore(outcome.runaway, direction=True),
             history=[line._replace(value=self.as_written(line.value)) for line in outcome.history],
         )
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        unchanged = self.form.objective is self.model.objective
+        unchanged = self.composite is None and self.form.objective is self.model.objective
         compiled = (
             self._compiled
             if unchanged

@@ -30,6 +30,7 @@ from modeler.pipeline.outcomes import Layout, first_order_result, result_of, res
 from modeler.pipeline.parallel import in_order
 from modeler.pipeline.penalizing import penalized_results
 from modeler.pipeline.points import starts_from
+from modeler.pipeline.proximal import proximal_results, proximal_route, proximal_task
 from modeler.pipeline.routes import DirectRoute, direct_is_allowed, direct_route, fallback_route
 from modeler.reductions.presolve import with_exact_zeros
 from modeler.report.progress import log_step
@@ -154,6 +155,10 @@ def _results(
     if isinstance(prepared, NonlinearProblem):
         yield from penalized_results(prepared, layout, settings, starts, seed, scatter=attempt > 0)
         return
+    if composite := proximal_route(prepared, settings):
+        task = proximal_task(prepared, composite, starts, seed, scatter=attempt > 0)
+        yield from proximal_results(prepared, layout, task, settings)
+        yield None
     if route := direct_route(prepared, settings):
         yield from _direct_results(prepared, layout, route, settings, solvers)
         yield None

@@ -58,9 +58,7 @@ class Composite:
             "shrinks the singular values": bool(penalty.blocks),
         }
         how = "; it ".join(act for act, applies in acts.items() if applies)
-        return (
-            f"{quoted(self._terms)} is kept as a penalty, whose prox takes the projection's place: it {how}."
-        )
+        return f"{quoted(self._terms)} is kept as a penalty, whose prox replaces the projection: it {how}."
 
 
 def may_have_penalty(objective: Node) -> bool:
@@ -106,9 +104,9 @@ def _is_implied(condition: Whole, smooth: Linear) -> bool:
         return False
     entries = np.arange(condition.entries.start, condition.entries.stop)
     for node in smooth.terms:
-        if isinstance(node, MatrixFunction) and node.atom.domain.definite and (read := _read(node.operand)):
-            if np.array_equal(read.entries, entries) and np.all(read.factors == 1) and not read.middle.any():
-                return True
+        read = _read(node.operand) if isinstance(node, MatrixFunction) and node.atom.domain.definite else None
+        if read and np.array_equal(read.entries, entries) and read.factors.min() == read.factors.max() > 0:
+            return not read.middle.any()
     return False
 
 

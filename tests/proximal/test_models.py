@@ -116,7 +116,8 @@ def test_completion_with_a_free_mean(method):
 @pytest.mark.parametrize("weights", [np.ones((6, 6)), 1 - np.eye(6), 2 * np.tri(6, k=-1)])
 def test_sparse_inverse_covariance(weights):
     S = np.cov(np.random.default_rng(0).normal(size=(6, 5)) * np.arange(1, 7)[:, None])
-    text = "param S[n, n], W[n, n]\nvar X[n, n] symmetric\nminimize trace(S @ X) - logdet(X) + sum(W .* abs(X))\n"
+    text = "param S[n, n], W[n, n]\nvar X[n, n] symmetric\nminimize trace(S @ X) - logdet(X)"
+    text += " + sum(W .* abs(X))\n"
     result, X = (
         modeler.solve(text + "subject to X >> 0", {"S": S, "W": weights}),
         cp.Variable((6, 6), symmetric=True),
