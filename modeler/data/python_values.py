@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Mapping, Sequence, ValuesView
+from dataclasses import dataclass
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from modeler.data.arrays import fit_shape, from_dense, from_nested, from_sparse, is_sparse, quoted
+from modeler.data.confinement import check_confinement
 from modeler.data.files import load_file
 from modeler.data.labelled import Labelled, Shape
 from modeler.data.mappings import from_mapping, to_labels
@@ -19,15 +21,35 @@ from modeler.errors import ModelError
 from modeler.limits import check_entries
 
 
+@dataclass(frozen=True)
+class Pick:
+    """A file, and the array, sheet or column to take from it."""
+
+    path: Path
+    key: str
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def data_path(value: object, name: str) -> Path | None:
+    """The file that a value names, if it is a path."""
+    if not isinstance(value, str | os.PathLike):
+        return None
+    path = Path(os.fsdecode(value))
+    if isinstance(value, str) and not path.suffix[1:2].isalpha():
+        check_confinement(path)
+        if not os.path.isfile(path):
+            fix = "pass numbers, or the path of a data file"
+            raise ModelError(f"the data for {quoted(name)} is the text {quoted(value)}", fix=fix)
+    return path
+
+
 def convert(value: object, *, name: str, shape: Shape | None) -> Labelled:
     """The caller's value for the param `name`, with as many axes as `shape`. Arrays are copied."""
     what = f"the data for {quoted(name)}"
-    if isinstance(value, str | os.PathLike):
-        path = Path(os.fsdecode(value))
-        if isinstance(value, str) and not path.suffix[1:2].isalpha():
-            fix = "pass numbers, or the path of a data file with its extension"
-            raise ModelError(f"{what} is the text {quoted(value)}", fix=fix)
-        return load_file(path, name=name, key=None, shape=shape)
+    if path := data_path(value, name):
+        return load_file(path, name=name, key=value.key if isinstance(value, Pick) else None, shape=shape)
     if _is_instance(value, "pandas", "DataFrame"):
         return fit_shape(_from_frame(value, what, name, shape), shape, what)
     return fit_shape(_labelled(value, what), shape, what)

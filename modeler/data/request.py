@@ -26,7 +26,9 @@ class Request:
     keys: tuple[str, ...] = ()  # what stands in brackets after the file's name
     shape: Shape | None = None
     options: Options = Options()
-    shared: bool = False  # the file serves several names on one line
+    beside: tuple[str, ...] = ()  # the other names that the same `from` serves
+    size_is_checked: bool = False  # other data shares its first dimension
+    path: str = ""
 
     # Filled in by the reader.
     notes: list[str] = field(default_factory=list)

@@ -93,7 +93,13 @@ def about_table(
         yield f"`{name}` leaves out the text under {listed(table.headings[j] for j in left_out)} in {source}."
     if table.width == 1 and table.layout.header_row is not None and request.shape in (None, (None,)):
         heading = table.headings[0]
-        if plain_name(heading) not in (plain_name(name), "x", "v1", "value", "values"):
+        if not request.size_is_checked and plain_name(heading) not in (
+            plain_name(name),
+            "x",
+            "v1",
+            "value",
+            "values",
+        ):
             yield (
                 f"Row {grid.line_numbers[table.layout.header_row]} of {source}, {quoted(heading)}, is taken "
                 f"for a heading, not for the first entry of `{name}`. If it is one, say so by writing "

@@ -103,7 +103,7 @@ class _Selection:
         if table.is_text(self.columns[0]) or table.width - len(table.text_columns) == 1:
             return False
         if self.shape == (None,):
-            if request.shared or self.label_column is not None:
+            if request.beside or self.label_column is not None:
                 return False
             heading = table.headings[self.columns[0]]
             request.notes.append(
@@ -129,6 +129,9 @@ class _Selection:
         elif request.axes != 2 and (row := self._row(request.name)) is not None and self._takes_row():
             self.rows = [row]
             self.columns = [j for j in self.columns if not table.is_text(j)] or self.columns
+        elif request.axes == 2:
+            served = [j for name in request.beside for j in table.named(name)]
+            self.columns = [j for j in self.columns if j not in served] or self.columns
         elif request.axes in (0, 1) and (len(table.body) > 1 or not request.axes):
             near = table.named(request.name)
             if near and (near[0] != self.label_column or len(self.columns) > 1):
@@ -143,7 +146,7 @@ class _Selection:
             # Among `a`, `b` and `c`, a name is more likely a label by chance than a setting.
             first = ord(labels[0][0]) if labels else 0
             is_lettered = all(label == chr(first + i) for i, label in enumerate(labels[:26]))
-            if request.shared or (not is_lettered and (request.name in labels or len(request.name) > 2)):
+            if request.beside or (not is_lettered and (request.name in labels or len(request.name) > 2)):
                 return True
         if len(self.table.body) > 1 and (self.shape is None or len(request.name) > 1):
             request.notes.append(
@@ -253,6 +256,12 @@ class _Selection:
                 raise ModelError(
                     cause, fix='name the columns to read, as in `["a", "b"]` after the file name'
                 )
+        header = table.layout.header_row
+        if table.width == 1 and header is not None and not self.request.by_name and shape == (len(body) + 1,):
+            cause = (
+                f"{quoted(table.headings[0])} is not a number, and without it there are {len(body)} entries"
+            )
+            raise grid.error(header, 0, cause, f"give `{self.request.name}` {shape[0]} numbers")
         # In a single column, a blank line is how a spreadsheet saves an empty cell.
         gaps = stacks.blank_rows(grid, body)
         if table.width == 1 and gaps and not (shape and shape[0] == len(body)):
