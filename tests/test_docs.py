@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import modeler
-from modeler.cli.values import lacking_params
+from modeler.api.checking import check_text
 from tests.snippets import run_commands
 
 ROOT = Path(__file__).parents[1]
@@ -25,7 +25,7 @@ def run_model(text):
     if named := re.match(r"# (\S+\.opt)\n", text):
         Path(named[1]).write_text(text, encoding="utf-8")
     model = modeler.parse(text)
-    if not lacking_params(model, {}):
+    if not check_text(text).lacking:
         result = model.solve()
         # A model that is meant to fail names its status in a comment.
         assert result.success or re.search(f"#.*{result.status}", text), result.message
