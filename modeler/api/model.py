@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from modeler.api.problem import Problem
 from modeler.binding.binder import bind
 from modeler.binding.builtins import ARITIES, SET_NAMES
+from modeler.data.files import program_text
+from modeler.data.programs import program_format
 from modeler.errors import ModelError
 from modeler.limits import refusing_exhaustion
 from modeler.syntax.names import check_names
@@ -72,13 +74,18 @@ ModelSource = str | os.PathLike[str] | Model
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model file. Its data files are found relative to it."""
+    """Read a model file, or an .mps, .qps or .lp file. A model's data files are found relative to it."""
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"a path is needed, not {_kind(path)}", fix='write `modeler.load("model.opt")`')
     if isinstance(path, str) and "\n" in path.strip():
         raise ModelError("this is the text of a model, not a path", fix="use `modeler.parse` for text")
     file = Path(os.path.expanduser(os.fsdecode(path)))
-    return Model(read_model(file), str(file), file.absolute().parent)
+    return Model(model_text(file), str(file), file.absolute().parent)
+
+
+def model_text(file: Path) -> str:
+    """A model file's text; for an .mps, .qps or .lp file, that of the model which reads it."""
+    return program_text(file) if program_format(file) and os.path.isfile(file) else read_model(file)
 
 
 def parse(text: str) -> Model:
@@ -131,7 +138,7 @@ def as_data(data: Data | None) -> dict[str, Any]:
 
 
 def _is_path(text: str) -> bool:
-    return text.lower().endswith(".opt") and len(text.splitlines()) == 1
+    return len(text.splitlines()) == 1 and (text.lower().endswith(".opt") or bool(program_format(Path(text))))
 
 
 def _kind(value: object) -> str:

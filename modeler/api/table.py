@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from modeler.data.workbooks import write_workbook
 from modeler.data.writing import write_table
 from modeler.extras import import_extra
 from modeler.report.cells import table_grid
@@ -18,7 +19,7 @@ from modeler.report.result import Result, Values
 from modeler.report.saved import FORMAT_VERSION, check_destination, result_document, write_json
 from modeler.report.text import aligned
 
-TABLE_FORMATS = (".json", ".csv")
+TABLE_FORMATS = (".json", ".csv", ".xlsx")
 
 
 class Table(ABC):
@@ -59,11 +60,13 @@ class Table(ABC):
         return import_extra("pandas", "pandas", "`to_pandas`").DataFrame(dict(self.columns))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table as `.csv`, or the table and every result as `.json`."""
+        """Write the table as `.csv` or `.xlsx`, or the table and every result as `.json`."""
         path = Path(path)
         check_destination(path, TABLE_FORMATS, {each for result in self for each in result._inputs})
         if path.suffix.lower() == ".json":
             write_json(path, self._document())
+        elif path.suffix.lower() == ".xlsx":
+            write_workbook(path, [("table", [list(self.columns), *zip(*self.columns.values(), strict=True)])])
         else:
             rows = zip(*self.columns.values(), strict=True)
             write_table(path, list(self.columns), ([c if c == c else None for c in row] for row in rows))  # type: ignore

@@ -58,6 +58,8 @@ class Workbook:
     def parted(self, key: str) -> tuple[str | None, str]:
         """The sheet that a key names, and the rest of it."""
         title, _, rest = (key, "", "") if key in self.sheets else key.partition("!")
+        if title not in self.sheets and f"{title} (2)" in self.sheets and title.swapcase() in self.sheets:
+            return f"{title} (2)", rest  # as `--output` names the sheet of `X` beside that of `x`
         for spelling in (title, title.strip("'").replace("''", "'")):
             alike = (each for each in self.sheets if each.lower() == spelling.lower())
             if found := spelling if spelling in self.sheets else next(alike, None):

@@ -24,6 +24,7 @@ from modeler.data.matlab import mat_names, read_mat
 from modeler.data.matrix_market import read_mtx
 from modeler.data.numpy_files import npz_names, read_npy, read_npz
 from modeler.data.parquet import read_parquet
+from modeler.data.programs import ProgramFile, program_format
 from modeler.data.ranges import read_cells_or_table
 from modeler.data.request import Options, Request
 from modeler.data.table import Table
@@ -35,7 +36,7 @@ _WORKBOOKS = (".xlsx", ".xlsm")
 _PARQUET = (".parquet", ".pq")
 _FORMATS = (".csv", *_ARRAYS, ".xlsx", ".parquet")
 
-Opened = TextTable | LibsvmFile | Workbook | Grid
+Opened = TextTable | ProgramFile | LibsvmFile | Workbook | Grid
 
 
 class Files:
@@ -55,7 +56,7 @@ class Files:
         with _refusing(
             source, suffix, (Exception,) if isinstance(opened, Workbook) else (OSError, MemoryError)
         ):
-            if isinstance(opened, Workbook | LibsvmFile):
+            if isinstance(opened, Workbook | LibsvmFile | ProgramFile):
                 return opened.read(request)
             data = read_cells_or_table(
                 opened if isinstance(opened, Grid) else opened.grid(request.shape), request
@@ -67,7 +68,7 @@ class Files:
         """A file's named columns, of text or numbers. The `headings` that are sought choose a sheet."""
         source, suffix = _checked(path)
         opened = None if suffix in _ARRAYS else self._open(path, source, suffix, options, headings)
-        if opened is None or isinstance(opened, LibsvmFile):
+        if opened is None or isinstance(opened, LibsvmFile | ProgramFile):
             raise ModelError(
                 f"{source} is not a table with named columns", fix="use a .csv, .xlsx or .parquet file"
             )
@@ -96,6 +97,8 @@ class Files:
             with _refusing(source, suffix):
                 if suffix in _WORKBOOKS:
                     self._opened[key] = Workbook(path, source, options.decimal)
+                elif program_format(path):
+                    self._opened[key] = ProgramFile(path, source)
                 elif suffix in _PARQUET:
                     self._opened[key] = read_parquet(path, source)
                 else:
@@ -126,6 +129,13 @@ class Files:
 def load_file(path: Path, *, name: str, key: str | None, shape: Shape | None) -> Labelled:
     """The data for the param `name`, with as many axes as `shape`. `key` picks an array, sheet or column."""
     return Files().load(path, Request(name, () if key is None else (key,), shape))
+
+
+def program_text(path: Path) -> str:
+    """An .mps, .qps or .lp file as the text of a model."""
+    source, suffix = _checked(path)
+    with _refusing(source, suffix):
+        return ProgramFile(path, source).model_text()
 
 
 def _read_array(path: Path, source: str, suffix: str, request: Request) -> Labelled:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import math
 import struct
+import zlib
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -26,6 +30,8 @@ _NUMERIC = {"double", "single", "logical", "sparse"} | {
 
 
 _MATRIX, _COMPRESSED = 14, 15
+_OBJECT = 17  # the class of a `datetime`, a `string` or a `table`
+_HEADER_BYTES = 4096  # of a variable; they hold its name and shape
 _NUMBERS_OR_TEXT = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 
 
@@ -43,16 +49,42 @@ def _check_tags(stream: BinaryIO, order: str, end: int) -> None:
         stream.seek(start + size + (0 if kind == _COMPRESSED else -size % 8))
 
 
+def _listing(stream: BinaryIO, order: str, end: int) -> Iterator[tuple[str, tuple[int, ...], str]]:
+    """The name, shape and class of each variable. SciPy's own list fails on a `datetime` or a `string`."""
+    from scipy.io import whosmat
+
+    stream.seek(0)
+    header = stream.read(128)
+    while stream.tell() + 8 <= end:
+        kind, size = struct.unpack(order + "II", tag := stream.read(8))
+        following, start = stream.tell() + size, stream.read(min(size, _HEADER_BYTES))
+        start = zlib.decompressobj().decompress(start, _HEADER_BYTES) if kind == _COMPRESSED else tag + start
+        if struct.unpack_from(order + "I", start, 16)[0] & 0xFF == _OBJECT:
+            name, _, matlab_class = islice(_texts(start[24:], order), 3)
+            yield name, (), matlab_class
+        else:
+            yield whosmat(io.BytesIO(header + start))[0]
+        stream.seek(following)
+
+
+def _texts(elements: bytes, order: str) -> Iterator[str]:
+    while True:
+        kind, size = struct.unpack_from(order + "II", elements)
+        start, size = (4, kind >> 16) if kind >> 16 else (8, size)
+        yield elements[start : start + size].decode("latin1")
+        elements = elements[start + size + -(start + size) % 8 :]
+
+
 class _ClassicFile:
     def __init__(self, path: Path, source: str) -> None:
         from scipy.io import whosmat
 
         self.path, self.source = path, source
         with path.open("rb") as stream:
-            listing = whosmat(stream)
             stream.seek(124)
             if order := {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(stream.read(4)):
                 _check_tags(stream, order, path.stat().st_size)
+            listing = list(_listing(stream, order, path.stat().st_size) if order else whosmat(stream))
         self.shapes = {name: shape for name, shape, _ in listing}
         self.classes = {name: kind for name, _, kind in listing if not name.startswith("__")}
 

@@ -10,7 +10,7 @@ import stat
 import unicodedata
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, count
+from itertools import chain, count, product
 from numbers import Integral
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -26,6 +26,8 @@ from modeler.data.numerals import is_text
 from modeler.data.table import FORMULA_START
 from modeler.errors import ModelError
 from modeler.limits import check_entries
+
+Cell = str | float | None
 
 _MATLAB_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,54}")  # of at most 63 characters with a label suffix
 LONG_HEADER = ("name", "row", "column", "value")
@@ -54,7 +56,7 @@ def write_atomically(path: Path, write: Callable[[BinaryIO], None]) -> None:
             temporary.unlink()
 
 
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> None:
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """A CSV file whose text a spreadsheet never takes for a formula."""
 
     def write(stream: BinaryIO) -> None:
@@ -66,7 +68,7 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[str |
     write_atomically(path, write)
 
 
-def _cell(value: str | float) -> str:
+def _cell(value: Cell) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value) if isinstance(value, Integral) else repr(float(value))
     text = "'" + value if FORMULA_START.match(value) else value
@@ -95,18 +97,32 @@ def _write_csv(path: Path, arrays: Mapping[str, Labelled]) -> None:
         write_table(path, LONG_HEADER, _long_rows(arrays))
         return
     ((name, data),) = arrays.items()
+    write_table(path, [], array_table(name, data))
+
+
+def array_table(name: str, data: Labelled) -> list[list[Cell]]:
+    """An array's header and rows, laid out so that they read back as the same data."""
     values = _dense(name, data.values)
+    if values.ndim > 2:
+        axes = [
+            axis or tuple(map(str, range(1, size + 1)))
+            for axis, size in zip(data.labels, values.shape, strict=True)
+        ]
+        entries = zip(product(*axes), values.ravel().tolist(), strict=True)
+        return [
+            [*(f"axis {k + 1}" for k in range(values.ndim)), name],
+            *([*key, value] for key, value in entries),
+        ]
     row_labels, column_labels = (*data.labels, None, None)[:2]
     header = list(column_labels or ()) if values.ndim == 2 else [name if is_text(name) else "value"]
     rows = (values if values.ndim == 2 else values.reshape(-1, 1)).tolist()
     is_plain = all(map(is_text, header))
     if row_labels is None and is_plain and not (len(header) > 1 and heads_labels(header[0])):
-        write_table(path, header, rows)
-        return
+        return [[*header], *rows] if header else rows
     # As in pandas, 0, 1, 2, ... stand in for labels that an axis does not have.
     header = ["" if is_plain and header else CORNER, *(header or map(str, range(values.shape[1])))]
     names = row_labels or [str(i) for i in range(len(rows))]
-    write_table(path, header, ([label, *row] for label, row in zip(names, rows, strict=True)))
+    return [[*header], *([label, *row] for label, row in zip(names, rows, strict=True))]
 
 
 def _long_rows(arrays: Mapping[str, Labelled]) -> Iterator[list[str | float]]:

@@ -17,13 +17,15 @@ from modeler.data.decoding import read_text
 from modeler.data.files import array_names
 from modeler.data.labelled import Labelled
 from modeler.data.long_tables import read_long_table
+from modeler.data.workbooks import spreadsheet_library
 from modeler.data.writing import write_arrays, write_atomically
 from modeler.errors import ModelError
 from modeler.limits import check_entries
 from modeler.report.record import COUNTS, Record
+from modeler.report.workbook import save_workbook
 
 FORMAT_VERSION = 1
-RESULT_FORMATS = (".json", ".csv", ".npz", ".mat")
+RESULT_FORMATS = (".json", ".csv", ".xlsx", ".npz", ".mat")
 _FIELDS = (
     "status",
     "success",
@@ -44,6 +46,8 @@ def check_destination(path: Path, formats: Collection[str], inputs: Iterable[str
         raise ModelError(
             f"cannot write the format of {quoted(path.name)}", fix=f"use one of {' '.join(formats)}"
         )
+    if path.suffix.lower() == ".xlsx":
+        spreadsheet_library()
     target = os.path.realpath(path)
     if any(_same_file(target, each) for each in inputs):
         raise ModelError(f"writing {path} would replace the model's data", fix="choose another name")
@@ -68,6 +72,9 @@ def save_result(result: Record, path: Path) -> None:
     check_destination(path, RESULT_FORMATS, result._inputs)
     if path.suffix.lower() == ".json":
         write_json(path, result_document(result))
+        return
+    if path.suffix.lower() == ".xlsx":
+        save_workbook(result, path)
         return
     # A table is for reading, as the report is; the other formats are for programs.
     names = result._shown if path.suffix.lower() == ".csv" else result._saved
@@ -124,7 +131,7 @@ def read_point(path: Path, unknowns: Collection[str]) -> dict[str, Labelled | Pa
     if suffix == ".csv" and os.path.isfile(path) and (arrays := read_long_table(path, unknowns)) is not None:
         return {**arrays}
     if suffix not in (".json", ".npz", ".mat"):
-        if len(unknowns) > 1 and os.path.isfile(path):
+        if len(unknowns) > 1 and suffix != ".xlsx" and os.path.isfile(path):
             cause = f"{quoted(path.name)} holds one table, but the model has several unknowns"
             raise ModelError(cause, fix="start from a result saved with `--output FILE.json`")
         return dict.fromkeys(unknowns, path)
