@@ -1,0 +1,1 @@
+"""Kinks of tall dense data: a program as a sum of terms, and its augmented Lagrangian."""
