@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from backends.arrays import Array
 from backends.deadline import check_deadline
 
 State = TypeVar("State")
@@ -31,6 +32,9 @@ class SemismoothNewton(ABC, Generic[State]):
     def line(self, state: State, error: float, best: float) -> tuple[float, Trial[State]]:
         """How fast the function falls along the Newton direction, and trials on it. `best` is the least error."""
 
+    def take(self, step: float) -> None:  # noqa: B027
+        """Moves whatever is kept beside the state by the step that the search chose."""
+
     def iterate(self, state: State, tolerance: float, limit: int, noise: float = 0.0) -> tuple[State, bool]:
         """The last state, and whether its error is within `tolerance`, or has stopped halving below `noise`."""
         best = np.inf
@@ -43,6 +47,7 @@ class SemismoothNewton(ABC, Generic[State]):
                 break
             best = min(best, error)
             step, state = search(*self.line(state, error, best))
+            self.take(step)
             factor = 1 / self.relief if step == 1 else min(1 / step, self.most_growth) if step else self.most_growth
             self.damping = min(max(self.damping * factor, self.damping_range[0]), self.damping_range[1])
             self.steps += 1
@@ -68,3 +73,22 @@ def search(slope: float, trial: Trial[State]) -> tuple[float, State]:
         if attempt % 2:
             step = (short[0] * long[0]) ** 0.5 if short[0] else min(step, long[0] / 2**attempt)
     return step, state
+
+
+def signed_step(matrix: Array, excess: Array, start: Array, signs: Array) -> Array:
+    """Newton's step for multipliers at `start`, bent so that each keeps its sign; a sign of 0 leaves it free."""
+    change, free = np.zeros(len(start)), np.ones(len(start), bool)
+    while free.any():
+        step = np.zeros(len(start))
+        block = matrix if free.all() else matrix[np.ix_(free, free)]
+        step[free] = np.linalg.solve(block, (excess - matrix @ change)[free])
+        crossing = free & (signs * (start + change + step) < 0)
+        if not crossing.any():
+            return change + step
+        shares = np.full(len(start), np.inf)
+        shares[crossing] = np.abs((start + change)[crossing] / step[crossing])
+        change += shares.min() * step
+        stopped = shares == shares.min()
+        change[stopped], free[stopped] = -start[stopped], False
+        change = np.where(signs * (start + change) < 0, -start, change)
+    return change

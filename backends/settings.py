@@ -20,7 +20,8 @@ BASELINES = (
     "regularized-gradient",
     "regularized-conditional-gradient",
 )
-SOLVERS = {"highs": "HiGHS", "clarabel": "Clarabel"}  # they take a whole model, not a `Task`
+# They take a whole model, not a `Task`.
+SOLVERS = {"highs": "HiGHS", "clarabel": "Clarabel", "ssnal": "SSNAL", "dual-newton": "Dual Newton"}
 METHODS = ("sgp", "ginexpm", "pgmm", "gprm", "cgrm", *BASELINES)
 
 

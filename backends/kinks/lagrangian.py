@@ -8,7 +8,6 @@ Newton's matrix. The proximal term is measured by the data's Gram matrix, so no 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +29,6 @@ _NEAR = 0.2  # a search ends at this share of its first slope
 class _State(NamedTuple):
     pushed: Array  # the multipliers before they are clipped
     multipliers: Array
-    place: Callable[[], tuple[Array, Array]]  # the move from the round's centre, and the terms' arguments
     is_exact: bool = False  # a whole step stayed on one quadratic piece, and so ended at its least
 
 
@@ -95,10 +93,10 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
             self._rates = np.where(self._is_firm, self._penalty * self._weights, 1 / terms.softness)
             self._slope = terms.cost if terms.hessian is None else terms.cost + terms.hessian @ self.point
             pushed = self._is_firm * self.multipliers + self._rates * self._image
-            start = _State(pushed, self._clipped(pushed), lambda: (np.zeros(self.point.size), self._image))
+            start, self._move = _State(pushed, self._clipped(pushed)), np.zeros(self.point.size)
             state, is_solved = self.iterate(start, _FORCING / 2**done, most - self.steps)
             broken = (state.multipliers - self.multipliers) / self._rates * self._inverse_lengths
-            self.point, self._image, self.multipliers = self.point + self._move, self._moved_image, state.multipliers
+            self.point, self.multipliers = self.point + self._move, state.multipliers
             if largest(broken[self._is_firm]) <= 1e-13 * spread and self._is_stationary():
                 return True
             spread = max(spread, self._spread())
@@ -124,7 +122,6 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
 
     def error(self, state: _State) -> float:
         """Rockafellar's test: the gradient beside the change of multipliers that the round makes."""
-        self._move, self._moved_image = state.place()
         if state.is_exact:
             return 0.0
         self._gradient = self._slope + self._curvature_times(self._move) + state.multipliers @ self.terms.matrix
@@ -135,8 +132,7 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
     def line(self, state: _State, error: float, best: float) -> tuple[float, Trial[_State]]:
         from scipy.linalg.lapack import dposv
 
-        terms, move, image = self.terms, self._move, self._moved_image
-        is_inside = state.pushed == state.multipliers
+        terms, is_inside = self.terms, state.pushed == state.multipliers
         inside = is_inside.nonzero()[0]
         rows = terms.matrix[inside]
         rows *= np.sqrt(self._rates[inside])[:, None]
@@ -148,8 +144,7 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         _, direction, failed = dposv(matrix.T, -self._gradient, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("Newton's matrix is not positive definite")
-        # The arguments are updated and never recomputed, so those at a kink can fall far below their rounding.
-        moved = terms.matrix @ direction
+        self._direction, self._moved = direction, (moved := terms.matrix @ direction)
         push, curvature = self._rates * moved, float(direction @ self._curvature_times(direction))
         slope = -float(self._gradient @ direction)
 
@@ -159,7 +154,11 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
             found = slope - step * curvature - float((multipliers - state.multipliers) @ moved)
             is_least = step == 1 and abs(found) <= 1e-3 * slope and np.array_equal(pushed == multipliers, is_inside)
             is_exact = is_least or not slope > 0
-            reached = _State(pushed, multipliers, lambda: (move + step * direction, image + step * moved), is_exact)
-            return found, is_exact or abs(found) <= _NEAR * slope, reached
+            return found, is_exact or abs(found) <= _NEAR * slope, _State(pushed, multipliers, is_exact)
 
         return slope, trial
+
+    def take(self, step: float) -> None:
+        # The arguments are updated and never recomputed, so those at a kink can fall far below their rounding.
+        self._move += step * self._direction
+        self._image += step * self._moved

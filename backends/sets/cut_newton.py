@@ -13,9 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
-from backends.deadline import check_deadline
+from backends.semismooth import SemismoothNewton, Trial, signed_step
 from backends.sets.base import ConvexSet, EmptySet, Face, ProjectionFailed
-from backends.sets.dual_search import climb
 
 ACCURACY = 1e-13
 _GROWTH = 4.0
@@ -65,9 +64,16 @@ class _State:
     signs: Array  # of the limit that each row is held at, or breaks
     excess: Array
 
+    @cached_property
+    def size(self) -> float:
+        return largest(self.nearest) or largest(self.shifted) or 1.0
 
-class CutProjection:
+
+class CutProjection(SemismoothNewton[_State]):
     """One projection. After `run`, `multipliers` holds the rows' multipliers."""
+
+    damping_range = 1e-60, 1.0
+    relief, most_growth = 10.0, 1e6
 
     def __init__(self, cuts: Cuts, target: Array, metric: Array | None, refute: bool = False) -> None:
         self.cuts, self.target, self.metric, self.refute = cuts, target, metric, refute
@@ -128,33 +134,41 @@ class CutProjection:
         return state.nearest
 
     def _iterate(self, state: _State, limit: int | None, tolerance: float) -> _State:
-        cuts = self.cuts
-        stiffest = np.einsum("ij,ij->i", cuts.rows, self.pushes)
-        stiffest[stiffest == 0] = 1.0
-        best, previous, damping, self._zoom = np.inf, np.inf, 1e-7, 1.0
-        for iteration in range(limit or 100 + 5 * len(stiffest)):
-            check_deadline()
-            size = largest(state.nearest) or largest(state.shifted) or 1.0
-            scales = cuts.magnitudes @ np.abs(state.nearest) + np.abs(cuts.limits(state.signs)) + 0.1 * size
-            error = largest(state.excess / scales)
-            if error <= tolerance or previous / 2 < error <= ACCURACY:
-                return state
-            if not error < np.inf:
-                break
-            distance = largest(state.shifted - state.nearest)
-            if distance > 30 * size and previous / 2 < error <= 4 * EPS * distance / size:
-                # A far target holds too few digits. One nearer on the same ray has the same projection.
-                factor = max(size / distance, 1e-4)
-                shifted = state.nearest + factor * (state.shifted - state.nearest)
-                state, best = self._state(factor * state.multipliers, shifted), np.inf
-                self._zoom *= factor
-            best, previous = min(best, largest(state.excess)), error
-            change = self._direction(state, damping * stiffest)
-            if self.refute and iteration > 1 and cuts.refutes(change, state.nearest):
-                raise EmptySet("the rows cannot be met within the other constraints")
-            step, state = self._search(state, change, best)
-            damping = max(damping / 10, 1e-60) if step == 1 else min(damping / max(step, 1e-6), 1.0)
-        raise ProjectionFailed("Newton's method for the rows' multipliers did not converge")
+        self.damping, self.steps, self._zoom = 1e-7, 0, 1.0
+        self._least_excess = self._last_error = np.inf
+        state, is_solved = self.iterate(state, tolerance, limit or 100 + 5 * len(self.pushes), ACCURACY)
+        if not is_solved:
+            raise ProjectionFailed("Newton's method for the rows' multipliers did not converge")
+        return state
+
+    @cached_property
+    def _stiffest(self) -> Array:
+        stiffest = np.einsum("ij,ij->i", self.cuts.rows, self.pushes)
+        return np.where(stiffest == 0, 1.0, stiffest)
+
+    def error(self, state: _State) -> float:
+        terms = self.cuts.magnitudes @ np.abs(state.nearest) + np.abs(self.cuts.limits(state.signs))
+        return largest(state.excess / (terms + 0.1 * state.size))
+
+    def line(self, state: _State, error: float, best: float) -> tuple[float, Trial[_State]]:
+        size, distance = state.size, largest(state.shifted - state.nearest)
+        if distance > 30 * size and self._last_error / 2 < error <= 4 * EPS * distance / size:
+            # A far target holds too few digits. One nearer on the same ray has the same projection.
+            factor = max(size / distance, 1e-4)
+            shifted = state.nearest + factor * (state.shifted - state.nearest)
+            state, self._least_excess = self._state(factor * state.multipliers, shifted), np.inf
+            self._zoom *= factor
+        self._least_excess, self._last_error = min(self._least_excess, largest(state.excess)), error
+        change = self._direction(state)
+        if self.refute and self.steps > 1 and self.cuts.refutes(change, state.nearest):
+            raise EmptySet("the rows cannot be met within the other constraints")
+        move, limits = change @ self.pushes, self.cuts.limits(state.signs)
+
+        def trial(step: float) -> tuple[float, bool, _State]:
+            found = self._state(state.multipliers + step * change, state.shifted - step * move)
+            return change @ (found.values - limits), largest(found.excess) < 0.7 * self._least_excess, found
+
+        return float(change @ state.excess), trial
 
     def _curvature(self, state: _State, working: Array) -> Array:
         """How the working rows' values fall as their multipliers grow."""
@@ -168,36 +182,10 @@ class CutProjection:
         # Written as a Gram matrix, so that rounding cannot make it indefinite.
         return (moves if metric is None else moves * metric) @ moves.T
 
-    def _direction(self, state: _State, damping: Array) -> Array:
-        """The Newton step, bent so that no multiplier of an inequality changes its sign."""
-        working = np.flatnonzero(state.signs)
+    def _direction(self, state: _State) -> Array:
+        working, change = np.flatnonzero(state.signs), np.zeros(len(state.signs))
         matrix = self._curvature(state, working)
-        matrix[np.diag_indices_from(matrix)] += damping[working] + 1e-13 * matrix.diagonal()
-        signs = (state.signs * (self.cuts.lower != self.cuts.upper))[working]
-        start, excess = state.multipliers[working], state.excess[working]
-        change, free = np.zeros(len(working)), np.ones(len(working), bool)
-        while free.any():
-            step = np.zeros(len(working))
-            step[free] = np.linalg.solve(matrix[np.ix_(free, free)], (excess - matrix @ change)[free])
-            crossing = free & (signs * (start + change + step) < 0)
-            if not crossing.any():
-                change += step
-                break
-            shares = np.full(len(working), np.inf)
-            shares[crossing] = np.abs((start + change)[crossing] / step[crossing])
-            change += shares.min() * step
-            stopped = shares == shares.min()
-            change[stopped], free[stopped] = -start[stopped], False
-            change = np.where(signs * (start + change) < 0, -start, change)
-        whole = np.zeros(len(state.signs))
-        whole[working] = change
-        return whole
-
-    def _search(self, state: _State, change: Array, best: float) -> tuple[float, _State]:
-        move, limits = change @ self.pushes, self.cuts.limits(state.signs)
-
-        def trial(step: float) -> tuple[float, bool, _State]:
-            found = self._state(state.multipliers + step * change, state.shifted - step * move)
-            return change @ (found.values - limits), largest(found.excess) < 0.7 * best, found
-
-        return climb(trial, float(change @ state.excess))
+        matrix[np.diag_indices_from(matrix)] += self.damping * self._stiffest[working] + 1e-13 * matrix.diagonal()
+        signs = state.signs * (self.cuts.lower != self.cuts.upper)
+        change[working] = signed_step(matrix, state.excess[working], state.multipliers[working], signs[working])
+        return change

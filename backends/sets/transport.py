@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
-from backends.deadline import check_deadline
+from backends.semismooth import SemismoothNewton, Trial
 from backends.sets.base import ConvexSet, Cost, EmptySet, Face, ProjectionFailed
-from backends.sets.dual_search import climb
 from backends.sets.pieces import ROUNDING, worst
 from backends.sets.transport_plans import cheapest_plan, is_assignment, optimal_prices
 
@@ -34,6 +33,38 @@ class _Support:
         first = cho_solve(self._factors, short - self._links @ (long / self._long), check_finite=False)
         second = (long - first @ self._links) / self._long
         return (second, first) if self._turned else (first, second)
+
+
+class _Shifts(SemismoothNewton[Array]):
+    """Shifts a matrix in place, which keeps digits that the total shifts could not hold. A state is the excess."""
+
+    damping = 0.1
+
+    def __init__(self, shifted: Array, sums: Array) -> None:
+        self._shifted, self._sums, self._scratch = shifted, sums, np.empty(shifted.shape)
+        # Rounding in the great sums reaches the small ones through the entries that they share.
+        self._scales = sums + 0.1 * sums.max()
+        self.total = np.zeros(len(sums))
+
+    def error(self, state: Array) -> float:
+        return largest(state / self._scales)
+
+    def line(self, state: Array, error: float, best: float) -> tuple[float, Trial[Array]]:
+        height, scratch = len(self._shifted), self._scratch
+        support = _Support(self._shifted > 0, max(self.damping * min(error, 1.0), 1e-10))
+        self._direction = direction = np.concatenate(support.shifts(state[:height], state[height:]))
+        self._move = _spread(direction, height)
+
+        def trial(step: float) -> tuple[float, bool, Array]:
+            np.add(np.multiply(self._move, -step, out=scratch), self._shifted, out=scratch)
+            found = _sums(np.maximum(scratch, 0.0, out=scratch)) - self._sums
+            return found @ direction, self.error(found) < 0.7 * best, found
+
+        return state @ direction, trial
+
+    def take(self, step: float) -> None:
+        self._shifted -= step * self._move
+        self.total += step * self._direction
 
 
 class Transport(ConvexSet):
@@ -92,32 +123,10 @@ class Transport(ConvexSet):
         return np.maximum(shifted, 0.0, out=shifted)
 
     def _newton(self, shifted: Array, sums: Array, tolerance: float, limit: int) -> bool:
-        """Shifts the matrix in place, which keeps digits that the total shifts could not hold."""
-        height, scratch = len(shifted), np.empty(shifted.shape)
-        excess = _sums(np.maximum(shifted, 0.0)) - sums
-        # Rounding in the great sums reaches the small ones through the entries that they share.
-        scales = sums + 0.1 * sums.max()
-        best, caution = np.inf, 0.1
-        for _ in range(limit):
-            check_deadline()
-            error = largest(excess / scales)
-            if error <= max(tolerance, 8 * EPS) or best / 2 < error <= self.accuracy / 11:
-                return True
-            best = min(best, error)
-            support = _Support(shifted > 0, max(caution * min(error, 1.0), 1e-10))
-            direction = np.concatenate(support.shifts(excess[:height], excess[height:]))
-            move = _spread(direction, height)
-
-            def trial(step: float) -> tuple[float, bool, Array]:
-                np.add(np.multiply(move, -step, out=scratch), shifted, out=scratch)  # noqa: B023
-                found = _sums(np.maximum(scratch, 0.0, out=scratch)) - sums
-                return found @ direction, largest(found / scales) < 0.7 * best, found  # noqa: B023
-
-            step, excess = climb(trial, excess @ direction)
-            caution = caution / 4 if step == 1 else min(caution / max(step, 0.1), 1e3)
-            shifted -= step * move
-            self._shifts = self._shifts + step * direction
-        return False
+        newton, excess = _Shifts(shifted, sums), _sums(np.maximum(shifted, 0.0)) - sums
+        _, is_solved = newton.iterate(excess, max(tolerance, 8 * EPS), limit, self.accuracy / 11)
+        self._shifts = self._shifts + newton.total
+        return is_solved
 
     def violation(self, point: Array) -> float:
         return worst(

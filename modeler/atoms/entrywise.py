@@ -67,6 +67,20 @@ def _floored_log(t: Array) -> Array:
     return np.log(floored, out=floored)
 
 
+def _where_log_has_slope(slope: Array) -> tuple[Array, Array]:
+    t = np.where(slope > 0, 1 / slope, np.inf)
+    return t, -t * t
+
+
+def _where_exp_has_slope(slope: Array) -> tuple[Array, Array]:
+    return np.log(np.maximum(slope, 0.0)), 1 / slope
+
+
+def _where_xlogx_has_slope(slope: Array) -> tuple[Array, Array]:
+    t = np.exp(slope - 1)
+    return t, t
+
+
 def log_prox(t: Array, step: float) -> Array:
     root = np.hypot(t, 2 * math.sqrt(step))
     return np.where(t >= 0, (t + root) / 2, 2 * step / (root + np.abs(t)))
@@ -125,6 +139,7 @@ _PUBLIC = [
         formula=lambda s, t: s.exp(t),
         curvature=CONVEX,
         inverse=np.log,
+        derivative_inverse=_where_exp_has_slope,
         conic=exp_cone,
     ),
     _increasing(
@@ -142,6 +157,7 @@ _PUBLIC = [
         domain=NONNEGATIVE,
         curvature=CONCAVE,
         inverse=np.exp,
+        derivative_inverse=_where_log_has_slope,
         conic=log_cone,
         prox=log_prox,
     ),
@@ -152,6 +168,7 @@ _PUBLIC = [
         domain=Domain(lower=-1.0),
         curvature=CONCAVE,
         inverse=np.expm1,
+        derivative_inverse=lambda slope: ((found := _where_log_has_slope(slope))[0] - 1, found[1]),
         conic=lambda cones, t, unit: log_cone(cones, t + unit, unit),
     ),
     _smooth(
@@ -261,6 +278,7 @@ _REWRITTEN_TO = [
         domain=NONNEGATIVE,
         curvature=CONVEX,
         turns=(1 / math.e,),
+        derivative_inverse=_where_xlogx_has_slope,
         conic=lambda cones, t, unit: log_cone(cones, unit, t).scaled(-1.0),
     ),
     _increasing(

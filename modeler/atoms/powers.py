@@ -52,6 +52,13 @@ def _cone(cones: Cones, t: Forms, unit: Forms, exponent: float) -> Forms:
     return bound
 
 
+def _where_slope_is(slope: Array, exponent: float) -> tuple[Array, Array]:
+    if exponent == 2:
+        return slope / 2, np.full(slope.shape, 0.5)
+    t = np.maximum(slope / exponent, 0.0) ** (1 / (exponent - 1))
+    return t, t ** (2 - exponent) / (exponent * (exponent - 1))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PowerAtom(Entrywise):
     """A whole power that is odd or negative has its curvature on each side of zero apart."""
@@ -102,6 +109,7 @@ def _power(exponent: float) -> PowerAtom:
         degree=exponent,
         parity=parity,
         conic=partial(_cone, exponent=exponent),
+        derivative_inverse=partial(_where_slope_is, exponent=exponent) if exponent <= 2 else None,
         prox=(lambda t, step: t / (1 + 2 * step)) if exponent == 2 else None,
     )
 

@@ -157,6 +157,9 @@ class Entrywise(Atom):
     slopes: tuple[float, float] | None = None  # of a convex function that is linear on each side of zero
     parity: int | None = None  # given if the conic form is for positive arguments alone
     inverse: Callable[[Array], Array] | None = None  # of an increasing function
+    # The argument at which the derivative is `s`, and its rate of change with `s`; infinite if there is none.
+    # Of a strictly convex or concave function, on the positive side if it has a pole or a `parity`.
+    derivative_inverse: Callable[[Array], tuple[Array, Array]] | None = None
 
     def has_pole_in(self, argument: Interval) -> Array:
         inside = np.zeros(np.broadcast(*argument).shape, bool)

@@ -131,6 +131,15 @@ def test_the_inverse_undoes_it(it):
     assert it.atom.inverse(it.value(at)) == pytest.approx(at)
 
 
+@each(lambda atom: getattr(atom, "derivative_inverse", None))
+def test_the_inverse_of_the_derivative_undoes_it(it):
+    at, step = abs(it.argument()) + 0.1, 1e-4
+    ahead, here, behind = (it.atom.value(at + move) for move in (step, 0, -step))
+    found, rate = it.atom.derivative_inverse((ahead - behind) / (2 * step))
+    assert found == pytest.approx(at, rel=1e-5)
+    assert rate == pytest.approx(step**2 / (ahead - 2 * here + behind), rel=1e-4)
+
+
 @each(lambda atom: atom.prox)
 def test_no_point_beats_the_prox(it):
     shape = (ORDER, ORDER) if isinstance(it.atom, MatrixAtom) else -1
