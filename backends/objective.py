@@ -77,6 +77,10 @@ class Position(ABC):
     def hessian(self) -> Matrix | None:
         """The Hessian, dense or sparse; `None` if it is too large or too slow to form."""
 
+    def sampled_hessian(self, rows: int) -> Matrix | None:
+        """An unbiased estimate of the Hessian from about so many rows of the data; else the Hessian."""
+        return self.hessian()
+
 
 class Objective(ABC):
     """A smooth function of a flat vector. It counts its calls, so it serves one solve at a time."""
@@ -88,6 +92,7 @@ class Objective(ABC):
     linear: bool = False  # the Hessian is zero
     barrier: bool = False  # the curvature may grow without bound in the set, as that of `log` or `sqrt`
     product_cost: float = 0.0  # multiplications in one gradient, roughly
+    data_entries: float = 0.0  # of the matrices `A`, if the Hessian is a sum of terms `A' D A`
     evaluations: int = 0  # values computed so far
     gradients: int = 0  # gradients computed so far
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from backends.methods.catalogue import CATALOGUE
+from backends.methods.newton import is_box
 from backends.settings import Settings
 from backends.task import BadOption, Task
 
@@ -82,6 +83,9 @@ def check_method(task: Task, settings: Settings) -> None:
         other = "gprm" if entry.levels else "pgmm"
         cause = f'the method "{name}" needs a bounded set, and this one ({task.region.name}) is not'
         raise BadOption("method", cause, f'use "{other}", or bound every unknown')
+    if entry.opens_with_newton and not (task.objective.convex and is_box(task.region)):
+        cause = f'the method "{name}" needs an objective that is proved convex, and no constraints but bounds'
+        raise BadOption("method", cause, "leave `method` out: Newton steps are then mixed in where they pay")
     constant = settings.step == "constant" or name in ("projected-gradient", "regularized-gradient")
     if constant and task.objective.lipschitz() is None:
         cause = "a constant step needs a Lipschitz constant of the gradient, and there is none on this set"

@@ -17,7 +17,7 @@ from backends.kinks.terms import TermSum
 from backends.semismooth import SemismoothNewton, Trial
 
 _GROWTH = 2.5  # of the penalty in each round; a faster one leaves too few terms inside to guide a step
-_ROUNDS = 45
+_ROUNDS, _WARM = 45, 3  # and those that a warm start skips
 _PROXIMAL = 1e-4  # its first weight, as a share of the curvature with every term inside
 _FORCING = 0.1  # the first round's gradient, as a share of its change of multipliers; it halves each round
 _STIFF = 3.0  # a row's penalty over that of all the kinks together, which it may have to hold
@@ -38,7 +38,8 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
     damping = 1e-3
     damping_range = 0.0, 1.0
 
-    def __init__(self, terms: TermSum) -> None:
+    def __init__(self, terms: TermSum, start: tuple[Array, Array] | None = None) -> None:
+        """`start` is the point and the multipliers of a nearby problem."""
         self.terms, self._is_firm = terms, terms.softness == 0
         self._is_kink = np.isfinite(terms.high - terms.low) & self._is_firm
         self._squares = terms.matrix * terms.matrix
@@ -46,9 +47,12 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         is_kinked = 4 * np.count_nonzero(self._is_kink) > np.count_nonzero(self._is_firm)
         self._leading = self._is_kink if is_kinked else self._is_firm
         self._weigh(is_kinked)
-        self.point = self._fitted()
+        self.point = self._fitted() if start is None else start[0]
         self._image = terms.matrix @ self.point + terms.offset
         self.multipliers = np.where(self._is_kink, (terms.low + terms.high) / 2, np.clip(0.0, terms.low, terms.high))
+        self._skipped = 0
+        if start is not None:
+            self.multipliers, self._skipped = self._clipped(start[1]), _WARM
 
     def _weigh(self, is_kinked: bool) -> None:
         """Each term's share of the penalty, such that all kinks are rounded off over the same distance."""
@@ -87,7 +91,7 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         """Whether the conditions of optimality hold to rounding. If not, there may be no answer."""
         terms, most = self.terms, _STEPS[0] + _STEPS[1] * self.point.size
         spread = first = self._spread() or largest(terms.offset * self._inverse_lengths) or 1.0
-        for done in range(_ROUNDS):
+        for done in range(self._skipped, _ROUNDS):
             self._penalty = _GROWTH**done / (2 * spread)
             self._proximal = _PROXIMAL / _GROWTH ** (2 * done)
             self._rates = np.where(self._is_firm, self._penalty * self._weights, 1 / terms.softness)

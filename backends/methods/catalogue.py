@@ -11,12 +11,13 @@ from backends.methods.cgrm import cgrm
 from backends.methods.ginexpm import constant_steps, ginexpm
 from backends.methods.gprm import gprm
 from backends.methods.levels import Levels
+from backends.methods.newton import newton_steps
 from backends.methods.pgmm import pgmm
 from backends.methods.sgp import sgp
 from backends.objective import Objective, Position
 from backends.regularized import HalfSquaredNorm
 from backends.sets.base import Cost
-from backends.stopping.status import Descent
+from backends.stopping.status import CONVERGED, Descent, Termination
 from backends.workspace import Method, Workspace
 
 
@@ -32,13 +33,23 @@ class Entry:
     levels: Callable[[Levels, Position], Descent] | None = None
     needs_bounds: bool = False
     baseline: bool = False
+    opens_with_newton: bool = False  # `steps` then run only if Newton's do not come to rest
 
     def start(self, work: Workspace, position: Position, tie_break: Objective | None) -> Descent:
+        if self.steps is not None and self.opens_with_newton:
+            return _newton_first(work, position, self.steps)
         if self.steps is not None:
             return descend(work, position, self.steps)
         assert self.levels is not None
         inner = pgmm if work.region.cost == Cost.LINEAR and work.settings.scaling == "none" else sgp
         return self.levels(Levels(work, tie_break or HalfSquaredNorm(work.objective.size), inner), position)
+
+
+def _newton_first(work: Workspace, position: Position, steps: Method) -> Descent:
+    """The other method starts afresh, since Newton's steps may have run far out along an asymptote."""
+    if (rest := (yield from newton_steps(work, position))) is not None:
+        return Termination(CONVERGED, rest)
+    return (yield from descend(work, position, steps))
 
 
 _FEASIBLE = "Every iterate is feasible, and "
@@ -68,6 +79,13 @@ CATALOGUE: dict[str, Entry] = {
         _STATIONARY + " A residual of e takes O(1/e^2) iterations at most.",
         ("curvature",),
         steps=pgmm,
+    ),
+    "newton": Entry(
+        "Newton's method",
+        _FEASIBLE + "they converge fast near a strict minimiser. If they do not come to rest, SGP takes over.",
+        _STATIONARY,
+        steps=sgp,
+        opens_with_newton=True,
     ),
     "gprm": Entry("GPRM", _BEST, _UNPROVED, _SCHEDULE, levels=gprm),
     "cgrm": Entry("CGRM", _BEST, _UNPROVED, _SCHEDULE, levels=cgrm, needs_bounds=True),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,14 @@ class ModelObjective(Objective):
         self.barrier, self.product_cost = bool(compiled.domain), compiled.product_cost
         # An unknown fixed on the edge of the domain has an infinite derivative that means nothing.
         self.fixed = np.flatnonzero(ranges.box[0] == ranges.box[1]) if self.barrier else None
+
+    @cached_property
+    def data_entries(self) -> float:  # type: ignore[override]
+        compiled = self.compiled
+        maps = [of for pairing in compiled.split.pairings for of in {pairing.left, pairing.right}]
+        maps += [of for of in compiled.tape.maps if of is not None] if compiled.tape else []
+        is_plain = not (compiled.tape and not compiled.tape.flat) and not any(of.opaque for of in maps)
+        return max((of.cost for of in maps), default=0.0) if is_plain and not compiled.symmetry.unknowns else 0.0
 
     def at(self, point: Array) -> ModelPosition:
         return ModelPosition(self, point)
@@ -286,10 +295,13 @@ class ModelPosition(Position):
         return self._objective.cleaned(total)
 
     def hessian(self) -> Matrix | None:
+        return self.sampled_hessian(None)
+
+    def sampled_hessian(self, rows: int | None) -> Matrix | None:
         compiled = self._compiled
         parts = [compiled.quadratic_matrix] if compiled.split.products or not compiled.tape else []
         if compiled.tape_hessian and all(part is not None for part in parts):
-            parts.append(compiled.tape_hessian.matrix(self._swept(), self._tape_gradients()))
+            parts.append(compiled.tape_hessian.matrix(self._swept(), self._tape_gradients(), rows=rows))
         if any(part is None for part in parts):
             return None
         return compiled.symmetry.restrict(summed(parts))

@@ -10,6 +10,7 @@ import numpy as np
 from backends.arrays import Array, Matrix
 from modeler.calculus.hessians import Pairing, overlap, summed
 from modeler.calculus.rules import FormulaRule
+from modeler.calculus.sampling import RowSampler
 from modeler.calculus.tape import Sweep, Tape
 from modeler.expressions.maps import LinearMap
 
@@ -23,6 +24,7 @@ class TapeHessian:
         self.tape, self.size = tape, size
         self.cost = sum(of.cost for of in tape.maps if of is not None)
         self._overlaps: dict[tuple[LinearMap, LinearMap], Matrix] = {}
+        self._samplers: dict[LinearMap, RowSampler] = {}
         self._squares: dict[LinearMap, LinearMap | None] = {}
 
     def times(self, sweep: Sweep, gradients: Sequence[Array], vector: Array) -> Array:
@@ -72,15 +74,24 @@ class TapeHessian:
                 total += self._overlaps[pair].T @ pairing.weights
         return total
 
-    def matrix(self, sweep: Sweep, gradients: Sequence[Array], at_any_cost: bool = False) -> Matrix | None:
+    def _term(self, pairing: Pairing, rows: int | None) -> Matrix:
+        of = pairing.left
+        if rows is None or of is not pairing.right or of.rows <= 2 * rows or not np.all(pairing.weights >= 0):
+            return pairing.explicit()
+        if of not in self._samplers:
+            self._samplers[of] = RowSampler(of)
+        return self._samplers[of].gram(pairing.weights, rows)
+
+    def matrix(self, sweep: Sweep, gradients: Sequence[Array], at_any_cost: bool = False, rows: int | None = None) -> Matrix | None:
+        """With `rows`, each sum of more squares than twice that is estimated from a sample of them."""
         from scipy.sparse import csr_array
 
         maps = [of for of in self.tape.maps if of is not None]
         if self.tape.flat and self.support.size > 4 and not any(of.opaque for of in maps):
             widths = [of.cost / max(of.rows, 1) for of in maps]
             work = sum(of.cost * width for of, width in zip(maps, widths, strict=True))
-            if at_any_cost or (work <= _MOST_WORK and min(work, self.support.size**2) <= _MOST_COLUMNS**2):
-                parts = [pairing.explicit() for pairing in self._pairings(sweep, gradients)]
+            if at_any_cost or rows or (work <= _MOST_WORK and min(work, self.support.size**2) <= _MOST_COLUMNS**2):
+                parts = [self._term(pairing, rows) for pairing in self._pairings(sweep, gradients)]
                 return summed(parts) if parts else csr_array((self.size, self.size))
         count = self.support.size
         each = 10 * (self.cost + self.size) + _STEP_WORK * len(self.tape.steps)
