@@ -78,7 +78,7 @@ class Position(ABC):
         """The Hessian, dense or sparse; `None` if it is too large or too slow to form."""
 
     def sampled_hessian(self, rows: int) -> Matrix | None:
-        """An unbiased estimate of the Hessian from about so many rows of the data; else the Hessian."""
+        """A stand-in for the Hessian in Newton's steps, from about so many rows of the data."""
         return self.hessian()
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from backends.arrays import EPS, Array, dense, largest
+from backends.arrays import EPS, Array, Matrix, largest
 from backends.direct.program import Answer, ConicProgram
 from backends.semismooth import SemismoothNewton, Trial, signed_step
 
@@ -22,7 +22,6 @@ MOST_ROWS = 3000  # each step factors a dense matrix of this order
 _STAGE = 4.0  # the factor on the costs
 _ROUGH = 0.1  # the rows' relative error at which a stage ends
 _STEPS = 60  # in a stage; it takes about three
-_DENSE_WORK = 3e6  # multiplications up to which a dense product is quicker than calling a sparse one
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +42,19 @@ class _State(NamedTuple):
     signs: Array  # of the limit that each row is held at, or breaks
     values: Array
     excess: Array
+    error: float  # the largest excess, relative to its row's terms
+
+
+def _column_products(columns: Matrix, counts: Array) -> Matrix:
+    """Each column's outer product with itself, flat, so that `A D A'` is one product with the diagonal."""
+    from scipy.sparse import csc_array
+
+    height, partners = columns.shape[0], np.repeat(counts, counts)
+    first = np.repeat(np.arange(columns.nnz), partners)
+    second = np.arange(first.size) + np.repeat(np.repeat(columns.indptr[:-1], counts) - np.cumsum(partners) + partners, partners)
+    places = columns.indices[first].astype(np.intp) * height + columns.indices[second]
+    parts = columns.data[first] * columns.data[second], places, np.append(0, np.cumsum(counts**2))
+    return csc_array(parts, shape=(height**2, counts.size))
 
 
 class DualNewton(SemismoothNewton[_State]):
@@ -54,9 +66,12 @@ class DualNewton(SemismoothNewton[_State]):
     def __init__(self, function: Separable, program: ConicProgram) -> None:
         self._function, self._program = function, program
         rows = program.matrix
-        is_dense = rows.nnz > 0.2 * program.rows * program.size or program.rows**2 * program.size < _DENSE_WORK
+        by_columns = rows.tocsc()
+        counts = np.diff(by_columns.indptr).astype(np.intp)
+        is_dense = counts @ counts > program.rows * program.size
         self._rows = rows.toarray() if is_dense else rows
-        self._columns = self._rows.T if is_dense else rows.T.tocsr()
+        self._columns = self._rows.T if is_dense else by_columns.T
+        self._products = None if is_dense else _column_products(by_columns, counts)
         self._magnitudes, self._is_equation = abs(self._rows), program.row_lower == program.row_upper
         self._squares = (self._rows * self._rows) @ np.ones(program.size)
 
@@ -81,7 +96,7 @@ class DualNewton(SemismoothNewton[_State]):
             guess[(guess * last <= 0) & ~self._is_equation] = 0.0
             shifted = slopes - rest / _STAGE**left
             tried = (self._state(each, shifted - self._columns @ each) for each in (guess, last * _STAGE, last))
-            state = min(tried, key=lambda each: np.nan_to_num(self.error(each), nan=np.inf))
+            state = min(tried, key=lambda each: np.nan_to_num(each.error, nan=np.inf))
             state, is_solved = self.iterate(state, _ROUGH if left else 8 * EPS, _STEPS, 1e-11)
             earlier, last = last, state.multipliers
             if not is_solved:
@@ -107,22 +122,19 @@ class DualNewton(SemismoothNewton[_State]):
         values = self._rows @ point
         broken = (values > program.row_upper) * 1.0 - (values < program.row_lower)
         signs = np.where(self._is_equation, 1.0, np.where(multipliers != 0, np.sign(multipliers), broken))
-        excess = (values - self._limits(signs)) * (signs != 0)
-        return _State(multipliers, slopes, point, np.where(point == free, rates, 0.0), signs, values, excess)
-
-    def _scales(self, state: _State) -> Array:
-        return self._magnitudes @ np.abs(state.point) + np.abs(self._limits(state.signs)) + 1e-300
+        excess = (values - (limits := self._limits(signs))) * (signs != 0)
+        error = largest(excess / (self._magnitudes @ np.abs(point) + np.abs(limits) + 1e-300))
+        return _State(multipliers, slopes, point, np.where(point == free, rates, 0.0), signs, values, excess, error)
 
     def error(self, state: _State) -> float:
-        return largest(state.excess / self._scales(state))
+        return state.error
 
     def _curvature(self, rates: Array, working: Array) -> Array:
-        if isinstance(self._rows, np.ndarray):
+        if self._products is None:
             scaled = self._rows[working] * np.sqrt(rates)
             return scaled @ scaled.T
-        scaled = self._rows.copy()
-        scaled.data *= rates[scaled.indices]
-        return dense(scaled @ self._columns)[np.ix_(working, working)]
+        matrix = (self._products @ rates).reshape(self._program.rows, -1)
+        return matrix if working.size == len(matrix) else matrix[np.ix_(working, working)]
 
     def line(self, state: _State, error: float, best: float) -> tuple[float, Trial[_State]]:
         working = np.flatnonzero(state.signs)
@@ -140,7 +152,7 @@ class DualNewton(SemismoothNewton[_State]):
             found = self._state(state.multipliers + step * change, state.slopes - step * move)
             fall = float(change @ (found.values - limits))
             if not fall > -1e3 * slope:  # an exponential has overshot, or overflowed
-                return -1e3 * slope, self.error(found) <= 1e-11, found
-            return fall, fall > -slope and self.error(found) < 0.7 * best, found
+                return -1e3 * slope, found.error <= 1e-11, found
+            return fall, fall > -slope and found.error < 0.7 * best, found
 
         return slope, trial

@@ -37,7 +37,7 @@ class Entry:
 
     def start(self, work: Workspace, position: Position, tie_break: Objective | None) -> Descent:
         if self.steps is not None and self.opens_with_newton:
-            return _newton_first(work, position, self.steps)
+            return _newton_first(work, position, pgmm if work.settings.scaling == "none" else self.steps)
         if self.steps is not None:
             return descend(work, position, self.steps)
         assert self.levels is not None
@@ -82,7 +82,7 @@ CATALOGUE: dict[str, Entry] = {
     ),
     "newton": Entry(
         "Newton's method",
-        _FEASIBLE + "they converge fast near a strict minimiser. If they do not come to rest, SGP takes over.",
+        _FEASIBLE + "they converge fast near a strict minimiser. If they do not come to rest, SGP or PGMM takes over.",
         _STATIONARY,
         steps=sgp,
         opens_with_newton=True,

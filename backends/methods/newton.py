@@ -22,7 +22,7 @@ _TALL = 10  # entries of data for each one of the Hessian
 _LEAST_ENTRIES = 50_000  # below this, a first-order method takes no time that shows
 _SAMPLE = 25  # rows for each unknown, at first
 _GOOD, _POOR = 0.05, 0.25  # ratios of successive decrements: keep the matrix, or double the sample
-_STEPS = 40  # a minimiser that is attained takes about ten
+_STEPS = 50  # a minimiser that is attained takes about ten
 _LEAST_PIVOT = 1e-11  # a smaller one, on a unit diagonal, leaves too few digits
 _SEARCHES, _EXCHANGES, _EXTRA = 12, 30, 4
 
@@ -78,25 +78,26 @@ def newton_steps(work: Workspace, position: Position) -> Generator[Position, Non
 
 
 def _minimiser(hessian: Array, gradient: Array, low: Array, high: Array) -> Array | None:
-    """Of the quadratic model within bounds, by exchanging active sets (Hintermüller, Ito and Kunisch, 2002)."""
+    """Of the quadratic model within bounds, by block principal pivoting (Júdice and Pires, 1994)."""
     from scipy.linalg.lapack import dposv
 
-    diagonal = hessian.diagonal()
-    held = np.clip(-gradient / diagonal, low, high)
-    free = (low < held) & (held < high)
-    if not np.all(diagonal > 0):
-        return None
-    for _ in range(_EXCHANGES):
-        step = np.where(free, 0.0, held)
+    diagonal, fewest, chances = hessian.diagonal(), gradient.size + 1, 0
+    sides = 1 * ((high <= 0) & (gradient < 0)) - ((low >= 0) & (gradient >= 0))
+    for _ in range(_EXCHANGES + gradient.size):
+        free, step = sides == 0, np.where(sides > 0, high, np.where(sides < 0, low, 0.0))
         if free.any():
             block = hessian if free.all() else hessian[np.ix_(free, free)]
             factor, step[free], failed = dposv(block, -(gradient + hessian @ step)[free], lower=True)
             if failed or not np.min(factor.diagonal() ** 2 / diagonal[free]) > _LEAST_PIVOT:
                 return None
-        held = np.clip(step - np.where(free, 0.0, gradient + hessian @ step) / diagonal, low, high)
-        was_free, free = free, (low < held) & (held < high)
-        if np.array_equal(free, was_free) and np.array_equal(held, step):
+        broken = 1 * (step > high) - (step < low)
+        wrong = np.flatnonzero((broken != 0) | ((sides * (gradient + hessian @ step) > 0) & (low < high)))
+        if not wrong.size:
             return step
+        # Exchanging all at once can cycle. One at a time cannot.
+        fewest, chances = (wrong.size, 3) if wrong.size < fewest else (fewest, chances - 1)
+        wrong = wrong if chances > 0 else wrong[-1:]
+        sides[wrong] = broken[wrong]
     return None
 
 

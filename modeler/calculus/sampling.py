@@ -26,6 +26,8 @@ class RowSampler:
 
     def gram(self, weights: Array, count: int) -> Matrix:
         weights = np.broadcast_to(weights * self._factors, self._lengths.shape)
+        if 2 * count >= weights.size:
+            return gram(self._matrix, weights)
         importance = weights * self._lengths
         chances = np.minimum(importance * (count / (importance.sum() or 1.0)), 1.0)
         # Systematic sampling: a row is drawn where the running total of the chances passes a whole number.

@@ -75,15 +75,18 @@ class TapeHessian:
         return total
 
     def _term(self, pairing: Pairing, rows: int | None) -> Matrix:
-        of = pairing.left
-        if rows is None or of is not pairing.right or of.rows <= 2 * rows or not np.all(pairing.weights >= 0):
+        of, weights = pairing.left, pairing.weights
+        if rows is None or of is not pairing.right or of.rows <= 2 * self.size or not np.all(weights >= 0):
             return pairing.explicit()
         if of not in self._samplers:
             self._samplers[of] = RowSampler(of)
-        return self._samplers[of].gram(pairing.weights, rows)
+        if np.count_nonzero(np.broadcast_to(weights, of.rows)) < 2 * self.size:
+            # Nearly every row is on a straight piece, as at the start of a Huber fit, and may leave it.
+            weights = weights + (np.max(weights) or 1.0) * self.size / of.rows
+        return self._samplers[of].gram(weights, rows)
 
     def matrix(self, sweep: Sweep, gradients: Sequence[Array], at_any_cost: bool = False, rows: int | None = None) -> Matrix | None:
-        """With `rows`, each sum of more squares than twice that is estimated from a sample of them."""
+        """With `rows`, each sum over tall data is estimated from a sample of that many."""
         from scipy.sparse import csr_array
 
         maps = [of for of in self.tape.maps if of is not None]

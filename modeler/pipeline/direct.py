@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, largest
 from backends.direct.attempts import Solver, attempts
 from backends.direct.clarabel import Clarabel
 from backends.direct.duality import check_farkas_ray
@@ -17,11 +17,17 @@ from backends.direct.feasibility import feasible_points
 from backends.direct.highs import Highs
 from backends.direct.program import Answer
 from backends.direct.recession import descent_direction, receding_direction
+from backends.kinks.solver import Ssnal
+from backends.kinks.terms import Elimination, eliminated
+from backends.separable import DualNewton
 from backends.sets.base import EmptySet
 from backends.task import Outcome, Progress
 from modeler.certificate.conic import DualBound, checked_bound
 from modeler.pipeline.compiling import CompiledProblem
-from modeler.pipeline.routes import DirectRoute
+from modeler.pipeline.routes import DirectRoute, general_route
+from modeler.reductions.separable import SeparableForm
+
+_CONVERGED = "Converged to a global optimum: the objective was proved convex."
 
 
 @dataclass(eq=False)
@@ -29,6 +35,7 @@ class Solvers:
     """The solvers of one solve, or of a whole sweep, which then reuses their set-up and basis."""
 
     _made: dict[str, Solver] = field(default_factory=dict)
+    ssnal: Ssnal = field(default_factory=Ssnal)
 
     def named(self, name: str, tol: float) -> Solver:
         if name not in self._made:
@@ -53,6 +60,48 @@ class DirectRun:
         """Ever more careful answers. Raises `EmptySet` once infeasibility is proved."""
         if self._problem.feasible_set.normalised.empty:
             raise EmptySet("the constraints contradict each other")
+        if self._route.structure is None:
+            yield from self._general(only_named)
+            return
+        # These prove nothing about a model without an answer, and leave that to the general solvers.
+        if found := (self._by_dual() if self._route.solver == "dual-newton" else self._by_kinks()):
+            yield found
+        if not only_named and (route := general_route(self._problem)):
+            self._route, self._program = route, route.reduction.program
+            yield from self._general(only_named)
+
+    def _by_kinks(self) -> Candidate | None:
+        found = self._route.structure
+        if not (isinstance(found, Elimination) and found.program is self._program):  # in other unknowns
+            found = eliminated(self._program)
+        if found is None:
+            return None
+        answer = self._solvers.ssnal.solve(found)
+        self._iterations += answer.iterations
+        return self._candidate("ssnal", answer) if answer.claim == "solved" else None
+
+    def _by_dual(self) -> Candidate | None:
+        problem, form = self._problem, self._route.structure
+        if not isinstance(form, SeparableForm) or form.reduction.program is not self._program:
+            return None
+
+        def gradient(point: Array) -> Array:
+            return problem._sign * problem.gradient(point)
+
+        try:
+            answer = DualNewton(form.function(gradient), self._program).solve()
+        except np.linalg.LinAlgError:
+            return None
+        self._iterations += answer.iterations
+        if answer.claim != "solved":
+            return None
+        value, slope = problem._sign * problem.value(answer.point), gradient(answer.point)
+        if not np.isfinite(value + largest(slope)):
+            return None
+        bound = checked_bound(form.linearised(answer.point, value, slope), answer, self._tol)
+        return Candidate(self._outcome("dual-newton", "optimal", _CONVERGED, answer.point), bound)
+
+    def _general(self, only_named: bool) -> Iterator[Candidate]:
         names = [self._route.solver] + ["clarabel"] * (self._route.solver == "highs" and not only_named)
         tried = (
             ((name, a) for a in attempts(self._program, self._solvers.named(name, self._tol)))
@@ -77,9 +126,8 @@ class DirectRun:
                 return unbounded
             message = "Stopped without converging: the objective approaches a limit that it never reaches."
             return Candidate(self._outcome(name, "stalled", message, answer.point, runaway))
-        message = "Converged to a global optimum: the objective was proved convex."
         bound = checked_bound(self._route.reduction, answer, self._tol)
-        return Candidate(self._outcome(name, "optimal", message, answer.point), bound)
+        return Candidate(self._outcome(name, "optimal", _CONVERGED, answer.point), bound)
 
     def _unbounded(self, name: str) -> Candidate | None:
         """A feasible point and a checked direction of descent, if there are both."""

@@ -1,17 +1,27 @@
-"""Whether a model goes whole to HiGHS or Clarabel, or to a method with feasible iterates; and why."""
+"""Whether a model goes whole to a solver, or to a method with feasible iterates; and why."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from backends.kinks.terms import Elimination, eliminated
 from backends.option_checks import owners, spelt
 from backends.settings import SOLVERS, Settings
 from backends.task import BadOption
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.reductions.conic import ConicReduction
+from modeler.reductions.separable import SeparableForm, to_separable
 
 # Each asks for the iterates, the test or the projections of our own methods.
 _ITERATIVE = ("callback", "abs_tol", "max_iter", "polish", "projection")
+_NEEDS = {
+    "ssnal": "a linear or quadratic objective with kinks or rows of dense data, thousands of entries in all "
+    "and at least two rows for each unknown",
+    "dual-newton": "50 unknowns or more, each under one strictly convex function such as `x .* log(x)`, "
+    "and at most half as many linear rows",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +29,7 @@ class DirectRoute:
     solver: str
     reason: str
     reduction: ConicReduction
+    structure: Elimination | SeparableForm | None = None  # what SSNAL or dual Newton works on
 
 
 def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | None:
@@ -27,6 +38,27 @@ def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | 
         return _named(problem, settings, _iterative_options(settings))
     if not direct_is_allowed(problem, settings):
         return None
+    if route := _dual_route(problem):
+        return route
+    route = general_route(problem)
+    return route and (_kink_route(route.reduction) or route)
+
+
+def _dual_route(problem: CompiledProblem) -> DirectRoute | None:
+    with np.errstate(all="ignore"):
+        form = to_separable(problem._minimised, problem.model.constraints, problem.feasible_set)
+    reason = "The objective is strictly convex in each unknown apart, and the rows are few: the dual is small."
+    return form and DirectRoute("dual-newton", reason, form.reduction, form)
+
+
+def _kink_route(reduction: ConicReduction) -> DirectRoute | None:
+    found = eliminated(reduction.program)
+    reason = "The data is tall and dense, and only the few rows at a kink or a limit enter a Newton step."
+    return found and DirectRoute("ssnal", reason, reduction, found)
+
+
+def general_route(problem: CompiledProblem) -> DirectRoute | None:
+    """To HiGHS or Clarabel, which ask for no structure."""
     is_linear = problem.is_linear
     if not is_linear and problem.has_cheap_projection or (reduction := problem.conic) is None:
         return None
@@ -68,6 +100,13 @@ def _named(problem: CompiledProblem, settings: Settings, options: list[str]) -> 
         raise BadOption(
             "method", f"{method} cannot honour `then minimize`", 'use "gprm", or leave `method` out'
         )
+    reason = f"{SOLVERS[settings.method]} was asked for."
+    if settings.method in _NEEDS:
+        is_dual = settings.method == "dual-newton"
+        route = _dual_route(problem) if is_dual else problem.conic and _kink_route(problem.conic)
+        if route is None:
+            raise BadOption("method", f"{method} needs {_NEEDS[settings.method]}", "leave `method` out")
+        return replace(route, reason=reason)
     reduction = problem.conic
     if reduction is None:
         cause = f"{method} needs a convex model with a conic form, and none was found for this one"
@@ -75,4 +114,4 @@ def _named(problem: CompiledProblem, settings: Settings, options: list[str]) -> 
     if settings.method == "highs" and not reduction.program.is_linear:
         cause = f"{method} is for linear programs, and this model is not one"
         raise BadOption("method", cause, 'use "clarabel", or leave `method` out')
-    return DirectRoute(settings.method, f"{SOLVERS[settings.method]} was asked for.", reduction)
+    return DirectRoute(settings.method, reason, reduction)

@@ -13,6 +13,7 @@ from modeler.expressions.maps import Added, Chain, LinearMap, Put, Scale, Take, 
 
 CANCELLED = 8 * EPS  # a sum this small beside its terms is zero but for rounding
 _NONE = np.zeros(0, dtype=np.intp)
+_SMALL = 2000  # entries up to which sorting takes less than looking for a way round it
 _FEW = 200_000  # products with more terms than this are left to SciPy
 
 
@@ -75,6 +76,10 @@ class Forms:
     @staticmethod
     def of_matrix(matrix: Matrix) -> Forms:
         offset = np.zeros(matrix.shape[0])
+        if isinstance(matrix, np.ndarray) and matrix.size > _SMALL and matrix.all():
+            height, width = matrix.shape
+            values = matrix.astype(float).ravel()
+            return Forms(np.repeat(np.arange(height), width), np.tile(np.arange(width), height), values, offset)
         if isinstance(matrix, np.ndarray):
             row, column = np.nonzero(matrix)
             return Forms(row, column, matrix[row, column].astype(float, copy=False), offset)
@@ -119,6 +124,8 @@ class Forms:
     @staticmethod
     def total(parts: Sequence[Forms]) -> Forms:
         """The sum of lists of one length."""
+        if len(parts) == 2 and len(parts[0].value) + len(parts[1].value) > _SMALL:
+            return _merged(*sorted(parts, key=lambda part: -len(part.value)))
         return Forms.stack(parts).summed(np.tile(np.arange(parts[0].count), len(parts)), parts[0].count)
 
     @property
@@ -127,6 +134,8 @@ class Forms:
 
     @cached_property
     def lengths(self) -> Array:
+        if len(self.row) > max(_SMALL, 16 * self.count):
+            return np.diff(np.searchsorted(self.row, np.arange(self.count + 1)))
         return np.bincount(self.row, minlength=self.count)
 
     @cached_property
@@ -153,6 +162,8 @@ class Forms:
         return Forms.tidy(self.row, column, self.value, self.offset)
 
     def scaled(self, factor: float | Array) -> Forms:
+        if np.all(factor == 1):
+            return self
         value = self.value * (factor[self.row] if isinstance(factor, np.ndarray) else factor)
         make = Forms if value.all() else Forms.tidy
         return make(self.row, self.column, value, self.offset * factor)
@@ -163,6 +174,8 @@ class Forms:
             if chosen.all():
                 return self
             chosen = np.flatnonzero(chosen)
+        if len(chosen) == self.count and np.array_equal(chosen, np.arange(self.count)):
+            return self
         lengths = self.lengths[chosen]
         places = runs(self.starts[chosen], lengths)
         row = np.repeat(np.arange(len(chosen)), lengths)
@@ -177,6 +190,13 @@ class Forms:
 
     def after(self, inner: Forms) -> Forms:
         """These forms of the values of `inner`."""
+        if np.all(self.row[1:] > self.row[:-1]):  # each is a multiple of one of those, so nothing adds up
+            picked = inner.pick(self.column).scaled(self.value)
+            row = picked.row if len(self.row) == self.count else self.row[picked.row]
+            return Forms(row, picked.column, picked.value, self.at(inner.offset))
+        if len(inner.row) == inner.count and np.all(inner.lengths == 1) and not inner.offset.any():
+            value = self.value if np.all(inner.value == 1) else self.value * inner.value[self.column]
+            return Forms.tidy(self.row, inner.column[self.column], value, self.offset)
         terms = inner.lengths[self.column].sum()
         if terms > max(_FEW, 2 * len(self.value), 2 * len(inner.value)):
             product = self.matrix(inner.count) @ inner.matrix(int(inner.column.max()) + 1)
@@ -221,6 +241,22 @@ class Forms:
         matrix = np.zeros((self.count, len(columns)))
         matrix[self.row, np.searchsorted(columns, self.column)] = self.value
         return matrix
+
+
+def _merged(long: Forms, short: Forms) -> Forms:
+    """Their sum. Where in each form the short one's columns follow the long one's, that takes no sorting."""
+    ends = np.cumsum(long.lengths)[short.row]
+    if not np.all((long.lengths[short.row] == 0) | (long.column[ends - 1] < short.column)):
+        return Forms.stack([long, short]).summed(np.tile(np.arange(long.count), 2), long.count)
+    if not short.value.size:
+        return long.shifted(short.offset)
+    places = ends + np.arange(len(ends))
+    is_long = np.ones(len(long.value) + len(ends), bool)
+    is_long[places] = False
+    column, value = np.empty(is_long.size, np.intp), np.empty(is_long.size)
+    column[is_long], value[is_long], column[places], value[places] = long.column, long.value, short.column, short.value
+    row = np.repeat(np.arange(long.count), long.lengths + short.lengths)
+    return Forms(row, column, value, long.offset + short.offset)
 
 
 def disjoint_rows(forms: Forms, order: Array, used: Array) -> Array:

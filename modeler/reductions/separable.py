@@ -58,6 +58,10 @@ class SeparableForm:
     def linearised(self, point: Array, value: float, gradient: Array) -> ConicReduction:
         """The objective's tangent lies below it, so a dual bound for that holds for the model."""
         program = replace(self.reduction.program, cost=gradient, constant=value - float(gradient @ point))
+        # Where the rows fix an unknown on the edge of its domain, no finite multiplier balances its slope.
+        is_fixed = self.lower == self.upper
+        lower, upper = np.where(is_fixed, self.lower, [program.lower, program.upper])
+        program = replace(program, lower=lower, upper=upper)
         return replace(self.reduction, program=program)
 
 
