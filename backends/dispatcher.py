@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from backends.methods import newton
 from backends.methods.catalogue import CATALOGUE
 from backends.newton.model import minimizes_models
 from backends.option_checks import candidates, check_method, either, implied, owners, spelt
@@ -13,10 +14,9 @@ from backends.projections.choice import make_projector
 from backends.projections.rules import ExactProjector, GammaRule, Projector, ZetaRule
 from backends.sets.base import Cost
 from backends.settings import Settings
-from backends.steps import diagonal_curvature
+from backends.steps import is_badly_scaled
 from backends.task import BadOption, Task
 
-UNEVEN = 1e4  # a spread of the Hessian's diagonal past which scaling beats momentum
 LARGE_ORDER = 200  # from here on, a few eigenpairs are cheaper than all
 
 
@@ -37,7 +37,9 @@ def plan(task: Task, settings: Settings) -> Plan:
         polish = settings.polish
         if polish is None and settings.abs_tol is None:
             unaided = entry.baseline or settings.literal
-            unconstrained = len(names) == len(CATALOGUE) or entry.levels is not None
+            unconstrained = (
+                len(names) == len(CATALOGUE) or entry.levels is not None or entry.opens_with_newton
+            )
             polish = False if unaided else True if unconstrained else None
         settings = replace(settings, method=method, polish=polish, **implied(settings))  # type: ignore[arg-type]
         check_method(task, settings)
@@ -53,6 +55,8 @@ def applicable(task: Task) -> list[str]:
     """The methods worth comparing: those that break ties only if there is a tie-break."""
     names = []
     for name, entry in CATALOGUE.items():
+        if entry.opens_with_newton and not newton.pays(task.objective, task.region):
+            continue
         if (entry.levels is None) == (task.tie_break is None):
             try:
                 with np.errstate(all="ignore"):
@@ -83,6 +87,9 @@ def _preferred(task: Task, settings: Settings) -> tuple[str, str]:
         return "conditional-gradient", (
             "The objective is linear, and the set minimises such a one by itself, so one step ends the run."
         )
+    is_open = settings.abs_tol is None and settings.polish is not False and not settings.given("projection")
+    if is_open and not owners(settings) and newton.pays(task.objective, region):
+        return "newton", "The unknowns are few beside the data, so a Hessian costs only a few gradients."
     if minimizes_models(region):
         return "sgp", (
             "Each projection calls a solver, so SGP projects in the metric of the whole Hessian "
@@ -117,15 +124,7 @@ def _gradient_dominates(task: Task) -> bool:
 
 
 def _is_badly_scaled(task: Task) -> bool:
-    if task.objective.linear:
-        return False
-    curvature = diagonal_curvature(task.objective.at(task.start))
-    curvature = curvature[curvature > 0]
-    if curvature.size == 0:
-        return False
-    # A few rare features of a data set leave their unknowns nearly flat, and do momentum no harm.
-    low = np.partition(curvature, curvature.size // 5)[curvature.size // 5]
-    return bool(curvature.max() > UNEVEN * low)
+    return not task.objective.linear and is_badly_scaled(task.objective.at(task.start))
 
 
 def _projector(task: Task, settings: Settings) -> Projector:

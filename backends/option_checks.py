@@ -86,6 +86,8 @@ def check_method(task: Task, settings: Settings) -> None:
     if entry.opens_with_newton and not (task.objective.convex and is_box(task.region)):
         cause = f'the method "{name}" needs an objective that is proved convex, and no constraints but bounds'
         raise BadOption("method", cause, "leave `method` out: Newton steps are then mixed in where they pay")
+    if entry.opens_with_newton and settings.abs_tol is not None:
+        raise BadOption("abs_tol", f'`abs_tol` does not go with the method "{name}"', "use `tol`")
     constant = settings.step == "constant" or name in ("projected-gradient", "regularized-gradient")
     if constant and task.objective.lipschitz() is None:
         cause = "a constant step needs a Lipschitz constant of the gradient, and there is none on this set"

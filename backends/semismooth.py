@@ -48,7 +48,13 @@ class SemismoothNewton(ABC, Generic[State]):
             best = min(best, error)
             step, state = search(*self.line(state, error, best))
             self.take(step)
-            factor = 1 / self.relief if step == 1 else min(1 / step, self.most_growth) if step else self.most_growth
+            factor = (
+                1 / self.relief
+                if step == 1
+                else min(1 / step, self.most_growth)
+                if step
+                else self.most_growth
+            )
             self.damping = min(max(self.damping * factor, self.damping_range[0]), self.damping_range[1])
             self.steps += 1
         return state, False

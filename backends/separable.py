@@ -51,7 +51,9 @@ def _column_products(columns: Matrix, counts: Array) -> Matrix:
 
     height, partners = columns.shape[0], np.repeat(counts, counts)
     first = np.repeat(np.arange(columns.nnz), partners)
-    second = np.arange(first.size) + np.repeat(np.repeat(columns.indptr[:-1], counts) - np.cumsum(partners) + partners, partners)
+    second = np.arange(first.size) + np.repeat(
+        np.repeat(columns.indptr[:-1], counts) - np.cumsum(partners) + partners, partners
+    )
     places = columns.indices[first].astype(np.intp) * height + columns.indices[second]
     parts = columns.data[first] * columns.data[second], places, np.append(0, np.cumsum(counts**2))
     return csc_array(parts, shape=(height**2, counts.size))
@@ -95,7 +97,9 @@ class DualNewton(SemismoothNewton[_State]):
             guess = last + _STAGE * (last - earlier) * (left < stages - 1)
             guess[(guess * last <= 0) & ~self._is_equation] = 0.0
             shifted = slopes - rest / _STAGE**left
-            tried = (self._state(each, shifted - self._columns @ each) for each in (guess, last * _STAGE, last))
+            tried = (
+                self._state(each, shifted - self._columns @ each) for each in (guess, last * _STAGE, last)
+            )
             state = min(tried, key=lambda each: np.nan_to_num(each.error, nan=np.inf))
             state, is_solved = self.iterate(state, _ROUGH if left else 8 * EPS, _STEPS, 1e-11)
             earlier, last = last, state.multipliers
@@ -107,7 +111,9 @@ class DualNewton(SemismoothNewton[_State]):
         """Inside the box, with equal entries that fit the equations as far as that allows."""
         lower, upper, program = self._function.lower, self._function.upper, self._program
         totals = (self._rows @ np.ones(program.size))[self._is_equation]
-        weights = totals / np.maximum((self._magnitudes @ np.ones(program.size))[self._is_equation], 1e-300) ** 2
+        weights = (
+            totals / np.maximum((self._magnitudes @ np.ones(program.size))[self._is_equation], 1e-300) ** 2
+        )
         level = weights @ program.row_upper[self._is_equation] / (weights @ totals) if totals.any() else 1.0
         margin = np.minimum((upper - lower) / 4, abs(level) or 1.0)
         return np.clip(level, lower + margin, upper - margin)
@@ -124,7 +130,9 @@ class DualNewton(SemismoothNewton[_State]):
         signs = np.where(self._is_equation, 1.0, np.where(multipliers != 0, np.sign(multipliers), broken))
         excess = (values - (limits := self._limits(signs))) * (signs != 0)
         error = largest(excess / (self._magnitudes @ np.abs(point) + np.abs(limits) + 1e-300))
-        return _State(multipliers, slopes, point, np.where(point == free, rates, 0.0), signs, values, excess, error)
+        return _State(
+            multipliers, slopes, point, np.where(point == free, rates, 0.0), signs, values, excess, error
+        )
 
     def error(self, state: _State) -> float:
         return state.error
@@ -145,7 +153,9 @@ class DualNewton(SemismoothNewton[_State]):
         diagonal = matrix.diagonal() * (1 + 1e-13 + self.damping * min(error, 1.0)) + self.damping * floor
         matrix[np.diag_indices_from(matrix)] = diagonal + (diagonal == 0)
         change, signs = np.zeros(state.signs.size), state.signs * ~self._is_equation
-        change[working] = signed_step(matrix, state.excess[working], state.multipliers[working], signs[working])
+        change[working] = signed_step(
+            matrix, state.excess[working], state.multipliers[working], signs[working]
+        )
         move, limits, slope = self._columns @ change, self._limits(state.signs), float(change @ state.excess)
 
         def trial(step: float) -> tuple[float, bool, _State]:

@@ -11,6 +11,7 @@ from backends.objective import Position
 from backends.sets.base import Cost
 from backends.workspace import Workspace
 
+UNEVEN = 1e4  # a spread of the Hessian's diagonal past which scaling beats momentum
 LONG = 1e3  # a long step, in sizes of the point
 LONGEST = 1e10  # the papers' upper clip, in the same measure
 CAUTIOUS = 2.0  # the clip where a longer step may leap past the nearest minimum, onto a plateau
@@ -54,6 +55,16 @@ def gradient_target(
     target = descent * -step
     target += point
     return target, step
+
+
+def is_badly_scaled(position: Position) -> bool:
+    curvature = diagonal_curvature(position)
+    curvature = curvature[curvature > 0]
+    if curvature.size == 0:
+        return False
+    # A few rare features of a data set leave their unknowns nearly flat, and do momentum no harm.
+    low = np.partition(curvature, curvature.size // 5)[curvature.size // 5]
+    return bool(curvature.max() > UNEVEN * low)
 
 
 def diagonal_metric(work: Workspace, position: Position, curvature: Array) -> Array:

@@ -49,7 +49,9 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         self._weigh(is_kinked)
         self.point = self._fitted() if start is None else start[0]
         self._image = terms.matrix @ self.point + terms.offset
-        self.multipliers = np.where(self._is_kink, (terms.low + terms.high) / 2, np.clip(0.0, terms.low, terms.high))
+        self.multipliers = np.where(
+            self._is_kink, (terms.low + terms.high) / 2, np.clip(0.0, terms.low, terms.high)
+        )
         self._skipped = 0
         if start is not None:
             self.multipliers, self._skipped = self._clipped(start[1]), _WARM
@@ -66,7 +68,9 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
             self._inverse_lengths = np.where(lengths > 0, 1 / lengths, 0.0)
             weights = self._leading * self._inverse_lengths**2
         forces = widths * lengths
-        held = np.linalg.norm(forces if is_kinked else np.append(forces, terms.cost / np.sqrt(columns))) or 1.0
+        held = (
+            np.linalg.norm(forces if is_kinked else np.append(forces, terms.cost / np.sqrt(columns))) or 1.0
+        )
         weights = np.where(self._is_kink, forces, _STIFF * held) * self._inverse_lengths**2
         self._weights = np.where(weights > 0, weights, weights.max())
         rows = terms.matrix * np.sqrt(self._leading * self._weights)[:, None]
@@ -81,7 +85,9 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         is_equation = np.isinf(terms.low) & np.isinf(terms.high) & self._is_firm
         equations = terms.matrix[is_equation]
         stiff = equations.T * (1e4 * self._weights[is_equation])
-        pull = (self._leading * self._weights * terms.offset) @ terms.matrix + stiff @ terms.offset[is_equation]
+        pull = (self._leading * self._weights * terms.offset) @ terms.matrix + stiff @ terms.offset[
+            is_equation
+        ]
         return -np.linalg.solve(self._gram + stiff @ equations, pull)
 
     def _spread(self) -> float:
@@ -128,8 +134,13 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         """Rockafellar's test: the gradient beside the change of multipliers that the round makes."""
         if state.is_exact:
             return 0.0
-        self._gradient = self._slope + self._curvature_times(self._move) + state.multipliers @ self.terms.matrix
-        whitened, change = self._whitening @ self._gradient, (state.multipliers - self.multipliers) * self._is_firm
+        self._gradient = (
+            self._slope + self._curvature_times(self._move) + state.multipliers @ self.terms.matrix
+        )
+        whitened, change = (
+            self._whitening @ self._gradient,
+            (state.multipliers - self.multipliers) * self._is_firm,
+        )
         made = float(change @ (change / self._weights)) / change.size
         return min(math.sqrt(float(whitened @ whitened) / whitened.size / max(made, 1e-300)), 1e300)
 
@@ -156,7 +167,9 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
             pushed = state.pushed + step * push
             multipliers = self._clipped(pushed)
             found = slope - step * curvature - float((multipliers - state.multipliers) @ moved)
-            is_least = step == 1 and abs(found) <= 1e-3 * slope and np.array_equal(pushed == multipliers, is_inside)
+            is_least = (
+                step == 1 and abs(found) <= 1e-3 * slope and np.array_equal(pushed == multipliers, is_inside)
+            )
             is_exact = is_least or not slope > 0
             return found, is_exact or abs(found) <= _NEAR * slope, _State(pushed, multipliers, is_exact)
 

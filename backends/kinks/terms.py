@@ -97,19 +97,27 @@ class Elimination:
     def __init__(self, program: ConicProgram, is_thin: Array) -> None:
         self.program = program
         # A term's source is a row of the program, or after those an unknown.
-        lower, upper = np.append(program.row_lower, program.lower), np.append(program.row_upper, program.upper)
+        lower, upper = (
+            np.append(program.row_lower, program.lower),
+            np.append(program.row_upper, program.upper),
+        )
         above, below = np.flatnonzero(upper < np.inf), np.flatnonzero((lower > -np.inf) & (lower < upper))
         curved = np.flatnonzero(program.separable)
         counts = above.size, below.size, curved.size
         self._source = np.concatenate([above, below, program.rows + curved])
         self._offset = np.concatenate([-upper[above], -lower[below], np.zeros(curved.size)])
-        self.low, self.high = np.repeat([0.0, -np.inf, -np.inf], counts), np.repeat([np.inf, 0.0, np.inf], counts)
+        self.low, self.high = (
+            np.repeat([0.0, -np.inf, -np.inf], counts),
+            np.repeat([np.inf, 0.0, np.inf], counts),
+        )
         self.low[: above.size][lower[above] == upper[above]] = -np.inf
         self._softness = np.append(np.zeros(above.size + below.size), 1 / program.separable[curved])
         self._merges: list[_Merge] = []
         self._is_core, self._is_left = np.ones(program.size, bool), np.ones(self._source.size, bool)
         self._thin, self._cost = self._thin_columns(is_thin), program.cost
-        while len(self._merges) < _ROUNDS and self._thin.nnz and (pairs := self._doubletons() or self._forks()):
+        while (
+            len(self._merges) < _ROUNDS and self._thin.nnz and (pairs := self._doubletons() or self._forks())
+        ):
             self._merge(pairs)
         self.core, self.left = np.flatnonzero(self._is_core), np.flatnonzero(self._is_left)
 
@@ -119,7 +127,11 @@ class Elimination:
         program, matrix, thin = self.program, self.program.matrix, np.flatnonzero(is_thin)
         places = np.flatnonzero(is_thin[matrix.indices])
         starts = np.append(np.searchsorted(places, matrix.indptr), places.size + np.cumsum(is_thin))
-        parts = np.append(matrix.data[places], np.ones(thin.size)), np.append(matrix.indices[places], thin), starts
+        parts = (
+            np.append(matrix.data[places], np.ones(thin.size)),
+            np.append(matrix.indices[places], thin),
+            starts,
+        )
         held = csr_array(parts, shape=(program.rows + program.size, program.size))[self._source].tocsc()
         held.eliminate_zeros()
         return held
@@ -146,7 +158,11 @@ class Elimination:
             return None
         point = np.random.default_rng(0).standard_normal(self.program.size)
         origin, probe = self._levels(0 * point)[-1], self._levels(point)[-1]
-        sides = np.where(self._softness > 0, 0, 1 * (self.low == 0) * np.isinf(self.high) - (self.high == 0) * np.isinf(self.low))
+        sides = np.where(
+            self._softness > 0,
+            0,
+            1 * (self.low == 0) * np.isinf(self.high) - (self.high == 0) * np.isinf(self.low),
+        )
         for turn in range(3):
             order = np.roll(np.arange(3), turn)
             (*rows, gone), (*in_rows, in_gone) = terms[order], values[order]
@@ -155,16 +171,28 @@ class Elimination:
             at_origin, at_probe = (
                 pressing * (image[rows] / in_rows - image[gone] / in_gone) for image in (origin, probe)
             )
-            is_opposite = np.abs((at_probe - at_origin).sum(axis=0)) <= 1e-12 * np.abs([at_probe, at_origin]).sum(axis=(0, 1))
+            is_opposite = np.abs((at_probe - at_origin).sum(axis=0)) <= 1e-12 * np.abs(
+                [at_probe, at_origin]
+            ).sum(axis=(0, 1))
             is_apart = is_opposite & (at_origin.sum(axis=0) <= 1e-12 * np.abs(at_origin).sum(axis=0))
             # The third's multiplier starts at one end of its range. If it has no other, both rows may hold.
             base = -self._cost[columns] / in_gone
-            ends = np.where(pressing[0] * in_gone < 0, [self.low[gone], self.high[gone]], [self.high[gone], self.low[gone]])
+            ends = np.where(
+                pressing[0] * in_gone < 0,
+                [self.low[gone], self.high[gone]],
+                [self.high[gone], self.low[gone]],
+            )
             fits = (pressing[0] * pressing[1] > 0) & (self._softness[gone] == 0)
             fits &= (self.low[gone] <= base) & (base <= self.high[gone]) & (is_apart | np.isinf(ends[1]))
             if fits.any():
                 chosen = np.flatnonzero(fits)[self._disjoint(terms[:, fits])]
-                both = _Pairs(np.tile(columns, 2), np.ravel(rows), np.tile(gone, 2), np.ravel(in_rows), np.tile(in_gone, 2))
+                both = _Pairs(
+                    np.tile(columns, 2),
+                    np.ravel(rows),
+                    np.tile(gone, 2),
+                    np.ravel(in_rows),
+                    np.tile(in_gone, 2),
+                )
                 return both.pick(np.append(chosen, chosen + columns.size))
         return None
 
@@ -203,7 +231,9 @@ class Elimination:
         rows = np.zeros((program.rows + core.size, core.size))
         program.matrix[:, core].toarray(out=rows[: program.rows])
         np.fill_diagonal(rows[program.rows :], 1.0)
-        places = np.append(np.arange(program.rows), np.where(self._is_core, program.rows + np.cumsum(self._is_core) - 1, -1))
+        places = np.append(
+            np.arange(program.rows), np.where(self._is_core, program.rows + np.cumsum(self._is_core) - 1, -1)
+        )
         used = np.flatnonzero(places[self._source] >= 0)
         mixing = csc_array((np.ones(used.size), (used, places[self._source[used]])), shape=(count, len(rows)))
         pull, offset = np.zeros(len(rows)), self._offset

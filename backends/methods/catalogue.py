@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from backends.descent import descend
 from backends.methods import baselines
@@ -17,6 +17,7 @@ from backends.methods.sgp import sgp
 from backends.objective import Objective, Position
 from backends.regularized import HalfSquaredNorm
 from backends.sets.base import Cost
+from backends.steps import is_badly_scaled
 from backends.stopping.status import CONVERGED, Descent, Termination
 from backends.workspace import Method, Workspace
 
@@ -33,11 +34,11 @@ class Entry:
     levels: Callable[[Levels, Position], Descent] | None = None
     needs_bounds: bool = False
     baseline: bool = False
-    opens_with_newton: bool = False  # `steps` then run only if Newton's do not come to rest
+    opens_with_newton: bool = False  # it has no `steps` of its own then
 
     def start(self, work: Workspace, position: Position, tie_break: Objective | None) -> Descent:
-        if self.steps is not None and self.opens_with_newton:
-            return _newton_first(work, position, pgmm if work.settings.scaling == "none" else self.steps)
+        if self.opens_with_newton:
+            return _newton_first(work, position)
         if self.steps is not None:
             return descend(work, position, self.steps)
         assert self.levels is not None
@@ -45,11 +46,14 @@ class Entry:
         return self.levels(Levels(work, tie_break or HalfSquaredNorm(work.objective.size), inner), position)
 
 
-def _newton_first(work: Workspace, position: Position, steps: Method) -> Descent:
+def _newton_first(work: Workspace, position: Position) -> Descent:
     """The other method starts afresh, since Newton's steps may have run far out along an asymptote."""
     if (rest := (yield from newton_steps(work, position))) is not None:
         return Termination(CONVERGED, rest)
-    return (yield from descend(work, position, steps))
+    if not (work.objective.barrier or is_badly_scaled(position)):
+        return (yield from descend(work, position, pgmm))
+    work.settings = replace(work.settings, scaling="diagonal")
+    return (yield from descend(work, position, sgp))
 
 
 _FEASIBLE = "Every iterate is feasible, and "
@@ -82,9 +86,9 @@ CATALOGUE: dict[str, Entry] = {
     ),
     "newton": Entry(
         "Newton's method",
-        _FEASIBLE + "they converge fast near a strict minimiser. If they do not come to rest, SGP or PGMM takes over.",
+        _FEASIBLE
+        + "they converge fast near a strict minimiser. If they do not come to rest, SGP or PGMM takes over.",
         _STATIONARY,
-        steps=sgp,
         opens_with_newton=True,
     ),
     "gprm": Entry("GPRM", _BEST, _UNPROVED, _SCHEDULE, levels=gprm),

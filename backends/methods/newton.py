@@ -40,6 +40,14 @@ def pays(objective: Objective, region: ConvexSet) -> bool:
 def newton_steps(work: Workspace, position: Position) -> Generator[Position, None, Position | None]:
     """The point at which the steps come to rest; `None` if they do not, or the Hessian is singular."""
     objective, (lower, upper) = work.objective, work.region.bounding_box()
+    # With data in raw units, a start of ones is far out where a loss is straight and its Hessian zero.
+    nearest = np.clip(np.zeros(objective.size), lower, upper)
+    if (
+        not objective.barrier
+        and np.any(nearest != position.point)
+        and (origin := objective.at(nearest)).value < position.value
+    ):
+        yield (position := origin)
     rows, hessian, last = _SAMPLE * objective.size, None, math.inf
     first, modulus, extra = position.value, objective.strong_convexity(), 0
     for _ in range(_STEPS):
@@ -64,7 +72,10 @@ def newton_steps(work: Workspace, position: Position) -> Generator[Position, Non
             if not 0 < modulus * allowed < free_gradient @ free_gradient or (extra := extra + 1) > _EXTRA:
                 return position
         longest = float(np.min(np.where(step > 0, room[1], room[0]) / step, where=step != 0, initial=np.inf))
-        if not decrement > 0 or (moved := _searched(position, objective.direction(step), decrement, longest)) is None:
+        if (
+            not decrement > 0
+            or (moved := _searched(position, objective.direction(step), decrement, longest)) is None
+        ):
             return position if extra else None
         inside = np.clip(moved.point, lower, upper)
         # A quadratic's updated gradient would carry the rounding of its Hessian, which a fresh one refines.
@@ -73,7 +84,9 @@ def newton_steps(work: Workspace, position: Position) -> Generator[Position, Non
         last, move, change = decrement, position.point - point, position.gradient - gradient
         if not objective.quadratic and move @ change > 0:
             image = hessian @ move
-            hessian = hessian + np.outer(change, change / (move @ change)) - np.outer(image, image / (move @ image))
+            hessian = (
+                hessian + np.outer(change, change / (move @ change)) - np.outer(image, image / (move @ image))
+            )
     return None
 
 
@@ -107,13 +120,17 @@ def _searched(position: Position, direction: Direction, decrement: float, longes
     for _ in range(_SEARCHES):
         trial = position.step(direction, length)
         slope = trial.slope(direction) if math.isfinite(trial.change) else math.inf
-        if slope <= 0 or trial.change <= -1e-4 * length * decrement + trial.change_noise * (slope < decrement):
+        if slope <= 0 or trial.change <= -1e-4 * length * decrement + trial.change_noise * (
+            slope < decrement
+        ):
             best = trial
             if abs(slope) <= decrement / 10 or (slope < 0 and length >= longest):
                 break
         short, long = ((length, slope), long) if slope < 0 else (short, (length, slope))
         if long[0] == math.inf:
-            length = min(length * min(decrement / max(decrement + slope, EPS * decrement) * 1.2, 3.0), longest)
+            length = min(
+                length * min(decrement / max(decrement + slope, EPS * decrement) * 1.2, 3.0), longest
+            )
         else:
             share = short[1] / (short[1] - long[1]) if math.isfinite(long[1]) else 0.0
             length = short[0] + (long[0] - short[0]) * min(max(share, 0.2), 0.9)

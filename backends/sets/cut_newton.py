@@ -185,7 +185,11 @@ class CutProjection(SemismoothNewton[_State]):
     def _direction(self, state: _State) -> Array:
         working, change = np.flatnonzero(state.signs), np.zeros(len(state.signs))
         matrix = self._curvature(state, working)
-        matrix[np.diag_indices_from(matrix)] += self.damping * self._stiffest[working] + 1e-13 * matrix.diagonal()
+        matrix[np.diag_indices_from(matrix)] += (
+            self.damping * self._stiffest[working] + 1e-13 * matrix.diagonal()
+        )
         signs = state.signs * (self.cuts.lower != self.cuts.upper)
-        change[working] = signed_step(matrix, state.excess[working], state.multipliers[working], signs[working])
+        change[working] = signed_step(
+            matrix, state.excess[working], state.multipliers[working], signs[working]
+        )
         return change

@@ -46,7 +46,9 @@ class ModelObjective(Objective):
         maps = [of for pairing in compiled.split.pairings for of in {pairing.left, pairing.right}]
         maps += [of for of in compiled.tape.maps if of is not None] if compiled.tape else []
         is_plain = not (compiled.tape and not compiled.tape.flat) and not any(of.opaque for of in maps)
-        return max((of.cost for of in maps), default=0.0) if is_plain and not compiled.symmetry.unknowns else 0.0
+        return (
+            max((of.cost for of in maps), default=0.0) if is_plain and not compiled.symmetry.unknowns else 0.0
+        )
 
     def at(self, point: Array) -> ModelPosition:
         return ModelPosition(self, point)

@@ -85,7 +85,9 @@ class TapeHessian:
             weights = weights + (np.max(weights) or 1.0) * self.size / of.rows
         return self._samplers[of].gram(weights, rows)
 
-    def matrix(self, sweep: Sweep, gradients: Sequence[Array], at_any_cost: bool = False, rows: int | None = None) -> Matrix | None:
+    def matrix(
+        self, sweep: Sweep, gradients: Sequence[Array], at_any_cost: bool = False, rows: int | None = None
+    ) -> Matrix | None:
         """With `rows`, each sum over tall data is estimated from a sample of that many."""
         from scipy.sparse import csr_array
 
@@ -93,7 +95,11 @@ class TapeHessian:
         if self.tape.flat and self.support.size > 4 and not any(of.opaque for of in maps):
             widths = [of.cost / max(of.rows, 1) for of in maps]
             work = sum(of.cost * width for of, width in zip(maps, widths, strict=True))
-            if at_any_cost or rows or (work <= _MOST_WORK and min(work, self.support.size**2) <= _MOST_COLUMNS**2):
+            if (
+                at_any_cost
+                or rows
+                or (work <= _MOST_WORK and min(work, self.support.size**2) <= _MOST_COLUMNS**2)
+            ):
                 parts = [self._term(pairing, rows) for pairing in self._pairings(sweep, gradients)]
                 return summed(parts) if parts else csr_array((self.size, self.size))
         count = self.support.size

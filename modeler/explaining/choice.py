@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from backends.direct.feasibility import feasible_points
 from backends.dispatcher import Plan, plan
+from backends.kinks.terms import Elimination
 from backends.methods.catalogue import CATALOGUE
 from backends.proximal.smooth import Smooth
 from backends.sets.base import EmptySet, ProjectionFailed
@@ -32,6 +33,9 @@ _CONES = {
 _SUMMARIES = {
     "highs": "by the dual simplex method",
     "clarabel": "an interior-point method",
+    "ssnal": "a proximal augmented Lagrangian with semismooth Newton steps",
+    "dual-newton": "Newton steps on the multipliers of the rows, from which each unknown follows in closed form",
+    "newton": "with exact gradients, and Hessians from a sample of the rows of the data",
     "sgp": "scaled gradient projection: project one scaled gradient step, then search along the way to it",
     "ginexpm": "gradient steps with projections that may be inexact, as long as they stay feasible",
     "pgmm": "projected gradient with momentum: mix the projected gradient step with the last move",
@@ -137,6 +141,8 @@ def _direct(prepared: CompiledProblem, route: DirectRoute) -> Choice:
     if prepared.feasible_set.normalised.empty:
         raise EmptySet
     next(feasible_points(program), None)  # it raises if the model is infeasible
+    if route.structure is not None:
+        return _structured(route)
     kinds = Counter[str]()
     for block in program.blocks:
         kinds[_CONES[block.kind]] += len(block.sizes)
@@ -154,6 +160,26 @@ def _direct(prepared: CompiledProblem, route: DirectRoute) -> Choice:
         "Rows and columns are scaled by powers of two, and the answer and its multipliers are scaled back."
     )
     return Choice(route.solver, route.reason, paragraphs, reductions=(*route.reduction.notes, scaling))
+
+
+def _structured(route: DirectRoute) -> Choice:
+    program, found, notes = route.reduction.program, route.structure, route.reduction.notes
+    if isinstance(found, Elimination):
+        sizes = f"{counted(found.core.size, 'variable')} and {counted(found.left.size, 'term')}: kinks, squares, rows and bounds"
+        if count := program.size - found.core.size:
+            notes = (
+                *notes,
+                f"Merging the rows of each auxiliary variable into a kink eliminates {count} of them.",
+            )
+    else:
+        sizes = f"{counted(program.size, 'variable')} and {counted(program.rows, 'linear row')}"
+    paragraphs = (
+        f"{SOLVERS[route.solver]}, {_SUMMARIES[route.solver]}. It is given {sizes}.",
+        f"Why: {route.reason}",
+        "Guarantee: Its multipliers give a lower bound, which is checked. "
+        "If that fails under `auto`, the route for any such model takes over.",
+    )
+    return Choice(route.solver, route.reason, paragraphs, reductions=notes)
 
 
 def _details(chosen: Plan) -> str:

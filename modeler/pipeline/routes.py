@@ -47,7 +47,9 @@ def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | 
 def _dual_route(problem: CompiledProblem) -> DirectRoute | None:
     with np.errstate(all="ignore"):
         form = to_separable(problem._minimised, problem.model.constraints, problem.feasible_set)
-    reason = "The objective is strictly convex in each unknown apart, and the rows are few: the dual is small."
+    reason = (
+        "The objective is strictly convex in each unknown apart, and the rows are few: the dual is small."
+    )
     return form and DirectRoute("dual-newton", reason, form.reduction, form)
 
 

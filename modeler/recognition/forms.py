@@ -79,7 +79,9 @@ class Forms:
         if isinstance(matrix, np.ndarray) and matrix.size > _SMALL and matrix.all():
             height, width = matrix.shape
             values = matrix.astype(float).ravel()
-            return Forms(np.repeat(np.arange(height), width), np.tile(np.arange(width), height), values, offset)
+            return Forms(
+                np.repeat(np.arange(height), width), np.tile(np.arange(width), height), values, offset
+            )
         if isinstance(matrix, np.ndarray):
             row, column = np.nonzero(matrix)
             return Forms(row, column, matrix[row, column].astype(float, copy=False), offset)
@@ -254,7 +256,12 @@ def _merged(long: Forms, short: Forms) -> Forms:
     is_long = np.ones(len(long.value) + len(ends), bool)
     is_long[places] = False
     column, value = np.empty(is_long.size, np.intp), np.empty(is_long.size)
-    column[is_long], value[is_long], column[places], value[places] = long.column, long.value, short.column, short.value
+    column[is_long], value[is_long], column[places], value[places] = (
+        long.column,
+        long.value,
+        short.column,
+        short.value,
+    )
     row = np.repeat(np.arange(long.count), long.lengths + short.lengths)
     return Forms(row, column, value, long.offset + short.offset)
 

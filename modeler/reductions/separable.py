@@ -44,7 +44,9 @@ class SeparableForm:
 
     def function(self, gradient: Callable[[Array], Array]) -> Separable:
         """`gradient` is that of the whole objective."""
-        return Separable(lambda x: gradient(x) - self.reduction.program.cost, self._point_with, self.lower, self.upper)
+        return Separable(
+            lambda x: gradient(x) - self.reduction.program.cost, self._point_with, self.lower, self.upper
+        )
 
     def _point_with(self, gradient: Array) -> tuple[Array, Array]:
         point, rates = np.empty((2, gradient.size))
@@ -65,7 +67,9 @@ class SeparableForm:
         return replace(self.reduction, program=program)
 
 
-def to_separable(objective: Node, constraints: Sequence[BoundConstraint], feasible: FeasibleSet) -> SeparableForm | None:
+def to_separable(
+    objective: Node, constraints: Sequence[BoundConstraint], feasible: FeasibleSet
+) -> SeparableForm | None:
     """`None` unless the rows are few, and the objective is more than a quadratic, which one projection solves."""
     form, size, whole = feasible.normalised.form, feasible.size, algebra.as_linear(objective)
     curved = [child for child in whole.terms if not isinstance(child, Point)]
@@ -87,14 +91,21 @@ def to_separable(objective: Node, constraints: Sequence[BoundConstraint], feasib
         return None
     # Bounds that the rows imply keep each term's answer finite. Moved out, they cannot take a row's multiplier.
     width = np.nan_to_num(feasible.upper - feasible.lower, posinf=np.inf)
-    lower, upper = np.maximum(feasible.lower - width, form.lower), np.minimum(feasible.upper + width, form.upper)
+    lower, upper = (
+        np.maximum(feasible.lower - width, form.lower),
+        np.minimum(feasible.upper + width, form.upper),
+    )
     return SeparableForm(replace(reduction, notes=()), pieces, lower, upper)
 
 
 def _has_inverse(node: Node) -> bool:
-    if not (isinstance(node, Apply | Power) and node.atom.derivative_inverse and algebra.is_affine(node.operand)):
+    if not (
+        isinstance(node, Apply | Power) and node.atom.derivative_inverse and algebra.is_affine(node.operand)
+    ):
         return False
-    return all(not of.opaque and of.cost <= 8 * of.rows for of in algebra.as_linear(node.operand).terms.values())
+    return all(
+        not of.opaque and of.cost <= 8 * of.rows for of in algebra.as_linear(node.operand).terms.values()
+    )
 
 
 def _piece(node: Node, used: Array, weights: Array, ranges: Ranges) -> _Piece | None:
