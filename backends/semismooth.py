@@ -1,4 +1,4 @@
-"""Damped semismooth Newton steps on a convex function whose gradient is piecewise smooth (Qi and Sun, 1993)."""
+"""Damped semismooth Newton steps on a convex function with a piecewise smooth gradient (Qi and Sun, 1993)."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Trial = Callable[[float], tuple[float, bool, State]]
 
 
 class SemismoothNewton(ABC, Generic[State]):
-    """A subclass measures a state's error and gives the Newton direction; the loop and the search are here."""
+    """A subclass measures a state's error and gives Newton's direction; the loop is here."""
 
     damping = 1e-2  # of the Newton matrix, in the subclass's own scale; it grows after a short step
     damping_range = 0.0, 1e3
@@ -30,13 +30,13 @@ class SemismoothNewton(ABC, Generic[State]):
 
     @abstractmethod
     def line(self, state: State, error: float, best: float) -> tuple[float, Trial[State]]:
-        """How fast the function falls along the Newton direction, and trials on it. `best` is the least error."""
+        """The rate of fall along Newton's direction, and trials on it. `best` is the least error."""
 
     def take(self, step: float) -> None:  # noqa: B027
         """Moves whatever is kept beside the state by the step that the search chose."""
 
     def iterate(self, state: State, tolerance: float, limit: int, noise: float = 0.0) -> tuple[State, bool]:
-        """The last state, and whether its error is within `tolerance`, or has stopped halving below `noise`."""
+        """The last state, and whether its error is within `tolerance` or has stalled below `noise`."""
         best = np.inf
         for _ in range(limit):
             check_deadline()
@@ -82,7 +82,7 @@ def search(slope: float, trial: Trial[State]) -> tuple[float, State]:
 
 
 def signed_step(matrix: Array, excess: Array, start: Array, signs: Array) -> Array:
-    """Newton's step for multipliers at `start`, bent so that each keeps its sign; a sign of 0 leaves it free."""
+    """Newton's step for multipliers at `start`, bent so that each keeps its sign, unless that is 0."""
     change, free = np.zeros(len(start)), np.ones(len(start), bool)
     while free.any():
         step = np.zeros(len(start))

@@ -1,6 +1,6 @@
 """A separable objective under few rows, by Newton's method on the rows' multipliers.
 
-Given the multipliers, each unknown minimises its own term in closed form, so the dual has one unknown for each
+Given the multipliers, each unknown minimises its own term in closed form, so the dual has an unknown for each
 row and the Hessian `A D A'`. Where the costs dwarf the curvature, as in transport with little entropy, that
 Hessian is all but zero far from the answer. So the costs are brought in by stages, each starting from a
 prediction by the last two.

@@ -176,6 +176,6 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         return slope, trial
 
     def take(self, step: float) -> None:
-        # The arguments are updated and never recomputed, so those at a kink can fall far below their rounding.
+        # The arguments are updated and never recomputed, so those at a kink can fall below their rounding.
         self._move += step * self._direction
         self._image += step * self._moved

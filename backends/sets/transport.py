@@ -36,7 +36,7 @@ class _Support:
 
 
 class _Shifts(SemismoothNewton[Array]):
-    """Shifts a matrix in place, which keeps digits that the total shifts could not hold. A state is the excess."""
+    """Shifts a matrix in place, which keeps digits that the total shifts could not hold."""
 
     damping = 0.1
 

@@ -34,7 +34,7 @@ _SUMMARIES = {
     "highs": "by the dual simplex method",
     "clarabel": "an interior-point method",
     "ssnal": "a proximal augmented Lagrangian with semismooth Newton steps",
-    "dual-newton": "Newton steps on the multipliers of the rows, from which each unknown follows in closed form",
+    "dual-newton": "Newton steps on the multipliers of the rows, which give each unknown in closed form",
     "newton": "with exact gradients, and Hessians from a sample of the rows of the data",
     "sgp": "scaled gradient projection: project one scaled gradient step, then search along the way to it",
     "ginexpm": "gradient steps with projections that may be inexact, as long as they stay feasible",
@@ -165,7 +165,7 @@ def _direct(prepared: CompiledProblem, route: DirectRoute) -> Choice:
 def _structured(route: DirectRoute) -> Choice:
     program, found, notes = route.reduction.program, route.structure, route.reduction.notes
     if isinstance(found, Elimination):
-        sizes = f"{counted(found.core.size, 'variable')} and {counted(found.left.size, 'term')}: kinks, squares, rows and bounds"
+        sizes = f"{counted(found.core.size, 'variable')} and {counted(found.left.size, 'term')}"
         if count := program.size - found.core.size:
             notes = (
                 *notes,

@@ -70,7 +70,7 @@ class SeparableForm:
 def to_separable(
     objective: Node, constraints: Sequence[BoundConstraint], feasible: FeasibleSet
 ) -> SeparableForm | None:
-    """`None` unless the rows are few, and the objective is more than a quadratic, which one projection solves."""
+    """`None` unless the rows are few, and the objective is not just quadratic, as in a projection."""
     form, size, whole = feasible.normalised.form, feasible.size, algebra.as_linear(objective)
     curved = [child for child in whole.terms if not isinstance(child, Point)]
     if size < _LEAST_UNKNOWNS or not 0 < form.rows.count <= min(MOST_ROWS, size / _WIDE):
@@ -89,7 +89,7 @@ def to_separable(
     linear = {child: of for child, of in whole.terms.items() if isinstance(child, Point)}
     if (reduction := to_conic(algebra.linear(1, linear, 0.0), constraints, feasible)) is None:
         return None
-    # Bounds that the rows imply keep each term's answer finite. Moved out, they cannot take a row's multiplier.
+    # Bounds that the rows imply keep each term's answer finite. Moved out, they take no row's multiplier.
     width = np.nan_to_num(feasible.upper - feasible.lower, posinf=np.inf)
     lower, upper = (
         np.maximum(feasible.lower - width, form.lower),
