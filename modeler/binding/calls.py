@@ -4,10 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from modeler.atoms import ATOMS, specimen
+from modeler.atoms.records import MatrixAtom
 from modeler.binding.scope import Scope
-from modeler.binding.values import Layout, Value
+from modeler.binding.values import Layout, Value, require_two_axes
 from modeler.errors import ModelError, Span
 from modeler.syntax import tree
+
+_OF_ANY_ARRAY = {
+    *(name for name, record in ATOMS.items() if not isinstance(specimen(record), MatrixAtom)),
+    *("sum", "mean", "prod", "max", "min", "sumsq", "dot", "std", "variance", "median"),
+    *("sqrt", "huber", "sign", "mod", "floor", "ceil", "normal_quantile"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +32,11 @@ class Call:
         return self.expr.span
 
     def argument(self, position: int = 0) -> Value:
-        return self.scope.lower(self.expr.arguments[position])
+        value = self.scope.lower(self.expr.arguments[position])
+        return value if self.name in _OF_ANY_ARRAY else require_two_axes(value, f"`{self.name}`")
 
     def arguments(self) -> list[Value]:
-        return [self.scope.lower(argument) for argument in self.expr.arguments]
+        return [self.argument(position) for position in range(len(self.expr.arguments))]
 
     def data(self, position: int = 0) -> Value:
         value = self.argument(position)

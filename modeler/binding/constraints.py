@@ -10,22 +10,24 @@ import numpy as np
 from backends.arrays import EPS
 from modeler.binding import arithmetic, products
 from modeler.binding.array_functions import diagonal_of
-from modeler.binding.loops import Expansion, expand, one_at_a_time
+from modeler.binding.loops import one_at_a_time
 from modeler.binding.lowering import declarations
+from modeler.binding.ranging import Expansion, expand
 from modeler.binding.scope import RANDOM, Scope
 from modeler.binding.validation import check_formula, is_finite
 from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, number
 from modeler.data.labelled import Labels
+from modeler.data.members import Members
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition
 from modeler.expressions.nodes import Node
 from modeler.syntax import tree
-from modeler.syntax.walk import children
+from modeler.syntax.walk import children, with_children
 
 Condition = Comparison | MatrixCondition
 _Lowered = tuple[list[Condition], Layout]
-_MOST_LABELS = 20_000  # a larger family goes by position, as no report lists it
+_MOST_LABELS = 20_000  # a larger family over ranges goes by position, as no report lists it
 
 
 def bind_constraint(statement: tree.Constraint, scope: Scope) -> BoundConstraint:
@@ -48,7 +50,9 @@ def _family(relation: tree.Expr, loops: tree.Loops, scope: Scope) -> _Lowered:
         members = [_relation(relation, single)[0] for single in one_at_a_time(expansion.scope)]
         conditions = [joined for alike in zip(*members, strict=True) for joined in _joined(alike)]
         first = conditions[0]
-        return conditions, Layout(((first.left if isinstance(first, Comparison) else first.matrices).size,))
+        size = (first.left if isinstance(first, Comparison) else first.matrices).size
+        is_named = size == count and any(expansion.sets)
+        return conditions, Layout((size,), labels=(expansion.members(loops) if is_named else None,))
     if layout.lengths is not None:
         return conditions, Layout((layout.size,))
     labels = (*_index_labels(loops, expansion), *layout.axis_labels)
@@ -57,22 +61,18 @@ def _family(relation: tree.Expr, loops: tree.Loops, scope: Scope) -> _Lowered:
 
 def _index_labels(loops: tree.Loops, expansion: Expansion) -> list[Labels | None]:
     """The values of a family's indices, for each axis on which they are not simply 1, 2, 3 and so on."""
-    count, shape = expansion.scope.count or 0, expansion.shape
-    if count > _MOST_LABELS:
-        return [None] * len(shape or (count,))
-    values = [algebra.offset_of(expansion.scope.indices[name.name]) for name in loops.names]
-    axes = [np.column_stack(values)]
-    if shape:
-        grids = (
-            np.moveaxis(each.reshape(shape), k, 0).reshape(shape[k], -1) for k, each in enumerate(values)
-        )
-        axes = [grid[:, :1] for grid in grids]
-    return [
-        None
-        if np.array_equal(axis.ravel(), np.arange(1, len(axis) + 1))
-        else tuple(", ".join(f"{index:.15g}" for index in row) for row in axis.tolist())
-        for axis in axes
-    ]
+    scope, shape = expansion.scope, expansion.shape
+    is_listed = (scope.count or 0) <= _MOST_LABELS
+    if not shape:
+        return [expansion.members(loops) if is_listed or any(expansion.sets) else None]
+    labels: list[Labels | None] = [*expansion.sets]
+    for axis, target in enumerate(loops.targets):
+        if labels[axis] is None and is_listed and isinstance(target, tree.Name):
+            grid = algebra.offset_of(scope.indices[target.name]).reshape(shape)
+            values = np.moveaxis(grid, axis, 0).reshape(shape[axis], -1)[:, 0]
+            if not np.array_equal(values, np.arange(1, values.size + 1)):
+                labels[axis] = Members.of("", [scope.context.sets.labels(values)])
+    return labels
 
 
 def _joined(conditions: Sequence[Condition]) -> list[Condition]:
@@ -87,6 +87,10 @@ def _joined(conditions: Sequence[Condition]) -> list[Condition]:
 
 
 def _relation(relation: tree.Expr, scope: Scope) -> _Lowered:
+    names, *others = children(relation)
+    if isinstance(names, tree.Tuple):  # as in `x, y >= 0`
+        each = [_relation(with_children(relation, [name, *others]), scope) for name in names.items]
+        return [condition for conditions, _ in each for condition in conditions], each[0][1]
     try:
         if isinstance(relation, tree.Membership):
             return _membership(scope.lower(relation.member), relation.set_name, relation.span, scope)

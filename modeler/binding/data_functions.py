@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from backends.arrays import Array
 from modeler.binding.calls import Call
+from modeler.binding.members import set_named
 from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, size_from
 from modeler.expressions import algebra
 from modeler.limits import check_entries
@@ -16,7 +18,10 @@ _SPARSE_FROM = 300  # the order at which a diagonal matrix is stored sparse
 
 
 def _layout(call: Call) -> Layout:
-    return Layout(tuple(size_from(call.data(k)) for k in range(len(call.expr.arguments))))
+    """A set may stand for a size."""
+    sets = tuple(set_named(argument, call.scope) for argument in call.expr.arguments)
+    sizes = (size_from(call.data(k)) if each is None else len(each) for k, each in enumerate(sets))
+    return Layout(tuple(sizes), labels=sets if any(sets) else ())
 
 
 def filled(entry: float) -> Callable[[Call], Value]:
@@ -37,9 +42,10 @@ def diagonal_matrix(entries: Array) -> object:
 
 
 def eye(call: Call) -> Value:
-    [order] = _layout(call).shape
+    side = _layout(call)
+    [order] = side.shape
     check_entries(order, "this diagonal", 6)
-    return Value(diagonal_matrix(np.ones(order)), Layout((order, order)))
+    return Value(diagonal_matrix(np.ones(order)), Layout((order, order), labels=side.labels * 2))
 
 
 def entrywise(function: Callable[..., Array]) -> Callable[[Call], Value]:
@@ -99,7 +105,7 @@ def random(call: Call) -> Value:
     earlier = scope.context.drawn.get(call.expr)
     if earlier and earlier.layout.count == scope.count and not scope.stepped:
         return earlier
-    layout = Layout(_layout(call).shape, count=scope.count)
+    layout = replace(_layout(call), count=scope.count)
     check_entries(layout.size, "this array")
     value = Value(getattr(scope.context.generator, call.name)(layout.size), layout)
     scope.context.drawn[call.expr] = value

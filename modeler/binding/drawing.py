@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from modeler.binding.loops import expand, holds
+from modeler.binding.ranging import expand, holds
 from modeler.binding.scope import RANDOM, RANDOM_FUNCTIONS, Scope
 from modeler.binding.values import NeedsLoop
 from modeler.errors import ModelError

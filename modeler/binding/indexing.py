@@ -10,6 +10,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding.scope import Scope
+from modeler.binding.subscripts import Subscript, read_subscripts
 from modeler.binding.values import Layout, NeedsLoop, Value, whole_numbers
 from modeler.data.labelled import Labels
 from modeler.errors import ModelError, Span, did_you_mean
@@ -20,21 +21,11 @@ from modeler.syntax import tree
 
 
 @dataclass(frozen=True, eq=False)
-class _Subscript:
-    positions: Array  # flat and 0-based
-    layout: Layout
-
-    def table(self) -> Array:
-        """A row of positions for each item, or one row for all."""
-        return self.positions.reshape(self.layout.items, self.layout.item_size)
-
-
-@dataclass(frozen=True, eq=False)
 class Picking:
     """Subscripts, checked against the layout of the array that they pick from."""
 
     base: Layout
-    subscripts: tuple[_Subscript, ...]
+    subscripts: tuple[Subscript, ...]
     layout: Layout
 
     def selection(self) -> Selection:
@@ -46,8 +37,9 @@ class Picking:
                 width = self.base.shape[1]
                 start = down.start * width + across.start
                 return Selection.grid(start, down.count, down.step * width, across.count, across.step)
-        *rows, positions = self.coordinates()
-        positions = rows[0] * self.base.shape[1] + positions if rows else positions
+        positions, *others = self.coordinates()
+        for size, coordinate in zip(self.base.shape[1:], others, strict=True):
+            positions = positions * size + coordinate
         if self.base.count is not None:
             starts = np.repeat(np.arange(self.base.count) * self.base.item_size, self.layout.item_sizes)
             if self.layout.lengths is None:
@@ -64,86 +56,24 @@ class Picking:
                 else np.repeat(np.resize(each.positions, lengths.size), lengths)
                 for each in self.subscripts
             ]
-        tables = [subscript.table() for subscript in self.subscripts]
-        return tables if len(tables) == 1 else [tables[0][:, :, None], tables[1][:, None, :]]
+        axes = range(1, len(self.subscripts) + 1)
+        return [
+            np.expand_dims(subscript.table(), tuple(other for other in axes if other != axis))
+            for axis, subscript in zip(axes, self.subscripts, strict=True)
+        ]
 
 
 def picking(base: Layout, name: Span, indices: Sequence[tree.Expr], scope: Scope) -> Picking:
-    if len(indices) != len(base.shape):
-        word = name.excerpt
-        fixes = [
-            "drop the brackets",
-            f"write `{word}[i]`",
-            f"write `{word}[i, j]`, or `{word}[i, :]` for a row",
-        ]
-        given = "1 index" if len(indices) == 1 else f"{len(indices)} indices"
-        raise ModelError(f"`{word}` is {base}, but is given {given}", fix=fixes[len(base.shape)])
-    if base.lengths is not None:
-        raise NeedsLoop
-    subscripts = tuple(_subscript(index, base, axis, name, scope) for axis, index in enumerate(indices))
+    subscripts = read_subscripts(base, name, indices, scope)
     kept = [subscript.layout for subscript in subscripts if subscript.layout.shape]
     counts = [base.count, *(subscript.layout.count for subscript in subscripts)]
     count = next((count for count in counts if count is not None), None)
     if any(layout.lengths is not None for layout in kept):
         if len(kept) > 1:
             raise NeedsLoop
-        return Picking(base, subscripts, replace(kept[0], row=base.row))
+        return Picking(base, subscripts, replace(kept[0], row=base.row, labels=()))
     shape, labels = tuple(part.shape[0] for part in kept), tuple(part.axis_labels[0] for part in kept)
     return Picking(base, subscripts, Layout(shape, base.row and bool(shape), count, None, labels))
-
-
-def _subscript(expr: tree.Expr, base: Layout, axis: int, name: Span, scope: Scope) -> _Subscript:
-    size, labels = base.shape[axis], base.axis_labels[axis]
-    if isinstance(expr, tree.Colon):
-        return _Subscript(np.arange(size), Layout((size,), labels=(labels,)))
-    items = expr.items if isinstance(expr, tree.Bracket) else (expr,)
-    texts = [item for item in items if isinstance(item, tree.Text)]
-    if len(texts) == len(items):
-        positions, layout = _by_label(texts, labels, name), Layout(() if expr is items[0] else (len(texts),))
-    else:
-        value = scope.lower(expr)
-        if len(value.shape) > 1:
-            cause = f"an index must be a number or a vector, but this is {value.layout}"
-            raise ModelError(cause, expr.span, "give one index for each axis, as in `A[rows, columns]`")
-        try:
-            positions, layout = whole_numbers(value, "an index") - 1, value.layout
-        except ModelError as error:
-            raise error.at(expr.span) from None
-        if positions.size and (positions.min() < 0 or positions.max() >= size):
-            raise _out_of_range(expr, positions, layout, base, axis, name, scope)
-    named = labels and layout.shape and layout.count is None and np.unique(positions).size == positions.size
-    picked = tuple(labels[position] for position in positions) if labels and named else None
-    return _Subscript(positions, replace(layout, labels=(picked,)) if layout.shape else layout)
-
-
-def _by_label(texts: list[tree.Text], labels: Labels | None, name: Span) -> Array:
-    if labels is None:
-        raise ModelError(
-            f"`{name.excerpt}` has no labels along this axis",
-            texts[0].span,
-            "use a number as the index, or give this dimension's data a header or a first column of labels",
-        )
-    places = {label: place for place, label in enumerate(labels)}
-    for text in texts:
-        if text.value not in places:
-            known = ", ".join(f'"{label}"' for label in labels[:8]) + (", ..." if len(labels) > 8 else "")
-            fix = did_you_mean(text.value, labels) or f"use one of {known}"
-            raise ModelError(f'`{name.excerpt}` has no entry labelled "{text.value}"', text.span, fix)
-    return np.array([places[text.value] for text in texts])
-
-
-def _out_of_range(
-    expr: tree.Expr, positions: Array, layout: Layout, base: Layout, axis: int, name: Span, scope: Scope
-) -> ModelError:
-    size = base.shape[axis]
-    first = int(np.argmax((positions < 0) | (positions >= size)))
-    index, item = positions[first] + 1, int(np.searchsorted(np.cumsum(layout.item_sizes), first, "right"))
-    what = "index" if len(base.shape) == 1 else ("row index", "column index")[axis]
-    fix = f"use an index from 1 to {size}" if size else "it has no entries to pick"
-    if index < 1:
-        fix = f"indices start at 1 and never count from the end; {fix}"
-    cause = f"{what} {index} is out of range for `{name.excerpt}`, {base}{scope.describe(item, expr)}"
-    return ModelError(cause, expr.span, fix, scope.context.declaration(name.text))
 
 
 def index(expr: tree.Index, scope: Scope) -> Value:
@@ -173,7 +103,7 @@ def _from_matrix(matrix: Any, picked: Picking) -> Any:
     return np.asarray(matrix[rows, columns]).reshape(-1)
 
 
-def _part(matrix: Any, rows: _Subscript) -> Any:
+def _part(matrix: Any, rows: Subscript) -> Any:
     """Some rows; a view if they are neighbours."""
     run = Selection.of(rows.positions)
     if run.contiguous:

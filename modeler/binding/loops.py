@@ -1,4 +1,4 @@
-"""Ranges, conditions and everything with a `for`, lowered for all index combinations at once."""
+"""Sums, lists and choices, lowered for all index combinations at once."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from backends.arrays import Array
+from modeler.binding.lookup import check_combinations
 from modeler.binding.pieces import reduce_pieces
+from modeler.binding.ranging import Expansion, ends, expand, holds
 from modeler.binding.scope import RANDOM, Scope
 from modeler.binding.values import (
     Layout,
@@ -20,6 +22,7 @@ from modeler.binding.values import (
     ranks,
     whole_numbers,
 )
+from modeler.data.labelled import Labels
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.maps import Cumsum
@@ -28,80 +31,6 @@ from modeler.limits import MAX_INDEX_COMBINATIONS, MAX_SINGLE_STEPS, check_entri
 from modeler.syntax import tree
 
 _RUNNING_FROM = 32  # fewer sums than this are written out term by term
-_TESTS = {
-    "==": np.equal,
-    "!=": np.not_equal,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Expansion:
-    scope: Scope
-    counts: Array  # how many of its combinations belong to each one of the scope outside
-    shape: tuple[int, ...] | None  # the lengths of the ranges, if the combinations form a full grid
-
-
-def _check_combinations(count: float) -> None:
-    if count > MAX_INDEX_COMBINATIONS:
-        raise ModelError(
-            f"this runs over {count:.3g} index values, where the limit is {MAX_INDEX_COMBINATIONS:.3g}",
-            fix="use shorter ranges, or write it with whole arrays, as in `sum(A .* X)`",
-        )
-    check_entries(count, "this range", 8)
-
-
-def _scalar(expr: tree.Expr, scope: Scope, role: str, fix: str) -> Value:
-    value = scope.lower(expr)
-    if value.shape:
-        raise ModelError(f"{role} must be one number, but this is {value.layout}", expr.span, fix)
-    return value
-
-
-def _ends(expr: tree.Range, scope: Scope) -> list[Array]:
-    role, ends = "the end of a range", []
-    for end in (expr.first, expr.last):
-        try:
-            ends.append(whole_numbers(_scalar(end, scope, role, "pick one entry of it"), role))
-        except ModelError as error:
-            raise error.at(end.span) from None
-    return ends
-
-
-def whole_range(expr: tree.Range, scope: Scope) -> Value:
-    first, last = _ends(expr, scope)
-    lengths = np.maximum(last - first + 1, 0)
-    _check_combinations(lengths.sum(dtype=float))
-    if lengths.size == 1:
-        return Value(np.arange(first[0], first[0] + lengths[0], dtype=float), Layout((int(lengths[0]),)))
-    values = np.repeat(np.broadcast_to(first, lengths.shape), lengths) + ranks(lengths)
-    return Value(values.astype(float), Layout.vectors(lengths))
-
-
-def holds(expr: tree.Expr, scope: Scope) -> Array:
-    """A condition at each combination. Each part is read only where the earlier ones leave it open."""
-    count = 1 if scope.count is None else scope.count
-    if isinstance(expr, tree.Logic):
-        result = holds(expr.operands[0], scope)
-        for operand in expr.operands[1:]:
-            if (undecided := np.flatnonzero(result == (expr.operator == "and"))).size:
-                result[undecided] = holds(
-                    operand, scope if undecided.size == count else scope.narrowed(undecided)
-                )
-        return ~result if expr.operator == "not" else result
-    if not isinstance(expr, tree.Compare) or not set(expr.operators) <= set(_TESTS):
-        raise ModelError(
-            "a condition must compare numbers", expr.span, "write a test such as `i != j` or `w[i] > 0`"
-        )
-    fix = "compare one entry at a time, as in `[ifelse(v[i] > 0, 1, 0) for i in 1..n]`"
-    sides = [_scalar(side, scope, "each side of a condition", fix).numbers for side in expr.operands]
-    result = np.ones(count, dtype=bool)
-    for operator, left, right in zip(expr.operators, sides, sides[1:], strict=False):
-        result &= _TESTS[operator](left, right)
-    return result
 
 
 def choose(expr: tree.Call, scope: Scope) -> Value:
@@ -120,44 +49,6 @@ def choose(expr: tree.Call, scope: Scope) -> Value:
         entries = value.fitted(replace(layout, count=half.size))
         parts.append(algebra.place(entries, half[:, None] * width + np.arange(width), layout.size))
     return Value(algebra.add(parts), layout)
-
-
-def _check_grid(loops: tree.Loops, scope: Scope) -> None:
-    """Ranges with fixed ends are counted before any is listed."""
-    indices, count = [RANDOM, *scope.indices, *(name.name for name in loops.names)], 1.0
-    for expr in loops.ranges:
-        if not isinstance(expr, tree.Range) or not scope.context.facts(expr).names.isdisjoint(indices):
-            return
-        [first], [last] = _ends(expr, scope)
-        count *= max(0, last - first + 1)
-    _check_combinations(count * (1 if scope.count is None else scope.count))
-
-
-def expand(loops: tree.Loops, scope: Scope) -> Expansion:
-    counts = np.ones(1 if scope.count is None else scope.count, dtype=np.intp)
-    shape: list[int] = []
-    if len(loops.ranges) > 1:
-        _check_grid(loops, scope)
-    for name, expr in zip(loops.names, loops.ranges, strict=True):
-        values = scope.lower(expr)
-        if len(values.shape) != 1:
-            cause = f"`{name.name}` must run over a range or a vector, but this is {values.layout}"
-            raise ModelError(cause, expr.span, f"write a range, as in `{name.name} in 1..n`")
-        shape.append(values.shape[0])
-        layout = replace(values.layout, count=scope.count)
-        _check_combinations(layout.size)
-        counts = _per_owner(layout.item_sizes, counts)
-        scope = scope.narrowed(owners(layout.item_sizes))
-        scope.indices[name.name] = values.fitted(layout)
-    if loops.condition and counts.any():
-        kept = holds(loops.condition, scope)
-        return Expansion(scope.narrowed(np.flatnonzero(kept)), _per_owner(kept, counts), None)
-    return Expansion(scope, counts, None if -1 in shape else tuple(shape))
-
-
-def _per_owner(amounts: Array, counts: Array) -> Array:
-    running = np.concatenate([[0], np.cumsum(amounts)])
-    return np.diff(running[np.cumsum(counts)], prepend=0)
 
 
 def one_at_a_time(scope: Scope) -> Iterator[Scope]:
@@ -217,11 +108,11 @@ def _running_sums(body: tree.Expr, name: str, over: tree.Expr, scope: Scope) -> 
         return None
     if not scope.context.facts(body).names.isdisjoint([*scope.indices, RANDOM]):
         return None
-    first, last = _ends(over, scope)
+    first, last = ends(over, scope)
     if (first.size == 1) == (last.size == 1) or not (lengths := np.maximum(last - first + 1, 0)).any():
         return None
     count, backward = int(lengths.max()), last.size == 1
-    _check_combinations(count)
+    check_combinations(count)
     values = algebra.constant(first.min() + np.arange(count, dtype=float))
     terms = _body(body, Scope(scope.context, count, {name: values}))
     if terms.shape:
@@ -259,14 +150,12 @@ def reduction(expr: tree.Reduction, scope: Scope) -> Value:
 
 def comprehension(expr: tree.Comprehension, scope: Scope) -> Value:
     expansion = expand(expr.loops, scope)
-    body, ranges = _even_body(expr, expansion.scope, scope), len(expr.loops.names)
-    if ranges + len(body.shape) > 2:
-        cause = f"an array has at most two axes, but each entry here is {body.layout}"
-        raise ModelError(cause, expr.body.span, "make each entry a single number")
-    layout = Layout.vectors(expansion.counts)
+    body, ranges = _even_body(expr, expansion.scope, scope), len(expr.loops.ranges)
+    layout, labels = Layout.vectors(expansion.counts), _list_labels(expr.loops, expansion, scope)
+    labels = (*labels, *body.layout.axis_labels) if any(labels) else ()
     if ranges == 1 and not body.shape:
-        return Value(body.content, replace(layout, count=scope.count))
-    shape = (*layout.shape, *body.shape) if body.shape else expansion.shape or (-1,)
+        return Value(body.content, replace(layout, count=scope.count, labels=labels))
+    shape = (*(layout.shape if ranges == 1 else expansion.shape or (-1,)), *body.shape)
     if -1 in shape and scope.count is not None:
         raise NeedsLoop
     if -1 in shape and expansion.counts.any():
@@ -274,4 +163,15 @@ def comprehension(expr: tree.Comprehension, scope: Scope) -> Value:
         raise ModelError(
             cause, fix="use a second range of fixed length, and `ifelse` for the entries to leave 0"
         )
-    return Value(body.node, Layout((0, 0) if -1 in shape else shape, count=scope.count))
+    if -1 in shape:
+        return Value(body.node, Layout((0,) * (ranges + len(body.shape)), count=scope.count))
+    return Value(body.node, Layout(shape, count=scope.count, labels=labels))
+
+
+def _list_labels(loops: tree.Loops, expansion: Expansion, outer: Scope) -> tuple[Labels | None, ...]:
+    """A list over a set has its members; a filtered one, those that are left."""
+    if not loops.condition:
+        return expansion.sets
+    if outer.count is not None or expansion.sets[0] is None:
+        return (None,)
+    return (expansion.members(loops),)

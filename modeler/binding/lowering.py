@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from modeler.atoms import ATOMS, specimen
-from modeler.binding import arithmetic, blocks, forms, grouping, indexing, loops, products
+from modeler.binding import arithmetic, blocks, forms, grouping, indexing, loops, members, products, ranging
 from modeler.binding.builtins import BUILTINS
 from modeler.binding.calls import Call
 from modeler.binding.scope import RANDOM, Context, Scope
-from modeler.binding.values import Layout, Value, common_count, number
+from modeler.binding.values import Layout, Value, common_count, number, require_two_axes
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.selection import Selection
@@ -66,9 +66,13 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
         case tree.Number():
             return number(expr.value)
         case tree.Name(name=name):
-            if name in scope.indices:
+            if name in scope.indices and name not in scope.domains:
                 return Value(scope.indices[name], Layout(count=scope.count))
-            return scope.context.values.get(name) or number(tree.CONSTANTS[name])
+            if name not in scope.indices and (value := scope.context.values.get(name)):
+                return value
+            if name in tree.CONSTANTS and name not in scope.indices and name not in scope.context.sets.declared:
+                return number(tree.CONSTANTS[name])
+            return members.as_number(expr, scope)
         case tree.Binary():
             if expr.operator == "@" and (product := _with_factor_last(expr, scope)):
                 return product
@@ -85,7 +89,7 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
         case tree.Call():
             return BUILTINS[expr.function].lower(Call(expr, scope))
         case tree.Range():
-            return loops.whole_range(expr, scope)
+            return ranging.whole_range(expr, scope)
         case tree.Bracket():
             return _literal_table(expr, scope) or _bracket(expr, scope)
         case tree.Reduction():
@@ -95,6 +99,8 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
         case tree.Text():
             fix = 'text can only pick a label, as in `x["A"]` or `x[["A", "B"]]`, or name a matrix norm'
             raise ModelError("text is not a number", fix=fix)
+        case tree.Tuple():
+            raise ModelError("parentheses do not make a list", fix="for a vector, write `[1, 2]`")
     raise ModelError("a condition is not a number", fix="write `ifelse(condition, 1, 0)`")
 
 
@@ -157,26 +163,27 @@ def _literal_table(expr: tree.Bracket, scope: Scope) -> Value | None:
 def _bracket(expr: tree.Bracket, scope: Scope) -> Value:
     inner = [item for item in expr.items if isinstance(item, tree.Bracket)]
     rows = [item.items for item in inner]
-    if RANDOM not in scope.context.facts(expr).names:
+    is_deep = all(isinstance(entry, tree.Bracket) for row in rows for entry in row)  # three axes or more
+    if not (rows and is_deep) and RANDOM not in scope.context.facts(expr).names:
         is_matrix = len(rows) == len(expr.items) and len(set(map(len, rows))) == 1
         entries = tuple(entry for row in rows for entry in row) if is_matrix else expr.items
         if grouping.is_long(entries, scope) and (node := grouping.lower_scalars(entries, scope.context)):
             shape = (len(rows), len(rows[0])) if is_matrix else (len(entries),)
             scope.context.shapes.update(dict.fromkeys(expr.items, shape[1:]))
             return Value(node, Layout(shape))
-    if len(rows) < len(expr.items):
+    if len(rows) < len(expr.items) or is_deep:
         return _listed(expr, [scope.lower(item) for item in expr.items])
     table = [[scope.lower(entry) for entry in row] for row in rows]
     if not all(blocks.is_column(value) for row in table for value in row):
-        return blocks.block_matrix(inner, table)
+        return blocks.block_matrix(inner, [[require_two_axes(v, "a block") for v in row] for row in table])
     return _listed(expr, list(map(_listed, inner, table)))
 
 
 def _listed(expr: tree.Bracket, values: list[Value]) -> Value:
     first = values[0].layout
     for item, value in zip(expr.items, values, strict=True):
-        if len(value.shape) == 2:
-            cause = f"an array has at most two axes, but this entry is {value.layout}"
+        if len(value.shape) >= 2 and not isinstance(item, tree.Bracket | tree.Comprehension):
+            cause = f"brackets list numbers or rows, but this entry is {value.layout}"
             fix = "list numbers for a vector, or rows for a matrix; to join arrays, "
             fix += "write `hstack(A, B)`, `vstack(A, B)` or blocks, as in `[[A, B], [C, D]]`"
             raise ModelError(cause, item.span, fix)

@@ -9,7 +9,7 @@ import numpy as np
 
 from modeler.binding import arithmetic, forms, patterns
 from modeler.binding.pieces import reduce_pieces
-from modeler.binding.values import Layout, NeedsLoop, Value, common_count, common_layout, number
+from modeler.binding.values import require_two_axes, Layout, NeedsLoop, Value, common_count, common_layout, number
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra, composing
 from modeler.expressions.nodes import MatMul, Node
@@ -19,7 +19,7 @@ from modeler.syntax import tree
 
 
 def transpose(value: Value) -> Value:
-    own = value.layout
+    own = require_two_axes(value, "a transpose").layout
     if len(own.shape) < 2:
         return Value(value.content, replace(own, row=not own.row)) if own.shape else value
     rows, columns = own.shape
@@ -75,7 +75,7 @@ def _holds_logarithm(*values: Value) -> bool:
 
 def product_layout(expr: tree.Binary, left: Value, right: Value) -> Layout:
     """The layout of `left @ right`, or the reason why there is none."""
-    first, second = left.layout, right.layout
+    first, second = (require_two_axes(side, "`@`").layout for side in (left, right))
     count, labels = common_count([left, right]), (*first.axis_labels[:1], *second.axis_labels[-1:])
     names = [f"`{side.span.excerpt}`" for side in (expr.left, expr.right)]
     if not first.shape or not second.shape:

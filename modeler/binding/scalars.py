@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from modeler.binding.values import Value
+from modeler.data.members import Members
 from modeler.expressions import algebra, composing
 from modeler.expressions.maps import Chain, LinearMap, Scale, Take, Times
 from modeler.expressions.nodes import Node, Point
@@ -62,6 +63,8 @@ class ScalarReader:
     def _entry(self, name: tree.Name, indices: tuple[tree.Expr, ...]) -> Affine | None:
         value, place = self.values.get(name.name), 0
         if value is None or len(value.shape) != len(indices) or value.layout.row:
+            return None
+        if any(isinstance(labels, Members) for labels in value.layout.labels):  # no index is a position there
             return None
         for index, size in zip(indices, value.shape, strict=True):
             form = self.read(index)

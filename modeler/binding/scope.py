@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from backends.arrays import Array
+from modeler.binding.lookup import Sets
 from modeler.binding.scalars import ScalarReader
 from modeler.binding.values import Value
+from modeler.data.members import Members
 from modeler.errors import Span
 from modeler.expressions import algebra
 from modeler.expressions.bound import Row
@@ -28,6 +30,13 @@ RANDOM = "#random"  # counts among the names of an expression that draws random 
 class Facts(NamedTuple):
     key: int  # equal for expressions that are written alike
     names: frozenset[str]
+
+
+class Domain(NamedTuple):
+    """The set that an index runs over."""
+
+    members: Members
+    part: int | None = None  # which part of each tuple it takes
 
 
 def own_traits(expr: tree.Expr) -> object:
@@ -70,6 +79,7 @@ class Context:
     def __init__(self, rule: Callable[[tree.Expr, Scope], Value]) -> None:
         self.rule = rule
         self.values: dict[str, Value] = {}
+        self.sets = Sets()
         self.places: dict[str, Span] = {}
         self.shapes: dict[tree.Expr, tuple[int, ...]] = {}
         self.scalars = ScalarReader(self.values, self.shapes)
@@ -132,6 +142,7 @@ class Scope:
     count: int | None = None
     indices: dict[str, Node] = field(default_factory=dict)
     stepped: bool = False  # inside a loop that is taken one combination at a time
+    domains: dict[str, Domain] = field(default_factory=dict)  # of the indices that run over sets
     _lowered: dict[int, tuple[tree.Expr, Value]] = field(default_factory=dict)
 
     def lower(self, expr: tree.Expr) -> Value:
@@ -162,13 +173,17 @@ class Scope:
         """Some of the combinations, in any order and any number of times."""
         chosen = items if isinstance(items, Selection) else Selection.of(items)
         indices = {name: algebra.pick(node, chosen) for name, node in self.indices.items()}
-        return Scope(self.context, chosen.count, indices, self.stepped)
+        return Scope(self.context, chosen.count, indices, self.stepped, self.domains)
 
     def single(self, item: int) -> Scope:
-        return Scope(self.context, None, self.narrowed(Selection.run(item, 1)).indices, stepped=True)
+        return Scope(self.context, None, self.narrowed(Selection.run(item, 1)).indices, True, self.domains)
 
     def describe(self, item: int, expr: tree.Expr) -> str:
         """The indices that an expression uses, at one combination, as the end of a sentence."""
         used = [name for name in self.indices if name in self.context.facts(expr).names and name[0] != "#"]
-        settings = [f"{name} = {algebra.offset_of(self.indices[name])[item]:g}" for name in used]
+        values = {name: algebra.offset_of(self.indices[name])[item : item + 1] for name in used}
+        settings = [
+            f"{name} = {self.context.sets.labels(value)[0] if name in self.domains else f'{value[0]:g}'}"
+            for name, value in values.items()
+        ]
         return f", when {', '.join(settings)}" if settings else ""

@@ -72,6 +72,8 @@ class Layout:
         return self.lengths is None or other.lengths is None or np.array_equal(self.lengths, other.lengths)
 
     def __str__(self) -> str:
+        if len(self.shape) > 2:
+            return f"a {'x'.join(map(str, self.shape))} array"
         if len(self.shape) != 1:
             return "a {}x{} matrix".format(*self.shape) if self.shape else "a scalar"
         length = f"length {self.shape[0]}" if self.lengths is None else "varying length"
@@ -153,6 +155,16 @@ class Value:
             return self
         layout = replace(self.layout, count=count)
         return Value(self.fitted(layout), layout)
+
+
+def require_two_axes(value: Value, operation: str) -> Value:
+    if len(value.shape) > 2:
+        raise ModelError(
+            f"{operation} takes at most two axes, but is given {value.layout}",
+            fix="pick a matrix, as in `X[:, :, k]`, or write it with indices: `sum(X[i, j, k] for k in ...)`",
+            note="past two axes, there are only indexing, sums and entrywise operations",
+        )
+    return value
 
 
 def entries_needed() -> ModelError:

@@ -53,9 +53,9 @@ class Members(tuple[str, ...]):
         """If so, a number among the indices is a member, and never a position."""
         return self.width == 1 and any(map(_NUMERAL.fullmatch, self))
 
-    def picked(self, positions: Iterable[int]) -> Members:
-        places = list(positions)
-        return Members.of(self.name, [[part[at] for at in places] for part in self.parts])
+    @cached_property
+    def words(self) -> frozenset[str]:
+        return frozenset().union(*self.parts)
 
 
 def parts_of(labels: Labels) -> tuple[Labels, ...]:
