@@ -41,7 +41,7 @@ def load_ipython_extension(shell: Any) -> None:
 def _run_cell(line: str, cell: str, variables: dict[str, Any]) -> Any:
     target, flags, options = _read_line(line, variables)
     model = Model("\n" + cell, "<cell>")  # the first line of the cell is the magic's
-    names = [s.name.name for s in model._program.statements if isinstance(s, tree.Param)]
+    names = [s.name.name for s in model._program.statements if isinstance(s, tree.Param | tree.IndexSet)]
     # Functions, classes and modules are not data: `from math import gamma` must not hide a default.
     data = {name: variables[name] for name in names if name in variables and _could_be_data(variables[name])}
     problem = model.bind(data)

@@ -10,8 +10,9 @@ import numpy as np
 
 from modeler.binding import indexing
 from modeler.binding.constraints import bind_constraint
-from modeler.binding.declarations import Declarations, as_labelled
+from modeler.binding.declarations import as_labelled
 from modeler.binding.drawing import draw_ahead
+from modeler.binding.indexed import IndexedDeclarations
 from modeler.binding.lowering import declarations, has_logarithm, lower
 from modeler.binding.recurrences import Chains, resolved
 from modeler.binding.respelling import respelt
@@ -44,12 +45,12 @@ def bind(program: tree.Program, data: Mapping[str, object], folder: Path) -> Bou
     """The model of a program whose names were checked. Data files are found relative to `folder`."""
     _check_data_names(program, data)
     with np.errstate(all="ignore"):
-        return respelt(_Binder(data, folder).bind(inline_functions(program)))
+        return respelt(_Binder(inline_functions(program), data, folder).bind())
 
 
 def _check_data_names(program: tree.Program, data: Mapping[str, object]) -> None:
     params = [statement for statement in program.statements if isinstance(statement, tree.Param)]
-    names = [param.name.name for param in params]
+    names = [each.name.name for each in program.statements if isinstance(each, tree.Param | tree.IndexSet)]
     for name in data:
         if name in names:
             continue
@@ -89,15 +90,17 @@ def _at(span: Span) -> Iterator[None]:
 
 
 class _Binder:
-    def __init__(self, data: Mapping[str, object], folder: Path) -> None:
-        self.context = Context(lower)
-        self.declarations = Declarations(self.context, data, folder)
+    def __init__(self, program: tree.Program, data: Mapping[str, object], folder: Path) -> None:
+        self.program, self.context = program, Context(lower)
+        self.declarations = IndexedDeclarations(self.context, program, data, folder)
+        self.waiting: list[tree.Var] = []  # for data further down to give a set its members
         self.variables: dict[str, tuple[tree.Var, Layout, int]] = {}  # with the offset of each
         self.varying: set[str] = set()  # the names that depend on the unknowns
         self.size, self.chains = 0, Chains()
 
-    def bind(self, program: tree.Program) -> BoundModel:
+    def bind(self) -> BoundModel:
         """Data and sizes come first, since every expression in the unknowns reads one point of them all."""
+        program = self.program
         later, draws = [], "rand" in program.source.text  # spares a walk of long formulas
         for statement in program.statements:
             self.context.hoisted.clear()
@@ -106,6 +109,9 @@ class _Binder:
                     later.append(statement)
                     if draws:
                         draw_ahead(statement, self.context.top)
+        for var in self.waiting:
+            with _at(var.span):
+                self._size_unknown(var)
         point, values = Point(self.size), self.context.values
         data = {}
         for name, value in values.items():
@@ -147,6 +153,9 @@ class _Binder:
             starts=starts,
             program=program,
             shapes=self.context.shapes,
+            sets={name: each for name, each in self.context.sets.declared.items() if each is not None},
+            notes=tuple(self.context.notes),
+            origins=self.declarations.sources.origins,
         )
 
     def _declared(self, statement: tree.Statement) -> bool:
@@ -154,6 +163,11 @@ class _Binder:
         match statement:
             case tree.Param():
                 self.declarations.param(statement)
+            case tree.IndexSet():
+                self.declarations.index_set(statement)
+            case tree.Var() if self.waiting or self.declarations.waits_for_data(statement.shape):
+                self.waiting.append(statement)
+                self.varying.add(statement.name.name)
             case tree.Var():
                 self._size_unknown(statement)
             case tree.Let(name=name, value=value):
@@ -173,7 +187,10 @@ class _Binder:
             cause = f"only a square matrix can be symmetric, but `{name}` is {layout}"
             raise ModelError(cause, fix=f"write `var {name}[n, n] symmetric`, or drop `symmetric`")
         if not layout.size:
-            raise ModelError(f"`{name}` has no entries: it is {layout}", fix="give it sizes of 1 or more")
+            raise ModelError(
+                f"`{name}` has no entries: it is {layout}",
+                fix="give it sizes of 1 or more, and sets that are not empty",
+            )
         self.variables[name] = var, layout, self.size
         self.varying.add(name)
         self.size += layout.size

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def normal_quantile(probabilities: Array) -> Array:
     return ndtri(probabilities)
 
 
-def statistic(function: Callable[..., Array], fewest: int, of_unknowns: str = "") -> Callable[[Call], Value]:
+def statistic(function: Callable[..., Any], fewest: int, of_unknowns: str = "") -> Callable[[Call], Value]:
     """One number from all the entries. `of_unknowns` spells it for an argument that is not data."""
 
     def lower(call: Call) -> Value:

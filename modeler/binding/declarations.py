@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from modeler.binding.scope import RANDOM, Context
+from modeler.binding.sources import Sources
 from modeler.binding.values import Layout, Value, number, size_from
 from modeler.data.arrays import fit_shape
 from modeler.data.dimensions import Dimensions
-from modeler.data.files import load_file
 from modeler.data.labelled import Labelled, Shape
 from modeler.data.python_values import convert
 from modeler.errors import ModelError
@@ -47,8 +47,11 @@ def _dimension_names(shape: tuple[tree.Expr, ...] | None) -> tuple[str | None, .
 
 
 class Declarations:
-    def __init__(self, context: Context, given: Mapping[str, object], folder: Path) -> None:
+    def __init__(
+        self, context: Context, program: tree.Program, given: Mapping[str, object], folder: Path
+    ) -> None:
         self.context, self.given, self.folder = context, given, folder
+        self.sources = Sources(program, given, folder, context.notes)
         self.dimensions = Dimensions()
         self.shaped: dict[str, tuple[str | None, ...]] = {}  # the named dimensions of each array
         self.label_sets: dict[frozenset[str], str] = {}  # the first dimension that had each
@@ -118,10 +121,9 @@ class Declarations:
                 self.context.top.lower(param.default)  # so that later draws stay what they were
             if param.default and None not in sizes and _is_number(self.given[name]):
                 return self._filled(name, Layout(tuple(size or 0 for size in sizes)))
-            return _as_value(convert(self.given[name], name=name, shape=shape))
+            return _as_value(self.sources.load(param, shape))
         if param.file:
-            key = param.keys[0].value if param.keys else None
-            return _as_value(load_file(self.folder / param.file.value, name=name, key=key, shape=shape))
+            return _as_value(self.sources.load(param, shape))
         if param.default:
             return self._default(param, param.default, sizes)
         raise ModelError(
@@ -142,7 +144,7 @@ class Declarations:
             return self._filled(name, default.layout)
         value = _as_value(convert(self.given[name], name=name, shape=(None,) * len(default.shape)))
         if value.shape != default.shape:
-            sizes = ", ".join(("m", "n")[-len(default.shape) :])
+            sizes = ", ".join("ijklmn"[-len(default.shape) :])
             raise ModelError(
                 f"the data for `{name}` is {value.layout}, but its default is {default.layout}",
                 fix=f"to let the data set the size, declare it as `param {name}[{sizes}] = ...`",

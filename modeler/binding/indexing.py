@@ -11,9 +11,8 @@ import numpy as np
 from backends.arrays import Array
 from modeler.binding.scope import Scope
 from modeler.binding.subscripts import Subscript, read_subscripts
-from modeler.binding.values import Layout, NeedsLoop, Value, whole_numbers
-from modeler.data.labelled import Labels
-from modeler.errors import ModelError, Span, did_you_mean
+from modeler.binding.values import Layout, NeedsLoop, Value
+from modeler.errors import Span
 from modeler.expressions import algebra
 from modeler.expressions.selection import Selection
 from modeler.limits import check_entries

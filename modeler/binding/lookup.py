@@ -116,7 +116,9 @@ class Sets:
     def labels(self, codes: Array) -> list[str]:
         distinct, places = np.unique(codes, return_inverse=True)
         spelt = [
-            self._names[int((_FIRST_NAME - code) / _SPACING)] if -np.inf < code <= _FIRST_NAME else to_label(code)
+            self._names[int((_FIRST_NAME - code) / _SPACING)]
+            if -np.inf < code <= _FIRST_NAME
+            else to_label(code)
             for code in distinct.tolist()
         ]
         return [spelt[at] for at in places.tolist()]

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from backends.arrays import Array
 from modeler.binding.lookup import check_combinations
 from modeler.binding.pieces import reduce_pieces
 from modeler.binding.ranging import Expansion, ends, expand, holds
@@ -19,15 +18,13 @@ from modeler.binding.values import (
     common_layout,
     number,
     owners,
-    ranks,
-    whole_numbers,
 )
 from modeler.data.labelled import Labels
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.maps import Cumsum
 from modeler.expressions.selection import Selection
-from modeler.limits import MAX_INDEX_COMBINATIONS, MAX_SINGLE_STEPS, check_entries
+from modeler.limits import MAX_SINGLE_STEPS
 from modeler.syntax import tree
 
 _RUNNING_FROM = 32  # fewer sums than this are written out term by term

@@ -70,7 +70,11 @@ def _by_kind(expr: tree.Expr, scope: Scope) -> Value:
                 return Value(scope.indices[name], Layout(count=scope.count))
             if name not in scope.indices and (value := scope.context.values.get(name)):
                 return value
-            if name in tree.CONSTANTS and name not in scope.indices and name not in scope.context.sets.declared:
+            if (
+                name in tree.CONSTANTS
+                and name not in scope.indices
+                and name not in scope.context.sets.declared
+            ):
                 return number(tree.CONSTANTS[name])
             return members.as_number(expr, scope)
         case tree.Binary():

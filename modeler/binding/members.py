@@ -95,7 +95,9 @@ def one(expr: tree.Expr, scope: Scope, role: str, among: Labels | None = None, f
     return found
 
 
-def parts(expr: tree.Expr, scope: Scope, role: str, among: Labels | None = None, fix: str = "") -> list[Member]:
+def parts(
+    expr: tree.Expr, scope: Scope, role: str, among: Labels | None = None, fix: str = ""
+) -> list[Member]:
     """One member, or the parts of a tuple."""
     items = expr.items if isinstance(expr, tree.Tuple) else (expr,)
     found = [one(item, scope, role, among, fix) for item in items]
@@ -155,7 +157,10 @@ def check_known(found: Member, scope: Scope, among: Members | None, declared_onl
         return
     sets = scope.context.sets
     [word] = sets.labels(found.codes)
-    if not any(_has(members, word) for members in (among, *(sets.declared.values() if declared_only else sets.known()))):
+    if not any(
+        _has(members, word)
+        for members in (among, *(sets.declared.values() if declared_only else sets.known()))
+    ):
         known = [among] if among is not None else sets.known()
         words = (label for members in known for part in members.parts for label in part)
         fix = nearest(word, words, [*scope.indices, *scope.context.values])
@@ -186,7 +191,9 @@ def check_comparable(left: Member, right: Member, scope: Scope) -> None:
             codes = coded.whole if side.domain.part is None else coded.parts[side.domain.part]
         kinds.append(set(np.unique(are_names(codes)).tolist()))
     if all(kinds) and kinds[0].isdisjoint(kinds[1]):
-        name, number = (side.expr.span.excerpt for side in ((left, right) if True in kinds[0] else (right, left)))
+        name, number = (
+            side.expr.span.excerpt for side in ((left, right) if True in kinds[0] else (right, left))
+        )
         example = scope.context.sets.labels((left if True in kinds[0] else right).codes[:1])
         fix = f'compare names with names, such as "{example[0]}"' if example else "compare names with names"
         raise ModelError(f"`{name}` is a name in a set, but `{number}` is a number", right.expr.span, fix)

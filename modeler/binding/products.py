@@ -9,7 +9,15 @@ import numpy as np
 
 from modeler.binding import arithmetic, forms, patterns
 from modeler.binding.pieces import reduce_pieces
-from modeler.binding.values import require_two_axes, Layout, NeedsLoop, Value, common_count, common_layout, number
+from modeler.binding.values import (
+    Layout,
+    NeedsLoop,
+    Value,
+    common_count,
+    common_layout,
+    number,
+    require_two_axes,
+)
 from modeler.errors import ModelError, Span
 from modeler.expressions import algebra, composing
 from modeler.expressions.nodes import MatMul, Node

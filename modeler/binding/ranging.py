@@ -93,9 +93,13 @@ def _built(expr: tree.Expr, top: Scope, name: str) -> Members:
     for item in expr.items if isinstance(expr, tree.Braces) else (expr,):
         for row in _rows(item, top, is_listed=item is not expr):
             if row in rows:
-                raise ModelError(f"`{name}` lists `{', '.join(row)}` twice", item.span, "remove one of the two")
+                raise ModelError(
+                    f"`{name}` lists `{', '.join(row)}` twice", item.span, "remove one of the two"
+                )
             if len(row) != len(first := next(iter(rows), row)):
-                cause = f"this member has {len(row)} part{'s' * (len(row) > 1)}, but the first has {len(first)}"
+                cause = (
+                    f"this member has {len(row)} part{'s' * (len(row) > 1)}, but the first has {len(first)}"
+                )
                 raise ModelError(cause, item.span, "give all the members of a set the same number of parts")
             rows[row] = None
     return Members.of(name, list(zip(*rows, strict=True)) or [()])
@@ -111,7 +115,9 @@ def _rows(item: tree.Expr, top: Scope, is_listed: bool) -> list[tuple[str, ...]]
         return [tuple(part[0][0] for part in parts)]
     if is_listed and isinstance(item, tree.Name | tree.Text):
         return [(member_label(item.name if isinstance(item, tree.Name) else item.value),)]
-    if isinstance(item, tree.Bracket) and (text := next((e for e in item.items if isinstance(e, tree.Text)), None)):
+    if isinstance(item, tree.Bracket) and (
+        text := next((e for e in item.items if isinstance(e, tree.Text)), None)
+    ):
         raise ModelError("the names of a set go in braces", text.span, 'write `{"a", "b"}` for `["a", "b"]`')
     value = top.lower(item)
     if not (is_listed or value.shape) or len(value.shape) > 2 or not np.isfinite(value.numbers).all():

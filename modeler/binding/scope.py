@@ -80,6 +80,7 @@ class Context:
         self.rule = rule
         self.values: dict[str, Value] = {}
         self.sets = Sets()
+        self.notes: list[str] = []  # on what was read or assumed
         self.places: dict[str, Span] = {}
         self.shapes: dict[tree.Expr, tuple[int, ...]] = {}
         self.scalars = ScalarReader(self.values, self.shapes)

@@ -135,7 +135,7 @@ class Sources:
             assert param.file
             path = self.folder / param.file.value
             request = Request(
-                name, tuple(key.value for key in param.keys), shape, options, self._beside(param)
+                name, tuple(key.value for key in param.keys), shape, options, self.beside(param)
             )
         first = _dimensions(param)[:1]
         request.size_is_checked = any(
@@ -148,7 +148,7 @@ class Sources:
         self.requests[name] = request
         return data
 
-    def _beside(self, param: tree.Param) -> tuple[str, ...]:
+    def beside(self, param: tree.Param) -> tuple[str, ...]:
         """The other names that the same `from` serves."""
         assert param.file
         line = (p for p in self.params if p.file and p.file.span.start == param.file.span.start)

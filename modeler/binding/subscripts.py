@@ -29,7 +29,9 @@ class Subscript:
         return self.positions.reshape(self.layout.items, self.layout.item_size)
 
 
-def read_subscripts(base: Layout, name: Span, indices: Sequence[tree.Expr], scope: Scope) -> tuple[Subscript, ...]:
+def read_subscripts(
+    base: Layout, name: Span, indices: Sequence[tree.Expr], scope: Scope
+) -> tuple[Subscript, ...]:
     """One for each axis. An axis over tuples takes an index for each of their parts."""
     groups, rest = [], list(indices)
     for labels in base.axis_labels:
@@ -91,9 +93,9 @@ class _Axis:
     def _picked(self, positions: Array, layout: Layout) -> Subscript:
         """A slice keeps its labels. One of an axis of numbers has none, as it counts from 1."""
         labels, picked = self.labels, None
-        if labels and layout.shape and layout.count is None and np.unique(positions).size == positions.size:
-            if not (isinstance(labels, Members) and labels.has_numbers):
-                picked = tuple(labels[position] for position in positions)
+        is_slice = layout.shape and layout.count is None and not getattr(labels, "has_numbers", False)
+        if labels and is_slice and np.unique(positions).size == positions.size:
+            picked = tuple(labels[position] for position in positions)
         return Subscript(positions, replace(layout, labels=(picked,)) if layout.shape else layout)
 
     def _of_parts(self, exprs: Sequence[tree.Expr]) -> Subscript:
@@ -125,7 +127,11 @@ class _Axis:
             fix = fix or f"give it a range with `for {index} in ...`, or declare it as a `param`"
             raise ModelError(f"`{index}` is not declared", found.expr.span, fix)
         owner = domain.members.name if domain else "Set"
-        fix = "check the order of the indices" if has_sets else f"declare it over the set, as in `{word}[{owner}]`"
+        fix = (
+            "check the order of the indices"
+            if has_sets
+            else f"declare it over the set, as in `{word}[{owner}]`"
+        )
         cause = f"`{index}` is a name in a set, but `{word}` is indexed by number here"
         raise ModelError(cause, found.expr.span, fix, self.scope.context.declaration(self.name.text))
 
@@ -141,7 +147,9 @@ class _Axis:
         member = [self.sets.labels(column[[min(first, column.size - 1)]])[0] for column in columns]
         raise self._not_a_member(member, found, labels, _item_of(first, layout))
 
-    def _not_a_member(self, member: list[str], found: Sequence[Member], labels: Labels, item: int) -> ModelError:
+    def _not_a_member(
+        self, member: list[str], found: Sequence[Member], labels: Labels, item: int
+    ) -> ModelError:
         word, exprs = self.name.excerpt, [part.expr for part in found]
         span = replace(exprs[0].span, end=exprs[-1].span.end) if not exprs[0].span.origin else exprs[0].span
         when = self.scope.describe(item, tree.Tuple(span, tuple(exprs)))
@@ -150,7 +158,9 @@ class _Axis:
         shown = f"`({', '.join(member)})`" if member[1:] else f"`{member[0]}`"
         cause = f"`{word}` has no entry for {shown}{when}: it {what}"
         words = [label for part in parts_of(labels) for label in part]
-        misspelt = [text for text, part in zip(member, found, strict=True) if part.is_word and text not in words]
+        misspelt = [
+            text for text, part in zip(member, found, strict=True) if part.is_word and text not in words
+        ]
         tested = f"({span.excerpt})" if member[1:] else span.excerpt
         if misspelt or (not member[1:] and not when and number_in(member[0]) is None):
             fix = members.nearest((misspelt or member)[0], words, self.scope.indices)
@@ -168,7 +178,7 @@ class _Axis:
             raise ModelError(
                 f"`{word}` has no labels along this axis",
                 texts[0].span,
-                "use a number as the index, or give this dimension's data a header or a first column of labels",
+                "use a number as the index, or give this dimension's data a header or a column of labels",
             )
         places = {label: place for place, label in enumerate(labels)}
         for text in texts:

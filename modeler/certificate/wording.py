@@ -55,6 +55,12 @@ def broken(worst: Violation) -> str:
     if worst.amount == math.inf:
         return f"it is not feasible: {name} has no value there"
     entry = f" at entry {worst.entry + 1}" if math.prod(constraint.shape) > 1 else ""
+    if (
+        any(constraint.labels)
+        and len(constraint.conditions) == 1
+        and worst.entry < math.prod(constraint.shape)
+    ):
+        entry = f" at {entry_text('', np.unravel_index(worst.entry, constraint.shape), constraint.labels)}"
     return f"it is not feasible: it breaks {name}{entry} by {worst.amount:.1e} of the size of its terms"
 
 

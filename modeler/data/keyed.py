@@ -85,7 +85,9 @@ def leading_keys(table: Columns) -> int:
 class KeyedTable:
     """`wanted` is the heading of the values. With `must_be_named`, no other column stands in for it."""
 
-    def __init__(self, table: Columns, axes: Sequence[Axis], wanted: str, must_be_named: bool = False) -> None:
+    def __init__(
+        self, table: Columns, axes: Sequence[Axis], wanted: str, must_be_named: bool = False
+    ) -> None:
         self.table, self.axes, self.wanted, self.must_be_named = table, axes, wanted, must_be_named
         self.count = sum(axis.width for axis in axes)
         spellings = (str, plain_name)
@@ -101,10 +103,13 @@ class KeyedTable:
             return False
         keys = self._key_columns(self.axes)
         column = keys[-1][-1]
-        if table.headings and last.is_headed(table.headings[column]) and self.count == 1:
-            return True
-        if self.count == 1:
-            return not table.is_text(column) and self._is_numbered(column)
+        if self.count == 1:  # with a first column of text, it is a plain table
+            is_headed = bool(table.headings) and last.is_headed(table.headings[column])
+            return (
+                is_headed and column > 0 if table.is_text(column) else is_headed or self._is_numbered(column)
+            )
+        if JOINT in table.texts(0)[0]:
+            return False
         across = table.headings[self.count - 1 :]
         if any(axis.holds(across) or axis.holds(table.headings) for axis in self.axes) and across:
             return False
@@ -116,10 +121,26 @@ class KeyedTable:
             return len(self.axes) > 2
         return repeats or bool(table.headings and last.is_headed(table.headings[column]))
 
+    def has_keys(self) -> bool:
+        [[column]] = self._key_columns(self.axes)
+        return self.table.is_text(column) or self.axes[0].holds(self.table.texts(column))
+
+    def is_wide(self) -> bool:
+        """Whether the keys of all but the last axis come before its columns."""
+        table = self.table
+        if len(self.axes) < 2 or table.width < self.count or self.axes[-1].width > 1:
+            return False
+        is_flattened = JOINT in table.texts(0)[0]
+        return not is_flattened and (
+            table.is_text(0) or (self.count > 2 and self.axes[-1].holds(table.headings[-1:]))
+        )
+
     def _is_numbered(self, column: int) -> bool:
         """Whether a vector's first column of numbers holds its keys, rather than other data."""
         table, [axis] = self.table, self.axes
         has_text = any(map(table.is_text, range(table.width)))
+        if table.headings[:1] == ("key",):
+            return True
         if (has_text and not axis.holds(table.texts(column))) or len(table.line_numbers) < 2:
             return False
         if table.headings and plain_name(table.headings[column]) in _KEY_HEADINGS:
@@ -158,7 +179,8 @@ class KeyedTable:
             near = did_you_mean(self.wanted, headings)
             raise ModelError(
                 f"{source} has no column {quoted(self.wanted)} after its {len(keys)} of keys",
-                fix=near or 'head the values with that name, or pick them by writing `["heading"]` after a file',
+                fix=near
+                or 'head the values with that name, or pick them by writing `["heading"]` after a file',
                 note=f"its columns are {listed(headings)}" if headings else "",
             )
         data = self._placed(self.axes, groups, rest if self.named is None else [self.named])
@@ -171,13 +193,17 @@ class KeyedTable:
         across = tuple(self.table.headings[j] for j in rest) if self.table.headings else None
         return Labelled(data.values, (*data.labels, across))
 
-    def _placed(self, axes: Sequence[Axis], groups: Sequence[Sequence[int]], values: Sequence[int]) -> Labelled:
+    def _placed(
+        self, axes: Sequence[Axis], groups: Sequence[Sequence[int]], values: Sequence[int]
+    ) -> Labelled:
         """The rows in the places of their keys, with a last axis for the columns of values."""
         table, keys = self.table, [_keys(self.table, group) for group in groups]
         self.used = [*(j for group in groups for j in group), *values]
         labels = [_axis_labels(axis, own) for axis, own in zip(axes, keys, strict=True)]
         shape = [len(each) for each in labels]
-        check_entries(math.prod(shape) * len(values), f"the data in {table.source}, with a number for every key,")
+        check_entries(
+            math.prod(shape) * len(values), f"the data in {table.source}, with a number for every key,"
+        )
         places = np.zeros(len(table.line_numbers), dtype=np.intp)
         for axis, own, known, group in zip(axes, keys, labels, groups, strict=True):
             position = {label: at for at, label in enumerate(known)}
@@ -195,9 +221,13 @@ class KeyedTable:
             raise table.error(int(order[at + 1]), groups[0][0], cause, "keep one row for each key")
         if places.size < math.prod(shape):
             absent = np.argmax(np.append(places[order], -1) != np.arange(places.size + 1))
-            key = JOINT.join(each[at] for each, at in zip(labels, np.unravel_index(absent, shape), strict=True))
+            key = JOINT.join(
+                each[at] for each, at in zip(labels, np.unravel_index(absent, shape), strict=True)
+            )
             more = math.prod(shape) - places.size - 1
-            pairs = "; if only some combinations exist, declare a set of them, as in `set Links`" * (len(axes) > 1)
+            pairs = "; if only some combinations exist, declare a set of them, as in `set Links`" * (
+                len(axes) > 1
+            )
             raise ModelError(
                 f"{table.source} has no row for {_shown(key)}" + f", nor for {more:,} more" * bool(more),
                 fix=f"add the row: a missing value is never taken as zero{pairs}",

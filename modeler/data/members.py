@@ -86,7 +86,24 @@ def flattened(data: Labelled) -> Labelled:
     return Labelled(data.values.reshape(len(rows), shape[-1]), (rows, data.labels[-1]))
 
 
-def unflattened(data: Labelled, widths: Sequence[int]) -> Labelled:
+def refitted(data: Labelled, widths: Sequence[int], shape: Sequence[int | None]) -> Labelled:
+    """Data for three axes or more, which may have been flattened or have lost its axes of length 1."""
+    found = data.values.shape
+    if not isinstance(data.values, np.ndarray) or (data := _unflattened(data, widths)).values.ndim == len(
+        widths
+    ):
+        return data
+    kept = [axis for axis, size in enumerate(shape) if size != 1]
+    long_axes = [axis for axis, size in enumerate(found) if size != 1]
+    if len(shape) != len(widths) or len(kept) != len(long_axes):
+        return data
+    source = dict(zip(kept, long_axes, strict=True))
+    sizes = [found[source[axis]] if axis in source else 1 for axis in range(len(shape))]
+    labels = [data.labels[source[axis]] if axis in source else None for axis in range(len(shape))]
+    return Labelled(data.values.reshape(sizes), tuple(labels))
+
+
+def _unflattened(data: Labelled, widths: Sequence[int]) -> Labelled:
     """Undoes `flattened`, given the parts in a member of each axis. Other data comes back as it is."""
     if len(widths) <= 2 or len(data.values.shape) != 2 or not data.labels[0]:
         return data

@@ -20,7 +20,9 @@ from modeler.limits import check_entries
 class GivenColumns:
     """Columns of Python values, read as those of a file are."""
 
-    def __init__(self, source: str, columns: Sequence[Sequence[Any]], headings: Iterable[object] = ()) -> None:
+    def __init__(
+        self, source: str, columns: Sequence[Sequence[Any]], headings: Iterable[object] = ()
+    ) -> None:
         self.source, self._columns, self.width = source, columns, len(columns)
         self.headings = tuple("" if heading is None else to_label(heading) for heading in headings)
         self.line_numbers = range(1, len(columns[0]) + 1 if columns else 1)
@@ -33,7 +35,8 @@ class GivenColumns:
         if column not in self._texts:
             cells = self._columns[column]
             self._texts[column] = tuple(
-                cell.strip() if type(cell) is str else "" if _is_gap(cell) else to_label(cell) for cell in cells
+                cell.strip() if type(cell) is str else "" if _is_gap(cell) else to_label(cell)
+                for cell in cells
             )
         return self._texts[column]
 
@@ -48,7 +51,11 @@ class GivenColumns:
 
 
 def _is_gap(cell: object) -> bool:
-    return cell is None or type(cell).__name__ in ("NAType", "NaTType") or (isinstance(cell, float) and cell != cell)
+    return (
+        cell is None
+        or type(cell).__name__ in ("NAType", "NaTType")
+        or (isinstance(cell, float) and cell != cell)
+    )
 
 
 def _from_rows(rows: Sequence[Any], source: str) -> list[Sequence[Any]]:
@@ -76,21 +83,26 @@ def _flat(mapping: Mapping[Any, Any]) -> Iterable[tuple[Any, ...]]:
         yield from ((*keys, *row) for row in _flat(value)) if isinstance(value, Mapping) else [(*keys, value)]
 
 
-def given_columns(value: Any, name: str, key_count: int | None) -> GivenColumns | None:
+def given_columns(value: Any, name: str, key_count: int) -> GivenColumns | None:
     """Data as rows of keys and values; `None` if it has no keys, or is a matrix with two labelled sides."""
     source = f"the data for {quoted(name)}"
     if hasattr(value, "iloc"):
         columns, headings = _index_columns(value.index)
         if value.ndim == 1:
             return GivenColumns(source, [*columns, value.tolist()], [*headings, name]) if columns else None
-        if columns and headings == ["key"] and value.index.dtype.kind == "i" and value.shape[1] > (key_count or 1):
-            if value.iloc[:, 0].dtype.kind not in "fiub":  # row numbers that were left by sorting or filtering
-                columns, headings = [], []
+        is_numbered = headings == ["key"] and value.index.dtype.kind == "i"
+        if is_numbered and value.shape[1] > key_count and value.iloc[:, 0].dtype.kind not in "fiub":
+            columns, headings = [], []  # row numbers that were left by sorting or filtering
         columns += [value.iloc[:, j].tolist() for j in range(value.shape[1])]
         return GivenColumns(source, columns, [*headings, *value.columns])
     if isinstance(value, Mapping):
         inner = next(iter(value.values()), None)
-        if isinstance(inner, Mapping) and key_count == 2 or hasattr(inner, "__len__") and not isinstance(inner, Mapping):
+        if (
+            isinstance(inner, Mapping)
+            and key_count == 2
+            or hasattr(inner, "__len__")
+            and not isinstance(inner, Mapping)
+        ):
             return None
         rows = list(_flat(value))
     elif isinstance(value, list | tuple) and value and all(isinstance(row, Mapping) for row in value):
@@ -114,7 +126,9 @@ def given_members(value: Any, name: str, width: int | None) -> Members:
     if hasattr(value, "iloc") and value.ndim == 2:
         columns = _index_columns(value.index)[0]
         columns = columns if len(columns) == (width or len(columns)) else []
-        columns = columns or [value.iloc[:, j].tolist() for j in range(min(width or value.shape[1], value.shape[1]))]
+        columns = columns or [
+            value.iloc[:, j].tolist() for j in range(min(width or value.shape[1], value.shape[1]))
+        ]
     elif isinstance(value, str | bytes) or not hasattr(value, "__len__") or getattr(value, "ndim", 1) == 0:
         fix = f'pass its members, as in `"{name}": ["a", "b"]` or `"{name}": range(1, 11)`'
         raise ModelError(f"`{name}` is a set, but its data is one {type(value).__name__}", fix=fix)

@@ -38,6 +38,8 @@ def _model_rows(program: tree.Program, symbol: str) -> list[tuple[str, str]]:
                 groups["subject to"].append(_constraint(statement))
             case tree.Let():
                 groups["where"].append(f"{statement.name.name} = {to_text(statement.value)}")
+            case tree.IndexSet(default=tree.Expr() as members):
+                groups["where"].append(f"{statement.name.name} = {to_text(members)}")
             case tree.Function():
                 head = tree.Call(statement.span, statement.name.name, statement.parameters)
                 groups["where"].append(f"{to_text(head)} = {to_text(statement.value)}")

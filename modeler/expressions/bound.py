@@ -9,6 +9,7 @@ from typing import Literal
 
 from backends.arrays import Array
 from modeler.data.labelled import Labelled, Labels
+from modeler.data.members import Members
 from modeler.errors import Span
 from modeler.expressions.nodes import Node, Point, in_order
 from modeler.syntax.tree import Expr, Program
@@ -127,6 +128,9 @@ class BoundModel:
     program: Program  # with the user's functions expanded
     # Of each expression that was read; inside a `for`, at one index. That of a row is a `Row`.
     shapes: dict[Expr, tuple[int, ...]] = field(default_factory=dict)
+    sets: dict[str, Members] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # on what was read or assumed
+    origins: dict[str, str] = field(default_factory=dict)  # what was read for each name with a file
 
     def __getstate__(self) -> tuple[list[Node], dict[str, object]]:
         # With children first, a deep graph does not overflow the pickler's stack.

@@ -15,6 +15,7 @@ from backends.arrays import Array, dense
 from modeler.data.arrays import described
 from modeler.data.dimensions import Dimensions
 from modeler.data.labelled import Labelled
+from modeler.data.members import parts_of, refitted
 from modeler.data.python_values import convert
 from modeler.errors import ModelError, did_you_mean
 from modeler.expressions.bound import BoundModel, GivenStart, Unknown
@@ -101,6 +102,8 @@ def _fitted(unknown: Unknown, value: Any) -> Array:
     if isinstance(value, Number) or getattr(value, "shape", None) == ():
         return np.full(unknown.shape, convert(value, name=name, shape=()).values)
     data = convert(value, name=name, shape=unknown.shape)
+    if len(unknown.shape) > 2 and len(data.values.shape) != len(unknown.shape):
+        data = refitted(data, [len(parts_of(axis or ())) for axis in unknown.labels], unknown.shape)
     if data.values.shape != unknown.shape:
         raise ModelError(
             f"`{name}` is {described(data.values.shape)}, but the model has {described(unknown.shape)}",
@@ -108,6 +111,8 @@ def _fitted(unknown: Unknown, value: Any) -> Array:
         )
     if any(data.labels) and any(unknown.labels) and data.labels != unknown.labels:
         dimensions, axes = Dimensions(), ("rows", "columns")[: len(unknown.shape)]
+        if len(unknown.shape) > 2:
+            axes = tuple(f"axis {k + 1}" for k in range(len(unknown.shape)))
         dimensions.align(Labelled(data.values, unknown.labels), axes, "data")
         data = dimensions.align(data, axes, name)
     return dense(data.values)

@@ -11,6 +11,7 @@ import numpy as np
 
 from modeler.data.arrays import described, is_sparse
 from modeler.data.labelled import Labelled, Labels
+from modeler.data.members import Members, flattened, written
 from modeler.report.record import Record
 
 ELLIPSIS = "..."
@@ -56,10 +57,14 @@ def counted(count: int, noun: str) -> str:
 
 def entry_text(name: str, index: Sequence[Any], labels: Sequence[Labels | None]) -> str:
     """An entry as a model would write it: `x[3]`, or `x["AAPL"]`."""
-    places = [
-        f'"{printable(axis[i])}"' if axis else str(i + 1) for i, axis in zip(index, labels, strict=True)
-    ]
-    return f"{name}[{', '.join(places)}]" if places else name
+    places = [_subscript(axis, i) for i, axis in zip(index, labels, strict=True)]
+    return f"{name}[{printable(', '.join(places))}]" if places else name
+
+
+def _subscript(labels: Labels | None, place: int) -> str:
+    if isinstance(labels, Members):
+        return written([part[place] for part in labels.parts])
+    return f'"{labels[place]}"' if labels else str(place + 1)
 
 
 def summary(result: Record) -> list[list[str]]:
@@ -90,6 +95,8 @@ def value_grids(result: Record) -> Iterator[Grid]:
 
 
 def _grid(name: str, data: Labelled) -> Grid:
+    whole = "x".join(map(str, data.values.shape))
+    data = flattened(data)
     values, shape = data.values, data.values.shape
     if not shape:
         return Grid(f"{name} = {number(float(values))}", [], [])
@@ -106,7 +113,7 @@ def _grid(name: str, data: Labelled) -> Grid:
         ]
         for i in rows
     ]
-    title = f"{name} ({shape[0]}x{shape[1]})" if None in rows + columns else name
+    title = f"{name} ({whole})" if None in rows + columns else name
     return Grid(title, ["", *(axis_label(data.labels[1], j) for j in columns)], cells)
 
 
