@@ -47,6 +47,10 @@ class Proof:
     reason: str  # a clause, worded to hold for a concave objective that is maximised too
     blocker: Node | None = None  # the innermost part that the proof fails on
 
+    @property
+    def is_by_rules(self) -> bool:
+        return self.reason == _BY_RULES
+
 
 class Prover:
     """The one pass over a graph: ranges, and from them each atom's domain, monotonicity and curvature."""

@@ -113,6 +113,8 @@ def _carried_out(instruction: Instruction, replay: Callable[[int], Term], leaves
             return number(_as_written(value))
         case ("add", first, second):
             return replay(first) + replay(second)
+        case ("subtract", first, second):
+            return replay(first) - replay(second)
         case ("multiply", first, second):
             return replay(first) * replay(second)
         case ("power", base, exponent):

@@ -11,6 +11,7 @@ from modeler.calculus.smoothness import is_nonsmooth
 from modeler.expressions.bound import BoundConstraint, Comparison
 from modeler.expressions.maps import Interval
 from modeler.expressions.nodes import Linear, in_order
+from modeler.recognition.balls import ball_of
 from modeler.recognition.epigraph import Epigraph, NoRule, Setting
 from modeler.recognition.lifting import ConicBuilder
 from modeler.recognition.normal import Lifted, Postsolve
@@ -39,6 +40,7 @@ def lift(
     epigraph = Epigraph(setting)
     try:
         epigraph.at_most_zero(epigraph.over(terms), origin)
+        epigraph.lifted.ball = ball_of(terms, origin, setting.symmetry)
         return [epigraph.finish(setting.symmetry)]
     except NoRule as failure:
         culprit = failure.node

@@ -29,7 +29,9 @@ def can_invert(node: Node, weight: Array, constant: Array) -> Array:
         case Apply() if node.atom.inverse:
             return constant
         case Power() if node.exponent > 0:
-            is_norm = node.exponent == 0.5 and not algebra.is_affine(node.operand)
+            orders = {getattr(child, "exponent", 0.0) for child in algebra.as_linear(node.operand).terms}
+            undoes = node.exponent < 1 and len(orders) == 1 and 1 / (orders.pop() or 1) == node.exponent
+            is_norm = undoes or (node.exponent == 0.5 and not algebra.is_affine(node.operand))
             return constant & (weight > 0 if node.exponent % 2 == 0 else weight < 0 if is_norm else True)
     return np.zeros(len(weight), dtype=bool)
 

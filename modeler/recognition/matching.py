@@ -13,7 +13,7 @@ from backends.sets.ellipsoid import Ellipsoid
 from backends.sets.l2_ball import L2Ball
 from backends.sets.pieces import ROUNDING
 from backends.sets.transport import Transport
-from modeler.recognition import batches, matrices
+from modeler.recognition import balls, batches, matrices
 from modeler.recognition.components import Components, split
 from modeler.recognition.conic import conic_set
 from modeler.recognition.forms import Forms, disjoint_rows
@@ -82,7 +82,7 @@ def _curved(blocks: Components) -> tuple[Array, Array]:
 
 
 def _named(content: NormalForm, index: Array | slice) -> list[Part] | None:
-    for rule in (matrices.whole_matrix, matrices.spelt_dominance):
+    for rule in (matrices.whole_matrix, matrices.spelt_dominance, balls.norm_ball):
         if part := rule(content, index):
             return [part]
     if content.wholes or content.lifted:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from backends.arrays import Array
+from backends.sets.base import ConvexSet
 from modeler.calculus.signs import StatedRows
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions.nodes import Node
@@ -181,6 +182,16 @@ class ConeForms:
     origin: Postsolve | None = None  # for each form, where a multiplier is asked for
 
 
+@dataclass(frozen=True, eq=False)
+class Ball:
+    """A set with a projection of its own. `recipe` takes the sides of the middle that entries keep to."""
+
+    columns: Array
+    middle: Array
+    recipe: Callable[[Array], ConvexSet]
+    origin: Postsolve  # for a price of the logarithm of the radius
+
+
 @dataclass(eq=False)
 class Lifted:
     """Conditions on the point and on `helpers` hidden entries, whose columns follow the point's."""
@@ -192,6 +203,7 @@ class Lifted:
     cones: list[ConeForms] = field(default_factory=list)
     smooth: list[tuple[Node, Postsolve]] = field(default_factory=list)  # convex nodes that are at most zero
     divisors: list[Forms] = field(default_factory=list)  # at zero only the cones have a value
+    ball: Ball | None = None  # if it is all that they say
     columns: Array = field(default_factory=lambda: np.zeros(0, dtype=np.intp))  # the point's that occur
 
 

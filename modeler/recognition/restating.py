@@ -21,6 +21,7 @@ class Restated(NamedTuple):
 
     node: Node
     rate: Node
+    how: str  # a clause for `explain`
 
 
 def restated(terms: Terms, point: Point, prover: Prover) -> Restated | None:
@@ -31,7 +32,11 @@ def restated(terms: Terms, point: Point, prover: Prover) -> Restated | None:
     roots = _roots(Terms.of(cleared.node) if cleared else terms, point, prover)
     if roots is None or not prover.is_convex(roots.node):
         return None
-    return Restated(roots.node, Multiply(terms.count, cleared.rate, roots.rate)) if cleared else roots
+    if cleared is None:
+        return roots
+    return Restated(
+        roots.node, Multiply(terms.count, cleared.rate, roots.rate), f"{cleared.how}, and {roots.how}"
+    )
 
 
 def _without_divisor(terms: Terms, prover: Prover) -> Restated | None:
@@ -52,7 +57,8 @@ def _without_divisor(terms: Terms, prover: Prover) -> Restated | None:
         tops.append(algebra.place(algebra.scale(top, signs * weights.value), weights.row, terms.count))
         sizes.append(algebra.place(size, weights.row, terms.count))
     size = algebra.add(sizes)
-    return Restated(algebra.add([*tops, algebra.scale(size, np.array(terms.affine.offset))]), size)
+    node = algebra.add([*tops, algebra.scale(size, np.array(terms.affine.offset))])
+    return Restated(node, size, "it is multiplied by its divisor, whose sign is known")
 
 
 def _roots(terms: Terms, point: Point, prover: Prover) -> Restated | None:
@@ -76,9 +82,9 @@ def _roots(terms: Terms, point: Point, prover: Prover) -> Restated | None:
         [base] = product.factors
         if not base.by_domain and np.array_equal(base.owners, np.arange(count)):
             right = algebra.scale(algebra.pick(base.node, base.entries), product.weights ** (1 / order))
-    return Restated(
-        algebra.subtract(left, right), algebra.scale(Power(count, large, 1 / order - 1), 1 / order)
-    )
+    rate = algebra.scale(Power(count, large, 1 / order - 1), 1 / order)
+    how = f"both sides are raised to the power 1/{order:.4g}, which makes the product concave"
+    return Restated(algebra.subtract(left, right), rate, how)
 
 
 def _order(small: Node, prover: Prover) -> float:

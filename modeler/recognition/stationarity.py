@@ -43,11 +43,24 @@ def unsure_slopes(form: NormalForm, objective: Objective, point: Array) -> Array
     return (inward != 0) & moves & singular
 
 
+def _of_ball(part: Part, point: Array, slope: Array) -> Found | None:
+    """By Euler's identity for the norm. An entry at its middle leaves its slope to its bound."""
+    content, ball = part.content, part.content.lifted[0].ball
+    if ball is None:
+        return None
+    least = np.where(point >= content.upper[part.index], -np.inf, 0.0)
+    most = np.where(point <= content.lower[part.index], np.inf, 0.0)
+    price = np.minimum(slope @ (point - ball.middle), np.zeros(1))
+    return Found(np.clip(slope, least, most) * (point == ball.middle), np.zeros(0), [(ball.origin, price)])
+
+
 def by_active_set(part: Part, point: Array, slope: Array) -> Found | None:
     """`None` if the part is not of a kind for this, or the multipliers found do not pass the test."""
     content = part.content
     if part.recipe is None or any(whole.kind == "sdd" for whole in content.wholes):
         return None
+    if content.lifted:
+        return _of_ball(part, point[part.index], slope[part.index])
     if content.wholes:
         return _of_matrix(part, point[part.index], slope[part.index])
     columns = listed(part.index)

@@ -75,6 +75,13 @@ def matrix_condition(
 
 def matrix_ball(norm: MatrixFunction, radius: float, origin: Postsolve, symmetry: Symmetry) -> Whole | None:
     operand, shape = norm.operand, norm.shape
+    if norm.kind == "lambda_max":
+        identity = np.eye(shape[0]).ravel()
+        room = MatrixCondition(
+            "psd", algebra.shift(algebra.scale(operand, -1.0), radius * identity), shape[0]
+        )
+        by_trace = origin.pick(np.zeros(identity.size, dtype=np.intp)).scaled(-identity)
+        return matrix_condition(room, by_trace, symmetry.unknowns, symmetry)
     if _stretch(operand) is None:
         operand, shape = algebra.pick(operand, np.arange(operand.size).reshape(shape).T), shape[::-1]
     stretch = _stretch(operand)

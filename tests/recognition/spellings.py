@@ -148,6 +148,7 @@ SETS = [
     ("correlation", True, lambda X: [*psd(X), cp.diag(X) == 1], "X in correlation | X >> 0; diag(X) == 1"
      " | X >> 0; w .* diag(X) == w | X in correlation; -1 <= X <= 1 | X in correlation; trace(X) == n"),
     ("intersection", True, lambda X: [*psd(X - 0.1 * EYE), X << EYE], "0.1 * eye(n) << X << eye(n)"
+     " | X >> 0; lambda_min(X) >= 0.1; 2 * lambda_max(X) <= 2"
      " | X - 0.1 * eye(n) in psd; eye(n) - X >> 0 | X >> 0.1 * eye(n); norm(X, \"spectral\") <= 1"),
     ("intersection", False, lambda X: [*psd(X), cp.diag(X) == 1, X[0, 1] == 0.5],
      "X in correlation; X[1, 2] == 0.5"),
@@ -183,6 +184,17 @@ SETS = [
     ("ellipsoid", True, each_row(lambda x: [cp.quad_form(x, S) <= 1]),
      "X[i, :] @ S @ X[i, :] <= 1 for i in 1..n | norm(R @ X[i, :]) <= 1 for i in 1..n"),
     ("affine", True, lambda X: [X @ G.T == 1], "X @ G' == 1"),
+    ("lp_ball", True, lambda x: [cp.norm(x - c, 3) <= 1], "norm(x - c, 3) <= 1 | sum(abs(x - c)^3) <= 1"
+     " | 2 * sum(abs(c - x)^3)^(1/3) <= 2 | norm(2 * (x - c), 3) <= 2; x <= 9"),
+    ("lp_ball", True, lambda x: [cp.norm(x, 16) <= 1, x >= 0], "norm(x, 16) <= 1; x >= 0"
+     " | sum(x^16) <= 1; x >= 0"),
+    ("intersection", False, lambda x: [cp.norm(x, 3) <= 1, x >= 0.1], "norm(x, 3) <= 1; x >= 0.1"),
+    ("group_ball", True, lambda X: [w @ cp.norm(X, axis=1) <= 2], "w' @ rownorms(X) <= 2"
+     " | sum(colnorms(X' @ diag(w))) <= 2 | sum(w[i] * norm(X[i, :]) for i in 1..n) <= 2"),
+    ("group_ball", True, lambda x: [cp.norm(x[:2]) + 2 * cp.norm(x[2:]) <= 1],
+     "norm(x[1..2]) + 2 * norm(x[3..4]) <= 1"),
+    ("intersection", False, lambda x: [cp.norm(x[:3]) + cp.norm(x[2:]) <= 1],
+     "norm(x[1..3]) + norm(x[3..4]) <= 1"),
     ("simplex l2_ball", True, lambda x: [*simplex(x[:2]), cp.norm(x[2:]) <= 1],
      "x[1..2] in simplex; norm(x[3..4]) <= 1 | x[1..2] in simplex; norm(x[3..4]) <= 1; sum(x) <= 3"),
 ]  # fmt: skip

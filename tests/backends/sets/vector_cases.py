@@ -14,6 +14,7 @@ from backends.sets.knapsack import Knapsack
 from backends.sets.l1_ball import L1Ball
 from backends.sets.l2_ball import L2Ball
 from backends.sets.monotone import Monotone
+from backends.sets.norm_balls import GroupBall, LpBall
 from backends.sets.product import Product
 from backends.sets.second_order_cone import SecondOrderCone
 from backends.sets.simplex import Simplex
@@ -55,6 +56,27 @@ def simplex(rng, unit):
     lower = np.full(count, -np.inf) if at_most else totals
     region = Simplex(width, unit * totals, at_most, count)
     return region, lambda x: [x >= 0, *between(cp.sum(by_rows(x, count), axis=1), lower, totals)]
+
+
+def _in_ball(rng):
+    middle, sides = rng.normal(size=SIZE) * rng.integers(2), rng.choice([-1.0, 0, 0, 1], SIZE)
+    return middle, sides * rng.integers(2), rng.uniform(0.5, 2, SIZE), rng.uniform(0.5, 2)
+
+
+def group_ball(rng, unit):
+    (middle, sides, weights, radius), groups = _in_ball(rng), rng.permutation([0, 0, 0, 1, 1, 2])
+    return GroupBall(unit * middle, groups, weights[:3], unit * radius, sides), lambda x: [
+        sum(weights[k] * cp.norm((x - middle)[groups == k]) for k in range(3)) <= radius,
+        cp.multiply(sides, x - middle) >= 0,
+    ]
+
+
+def lp_ball(rng, unit):
+    (middle, sides, weights, radius), order = _in_ball(rng), rng.choice([1.125, 1.5, 3, 16])
+    return LpBall(unit * middle, weights, order, unit * radius, sides), lambda x: [
+        cp.pnorm(cp.multiply(weights, x - middle), order) <= radius,
+        cp.multiply(sides, x - middle) >= 0,
+    ]
 
 
 def knapsack(rng, unit):
@@ -235,5 +257,5 @@ def conic_quartic(rng, unit):
 MAKERS = [
     *(box, simplex, knapsack, halfspace, affine, l1_ball, l2_ball, ball_in_box, ellipsoid, cylinder),
     *(paraboloid, second_order_cone, monotone, transport, cut, product, conic_polyhedron, conic_balls),
-    *(conic_hidden, conic_psd, conic_exponential, conic_entropy, conic_quartic),
+    *(conic_hidden, conic_psd, conic_exponential, conic_entropy, conic_quartic, group_ball, lp_ball),
 ]
