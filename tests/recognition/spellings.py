@@ -132,7 +132,7 @@ SETS = [
      "x in simplex; sum(x .* log(x ./ w)) <= -1.6"),
     ("intersection", False, lambda x: [cp.log_sum_exp(x) <= 1], "logsumexp(x) <= 1 | sum(exp(x)) <= e"),
     ("intersection", False, lambda x: [cp.sum(cp.log(x)) >= 1], "sum(log(x)) >= 1"),
-    ("intersection", False, lambda x: [cp.sum(x**4) <= 1], "sum(x .^ 4) <= 1 | sum(x .^ 4)^0.25 <= 1"),
+    ("lp_ball", True, lambda x: [cp.sum(x**4) <= 1], "sum(x .^ 4) <= 1 | sum(x .^ 4)^0.25 <= 1"),
     ("intersection", False, lambda x: [cp.sum_squares(x[1:]) <= x[0]], "sumsq(x[2..n]) <= x[1]"),
     ("intersection", False, lambda x: [cp.sum(cp.inv_pos(x)) <= 3], "sum(1 ./ x) <= 3; x >= 0"),
     ("intersection", False, lambda x: [cp.sum(cp.huber(x, 0.5)) <= 2], "sum(huber(x, 0.5)) <= 1"),
