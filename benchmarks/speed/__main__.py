@@ -21,6 +21,9 @@ def main() -> None:
         "--only", nargs="+", metavar="PROBLEM", default=[""], help="the starts of their names"
     )
     parser.add_argument("--patience", type=float, default=300.0, help="the most seconds for one run")
+    parser.add_argument(
+        "--every-peer", action="store_true", help="also those that are known to be far slower"
+    )
     arguments = parser.parse_args()
     if arguments.data is None:
         print("The logistic problems are left out: they need --data.")
@@ -28,10 +31,12 @@ def main() -> None:
         parser.error(f"{arguments.data} has no {missing[0]}.mat")
     known = races(arguments.data)
     chosen = {name: race for name, race in known.items() if name.startswith(tuple(arguments.only))}
+    if arguments.only == [""]:
+        del chosen["inexact-5000"]  # its peer takes minutes, so it runs only by name
     if not chosen:
         parser.error(f"no problem has such a name; choose from {', '.join(known)}")
     tables = {
-        "peers": against_peers(chosen, arguments.patience),
+        "peers": against_peers(chosen, arguments.patience, arguments.every_peer),
         "methods": against_own_methods(chosen, arguments.patience),
         "overheads": overheads(),
         "growth": growth(),

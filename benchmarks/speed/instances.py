@@ -27,6 +27,7 @@ class Instance:
     data: dict[str, Any]
     value: Callable[[Array], float]
     violation: Callable[[Array], float]  # relative to the size of the set, or else of the point
+    target: float = -np.inf  # a peer that shows its values is stopped at the first feasible point below this
 
 
 def logistic(name: str, folder: Path) -> Instance:
@@ -41,22 +42,13 @@ def logistic(name: str, folder: Path) -> Instance:
     )
 
 
-def torsion_energy(U: Array, force: float) -> tuple[float, Array]:
-    """The value and the gradient."""
-    load = force / (len(U) - 1) ** 2
+def torsion_energy(U: Array, force: float) -> float:
     down, across = np.diff(U[:, 1:-1], axis=0), np.diff(U[1:-1], axis=1)
-    value = (np.vdot(down, down) + np.vdot(across, across)) / 2 - load * U[1:-1, 1:-1].sum()
+    value = (np.vdot(down, down) + np.vdot(across, across)) / 2 - force / (len(U) - 1) ** 2 * U[
+        1:-1, 1:-1
+    ].sum()
     # An edge between two inner points is counted from both ends, and one to the boundary from one.
-    for edges in (down[0], down[-1], across[:, 0], across[:, -1]):
-        value -= edges @ edges / 4
-        edges /= 2
-    gradient = np.zeros_like(U)
-    gradient[1:, 1:-1] += down
-    gradient[:-1, 1:-1] -= down
-    gradient[1:-1, 1:] += across
-    gradient[1:-1, :-1] -= across
-    gradient[1:-1, 1:-1] -= load
-    return float(value), gradient
+    return float(value - sum(edges @ edges for edges in (down[0], down[-1], across[:, 0], across[:, -1])) / 4)
 
 
 def torsion(side: int, force: float = 5.0) -> Instance:
@@ -66,7 +58,7 @@ def torsion(side: int, force: float = 5.0) -> Instance:
         "torsion",
         "U",
         {"D": D, "force": force},
-        lambda U: torsion_energy(U, force)[0],
+        lambda U: torsion_energy(U, force),
         lambda U: float((np.abs(U) - D).max() / D.max()),
     )
 

@@ -77,13 +77,13 @@ def _start_up() -> tuple[float, float]:
 
 
 def overheads() -> Iterator[str]:
-    yield "| Task | Modeler | Peer | Modeler over peer | Goal |"
-    yield "| --- | --- | --- | --- | --- |"
-    for task, measure, peer, goal in (
-        ("value and gradient, sliced", partial(_evaluation, "sliced"), "NumPy", 1.3),
-        ("value and gradient, indexed", partial(_evaluation, "indexed"), "NumPy", 1.3),
-        ("50-point frontier, 500 assets", _frontier, "CVXPY with a Parameter", 0.1),
-        ("a whole `modeler solve`", _start_up, "`import cvxpy`", 0.7),
+    yield "| Task | Modeler | Peer | Modeler over peer |"
+    yield "| --- | --- | --- | --- |"
+    for task, measure, peer in (
+        ("value and gradient, sliced", partial(_evaluation, "sliced"), "NumPy"),
+        ("value and gradient, indexed", partial(_evaluation, "indexed"), "NumPy"),
+        ("50-point frontier, 500 assets", _frontier, "CVXPY with a Parameter"),
+        ("a whole `modeler solve`", _start_up, "`import cvxpy`"),
     ):
         mine, theirs = measure()
-        yield f"| {task} | {mine:.3g} s | {peer} {theirs:.3g} s | {mine / theirs:.2g} | {goal} |"
+        yield f"| {task} | {mine:.3g} s | {peer} {theirs:.3g} s | {mine / theirs:.2g} |"

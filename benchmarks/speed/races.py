@@ -1,4 +1,4 @@
-"""Each problem with its peers and its goal, and the table of their times."""
+"""Each problem with its peers, and the table of their times."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from benchmarks.speed.timing import Timing, timed
 
 Solver = Callable[..., solvers.Run]
 
-_LEAST_PATIENCE = 15.0  # seconds; covers a solver's imports and data
+_LEAST_PATIENCE = 8.0  # seconds; covers a solver's imports and data
 
 
 @dataclass(frozen=True)
 class Race:
     make: Callable[[], instances.Instance]
     peers: dict[str, Solver]  # the likeliest winner first: the others are stopped once they cannot win
-    goal: float | None
+    contenders: int = 1  # the peers after these have lost clearly, and run only on request
 
 
 def _cvxpy(*names: str) -> dict[str, Solver]:
@@ -34,25 +34,26 @@ def races(libsvm: Path | None) -> dict[str, Race]:
         "jaxopt": solvers.jaxopt_logistic,
     }
     found = {
-        f"logistic-{name}": Race(partial(instances.logistic, name, libsvm), first_order, None)
+        f"logistic-{name}": Race(partial(instances.logistic, name, libsvm), first_order, 2)
         for name in instances.RADII
         if libsvm is not None
     }
-    scipy: dict[str, Solver] = {"L-BFGS-B": solvers.lbfgsb_nonnegative, "nnls": solvers.scipy_nnls}
+    plain, by_gram = solvers.lbfgsb_nonnegative, partial(solvers.lbfgsb_nonnegative, by_gram=True)
+    scipy: dict[str, Solver] = {"L-BFGS-B on A'A": by_gram, "L-BFGS-B": plain, "nnls": solvers.scipy_nnls}
     exact: dict[str, Solver] = {
         "exact projection": partial(solvers.ours, method="ginexpm", projection="exact")
     }
     return found | {
-        "torsion": Race(partial(instances.torsion, 300), {"L-BFGS-B": solvers.lbfgsb_torsion}, 6),
-        "nonnegative": Race(partial(instances.nonnegative, 4000, 1000), scipy, 6),
-        "nonnegative-centred": Race(partial(instances.nonnegative, 4000, 1000, True), scipy, None),
-        "portfolio": Race(partial(instances.portfolio, 2000), _cvxpy("Clarabel", "OSQP", "SCS", "HiGHS"), 15),
-        "dominant": Race(partial(instances.dominant, 100), _cvxpy("Clarabel", "OSQP", "SCS", "HiGHS"), 300),
-        "spectrahedron": Race(partial(instances.spectrahedron, 100), _cvxpy("SCS", "Clarabel"), 100),
+        "torsion": Race(partial(instances.torsion, 300), {"L-BFGS-B": solvers.lbfgsb_torsion}),
+        "nonnegative": Race(partial(instances.nonnegative, 4000, 1000), scipy, 2),
+        "nonnegative-centred": Race(partial(instances.nonnegative, 4000, 1000, True), scipy, 2),
+        "portfolio": Race(partial(instances.portfolio, 2000), _cvxpy("HiGHS", "Clarabel", "OSQP", "SCS")),
+        "dominant": Race(partial(instances.dominant, 100), _cvxpy("Clarabel", "OSQP", "SCS", "HiGHS")),
+        "spectrahedron": Race(partial(instances.spectrahedron, 100), _cvxpy("SCS", "Clarabel")),
         # Clarabel would need 16 GB for one block of its Hessian.
-        "correlation": Race(partial(instances.correlation, 300), _cvxpy("SCS"), 10),
-        "inexact-2000": Race(partial(instances.sparse_spectrahedron, 2000), exact, 4),
-        "inexact-5000": Race(partial(instances.sparse_spectrahedron, 5000), exact, 8),
+        "correlation": Race(partial(instances.correlation, 300), _cvxpy("SCS")),
+        "inexact-2000": Race(partial(instances.sparse_spectrahedron, 2000), exact),
+        "inexact-5000": Race(partial(instances.sparse_spectrahedron, 5000), exact),
     }
 
 
@@ -67,7 +68,7 @@ def _described(timing: Timing) -> str:
         return "failed"
     if not timing.reached:
         return f"over {timing.seconds:.3g} s"
-    return f"{timing.seconds:.3g} s (tol {timing.tol:.0e}, error {timing.error:.0e})"
+    return f"{timing.seconds:.3g} s"
 
 
 def _entrants(race: Race, entrants: dict[str, Solver], least: float, patience: float) -> dict[str, Timing]:
@@ -83,31 +84,32 @@ def _best(timings: dict[str, Timing]) -> tuple[str, Timing]:
     return min(timings.items(), key=lambda pair: (not pair[1].reached, pair[1].seconds))
 
 
-def against_peers(chosen: dict[str, Race], patience: float) -> Iterator[str]:
-    yield "| Problem | Modeler | Fastest peer | Times as fast | Goal | Other peers |"
-    yield "| --- | --- | --- | --- | --- | --- |"
+def against_peers(chosen: dict[str, Race], patience: float, every_peer: bool = False) -> Iterator[str]:
+    yield "| Problem | Modeler | Fastest peer | Times as fast | Other peers |"
+    yield "| --- | --- | --- | --- | --- |"
     logistic = []
     for name, race in chosen.items():
         least = optimum(race)
         mine = timed(race.make, solvers.ours, least, patience)
-        peers = _entrants(race, race.peers, least, patience)
+        peers = _entrants(
+            race, dict(list(race.peers.items())[: None if every_peer else race.contenders]), least, patience
+        )
         peer, best = _best(peers)
         ratio = best.seconds / mine.seconds if mine.reached and best.reached else math.nan
-        others = "; ".join(f"{each} {_described(peers[each])}" for each in peers if each != peer)
-        cells = name, _described(mine), f"{peer} {_described(best)}", f"{ratio:.1f}", race.goal or "", others
-        yield f"| {' | '.join(map(str, cells))} |"
+        others = "; ".join(f"{each}: {_described(peers[each])}" for each in peers if each != peer)
+        yield f"| {name} | {_described(mine)} | {peer}: {_described(best)} | {ratio:.1f} | {others} |"
         if name.startswith("logistic"):
             logistic.append(ratio)
     if len(logistic) == len(instances.RADII):
-        yield f"| logistic, geometric mean | | | {math.prod(logistic) ** (1 / len(logistic)):.1f} | 6 | |"
+        yield f"| logistic, geometric mean | | | {math.prod(logistic) ** (1 / len(logistic)):.1f} | |"
 
 
 def against_own_methods(chosen: dict[str, Race], patience: float) -> Iterator[str]:
     methods = ["auto", "sgp", "ginexpm", "pgmm"]
-    yield f"| Problem | {' | '.join(methods)} | auto over the best (goal 1.5) |"
+    yield f"| Problem | {' | '.join(methods)} | auto over the best |"
     yield "| --- " * (len(methods) + 2) + "|"
     for name, race in chosen.items():
         entrants: dict[str, Solver] = {method: partial(solvers.ours, method=method) for method in methods}
         timings = _entrants(race, entrants, optimum(race), patience)
-        times = " | ".join(_described(timing).partition(" (")[0] for timing in timings.values())
+        times = " | ".join(_described(timing) for timing in timings.values())
         yield f"| {name} | {times} | {timings['auto'].seconds / _best(timings)[1].seconds:.2f} |"

@@ -7,15 +7,46 @@ from typing import Any
 
 import numpy as np
 import scipy.optimize
+import scipy.sparse
 import scipy.special
 
 import modeler
 from backends.arrays import Array
-from benchmarks.speed.instances import Instance, model_text, torsion_energy
+from benchmarks.speed.instances import Instance, model_text
 
 Run = Callable[[float], Array]
 
-_PATIENT = 200_000  # iterations; only the tolerance is meant to stop a peer
+Function = Callable[[Array], tuple[float, Array]]  # the value and the gradient
+
+_PATIENT = 200_000  # iterations; only the target or the tolerance is meant to stop a peer
+
+
+class _Reached(Exception):
+    """Carries the point."""
+
+
+def _until_target(
+    instance: Instance,
+    function: Function,
+    minimise: Callable[[Function], Array],
+    placed: Callable[[Array], Array] = np.array,
+) -> Array:
+    """Ends a solver at the first good enough point that it evaluates, whatever its own test says."""
+
+    def watched(x: Array) -> tuple[float, Array]:
+        value, gradient = function(x)
+        if value <= instance.target and instance.violation(point := placed(x)) <= 1e-9:
+            raise _Reached(point)
+        return value, gradient
+
+    try:
+        return placed(minimise(watched))
+    except _Reached as reached:
+        return reached.args[0]
+
+
+def _own_tolerance(instance: Instance, tol: float) -> float:
+    return 0.0 if instance.target > -np.inf else tol
 
 
 def ours(instance: Instance, **options: Any) -> Run:
@@ -28,21 +59,27 @@ def copt_logistic(instance: Instance, accelerated: bool) -> Run:
 
     X, y, radius = (instance.data[name] for name in ("X", "y", "R"))
 
+    columns = X.T.tocsr()
+
     def loss(x: Array) -> tuple[float, Array]:
         margins = -y * (X @ x)
         value = np.mean(np.maximum(margins, 0) + np.log1p(np.exp(-np.abs(margins))))
-        return value, X.T @ (-y * scipy.special.expit(margins)) / len(y)
+        return value, columns @ (-y * scipy.special.expit(margins)) / len(y)
 
-    project = copt.constraint.L1Ball(radius).prox
-    return lambda tol: (
-        copt.minimize_proximal_gradient(
-            loss, np.zeros(X.shape[1]), project, jac=True, tol=tol, max_iter=_PATIENT, accelerated=accelerated
-        ).x
-    )
+    def run(tol: float) -> Array:
+        options = {"tol": _own_tolerance(instance, tol), "max_iter": _PATIENT, "accelerated": accelerated}
+        start, project = np.zeros(X.shape[1]), copt.constraint.L1Ball(radius).prox
+        return _until_target(
+            instance,
+            loss,
+            lambda f: copt.minimize_proximal_gradient(f, start, project, jac=True, **options).x,
+        )
+
+    return run
 
 
 def jaxopt_logistic(instance: Instance) -> Run:
-    """Compiled once for each tolerance; the fastest repeat leaves that time out."""
+    """The iterations that reach the target are counted beforehand. Repeats leave compiling out."""
     import jax
     import jaxopt
     from jax.experimental.sparse import BCSR
@@ -55,48 +92,64 @@ def jaxopt_logistic(instance: Instance) -> Run:
         margins = -labels * (rows @ x)
         return jax.nn.softplus(margins).mean(), columns @ (-labels * jax.nn.sigmoid(margins)) / len(labels)
 
-    compiled: dict[float, Any] = {}
+    def solver(iterations: int) -> Any:
+        project = jaxopt.projection.projection_l1_ball
+        return jaxopt.ProjectedGradient(loss, project, value_and_grad=True, tol=0.0, maxiter=iterations)
 
-    def run(tol: float) -> Array:
-        if tol not in compiled:
-            project = jaxopt.projection.projection_l1_ball
-            solver = jaxopt.ProjectedGradient(loss, project, value_and_grad=True, tol=tol, maxiter=_PATIENT)
-            compiled[tol] = jax.jit(solver.run)
-        return np.asarray(compiled[tol](np.zeros(X.shape[1]), radius, *arrays).params)
+    x = start = np.zeros(X.shape[1])
+    stepper, count = solver(_PATIENT), 0
+    state, update = stepper.init_state(start, radius, *arrays), jax.jit(stepper.update)
+    while count < _PATIENT and instance.value(np.asarray(x)) > instance.target:
+        (x, state), count = update(x, state, radius, *arrays), count + 1
+    compiled = jax.jit(solver(count).run)
+    return lambda _: np.asarray(compiled(start, radius, *arrays).params)
 
-    return run
 
-
-def _lbfgsb(function: Callable[[Array], tuple[float, Array]], start: Array, lower: Any, upper: Any) -> Run:
-    def run(tol: float) -> Array:
-        options = {"ftol": tol, "gtol": 0.0, "maxiter": _PATIENT, "maxfun": _PATIENT}
-        bounds = scipy.optimize.Bounds(lower, upper)
-        return scipy.optimize.minimize(
+def _lbfgsb(
+    instance: Instance, tol: float, start: Array, lower: Any, upper: Any
+) -> Callable[[Function], Array]:
+    options = {"ftol": _own_tolerance(instance, tol), "gtol": 0.0, "maxiter": _PATIENT, "maxfun": _PATIENT}
+    bounds = scipy.optimize.Bounds(lower, upper)
+    return lambda function: (
+        scipy.optimize.minimize(
             function, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
-
-    return run
+    )
 
 
 def lbfgsb_torsion(instance: Instance) -> Run:
-    D, force = instance.data["D"], instance.data["force"]
+    """On the inner points alone, with the Hessian as a sparse matrix that is made off the clock."""
+    room, side = instance.data["D"][1:-1, 1:-1].ravel(), len(instance.data["D"]) - 2
+    middle, load = np.full(side, 2.0), instance.data["force"] / (side + 1) ** 2
+    middle[[0, -1]] = 1.5
+    line = scipy.sparse.diags_array([-1.0, middle, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    hessian = scipy.sparse.kronsum(line, line, format="csr").todia()
 
-    def energy(flat: Array) -> tuple[float, Array]:
-        value, gradient = torsion_energy(flat.reshape(D.shape), force)
-        return value, gradient.ravel()
+    def energy(u: Array) -> tuple[float, Array]:
+        gradient = hessian @ u - load
+        return (u @ gradient - load * u.sum()) / 2, gradient
 
-    run = _lbfgsb(energy, D.ravel(), -D.ravel(), D.ravel())
-    return lambda tol: run(tol).reshape(D.shape)
+    def placed(u: Array) -> Array:
+        return np.pad(u.reshape(side, side), 1)
+
+    return lambda tol: _until_target(instance, energy, _lbfgsb(instance, tol, room, -room, room), placed)
 
 
-def lbfgsb_nonnegative(instance: Instance) -> Run:
+def lbfgsb_nonnegative(instance: Instance, by_gram: bool = False) -> Run:
+    """The Gram matrix is formed on the clock."""
     A, b = instance.data["A"], instance.data["b"]
 
     def misfit(x: Array) -> tuple[float, Array]:
         residual = A @ x - b
         return residual @ residual / 2, residual @ A
 
-    return _lbfgsb(misfit, np.zeros(A.shape[1]), 0.0, np.inf)
+    def expanded() -> Function:
+        gram, pull, constant = A.T @ A, b @ A, b @ b
+        return lambda x: ((x @ ((gradient := gram @ x - pull) - pull) + constant) / 2, gradient)
+
+    return lambda tol: _until_target(
+        instance, expanded() if by_gram else misfit, _lbfgsb(instance, tol, np.zeros(A.shape[1]), 0.0, np.inf)
+    )
 
 
 def scipy_nnls(instance: Instance) -> Run:
