@@ -37,7 +37,7 @@ _CODE_PAGES = (
 _LEGACY_WORD = re.compile(rb"[A-Za-z]*(?:[\x80-\xff][\x40-\x7e]*+ ?)++")
 # Western text has few accented letters in a row, and no signs within its words.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}|[A-Za-zÀ-ÿ][¡-¬¯±³¶¸¹¼-¿ƒ†‡ˆ‰‚„][A-Za-zÀ-ÿ]|[a-z][ŒŠŽŸ]|[£³¹][óa-z]{2}|\ufffd"
+    r"[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}|[A-Za-zÀ-ÿ][¡-¬¯±³¶¸¹¼-¿ƒ†‡ˆ‰‚„][A-Za-zÀ-ÿ]|[a-z][ŒŠŽŸ]|[£³¹][óa-z]{2}|ì[a-z]|\ufffd"
     r"|[^\x00-\x7f\xa0]{4}"
 )
 
@@ -92,8 +92,10 @@ def _code_page(lines: bytes, words: Collection[str]) -> str:
         return pages[0]
     from charset_normalizer import from_bytes
 
+    others = [page for page in pages if page != _WESTERN]
+    spelt = [page for page in others if re.fullmatch(r"(?:[ -~]|[^\W\d])*", sample.decode(page, "replace"))]
     # It needs some length of text to tell languages apart.
-    best = from_bytes((sample + b" ") * (1 + 200 // (len(sample) + 1)), cp_isolation=pages).best()
+    best = from_bytes((sample + b" ") * (1 + 200 // (len(sample) + 1)), cp_isolation=spelt or others).best()
     return best.encoding if best else pages[0]
 
 

@@ -191,7 +191,8 @@ def _one_column_or_more(body: list[str], above: str, place: str, shape: Shape | 
     header = split(above, delimiter) if above else []
     if width == 1 or shape == () or (suffix == ".tsv" and delimiter == ","):
         return ONE_COLUMN if len(header) != width or width == 1 or delimiter != "," else delimiter
-    if (len(header) == width and delimiter == ",") or (shape and len(shape) == 2 and shape[1] == width):
+    names_all = len(header) == width or (len(header) > width and ", " not in above)
+    if (names_all and delimiter == ",") or (shape and len(shape) == 2 and shape[1] == width):
         return delimiter
     # No program writes a whole number as `05` or `-0`.
     if any(row[0] == "-0" or re.match(r"0\d", row[-1]) for row in rows if len(row) > 1):

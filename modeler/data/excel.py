@@ -104,6 +104,10 @@ class Workbook:
 
     def _search(self, request: Request) -> Labelled:
         source, wanted = self.source, request.wanted
+        sheet, _, cells = wanted.partition("!")
+        if RANGE.fullmatch(cells):
+            fix = did_you_mean(sheet, self.sheets) or f"use one of {listed(self.sheets)}"
+            raise ModelError(f"{source} has no sheet {quoted(sheet)}", fix=fix)
         titles = [title for title in self.sheets if self.grid(title).has_numbers.any()]
         by_heading = request.keys or request.axes != 2
         holders = self._holders(titles, request.keys or [wanted]) if by_heading else []

@@ -75,7 +75,7 @@ def lacks_corner(grid: Grid, row: int, width: int) -> bool:
 def text_header(grid: Grid, body: range, width: int, labelled: bool, name: str) -> tuple[int | None, int]:
     """The last header row above the first numbers, and the first row of data, which may hold gaps alone."""
     header = None
-    for row in range(body.start):
+    for row in range(_preamble_end(grid, body, width), body.start):
         cells = [cell for cell in grid.cells(row) if cell]
         if grid.has_numbers[row]:
             header = None
@@ -103,6 +103,19 @@ def text_header(grid: Grid, body: range, width: int, labelled: bool, name: str) 
         return above if is_from_r else None, body.start
     is_sentence = grid.extent(header) > width and not labelled and header + 1 in grid.after_blank
     return None if is_sentence else header, body.start
+
+
+def _preamble_end(grid: Grid, body: range, width: int) -> int:
+    """The last blank row above the numbers ends a preamble, if a header stands between the two."""
+    start = max((row for row in grid.after_blank if row <= body.start), default=0)
+    numeric = np.flatnonzero(~np.isnan(grid.values[body.start]))[1:].tolist()
+    for row in range(start, min(body.start, start + _MOST_LEVELS)):
+        shift = int(lacks_corner(grid, row, width))
+        if names_columns(grid, row, width) and all(
+            is_text(grid.cell(row, j - shift)) for j in numeric or [width - 1]
+        ):
+            return start
+    return 0
 
 
 def _has_gaps_alone(grid: Grid, row: int, body: range) -> bool:
@@ -133,7 +146,7 @@ def lower_rows(grid: Grid, header: int, end: int) -> tuple[list[int], int]:
         corner = grid.cell(row, 0)
         if grid.has_numbers[row]:
             return rows, row
-        if _holds_units(grid, row, True) or (grid.extent(row) == 1 and _names_index(corner)):
+        if _holds_units(grid, row, True) or (grid.extent(row) == 1 and names_index(corner)):
             continue
         if (corner and not heads_labels(corner)) or not all(is_text(grid.cell(row, j)) for j in years):
             return rows, row
@@ -183,7 +196,7 @@ def holds_years(grid: Grid, row: int, keys: Sequence[str] = ()) -> bool:
     return len(years) > 2 or stands_out or heads_labels(cells[0])
 
 
-def _names_index(cell: str) -> bool:
+def names_index(cell: str) -> bool:
     """pandas and Eurostat give the heading of the row labels a row of its own."""
     return (
         heads_labels(cell) or cell.lower() in ("datetime", "time", "timestamp") or cell.endswith("(Labels)")
@@ -201,7 +214,7 @@ def _lost_its_values(grid: Grid, row: int, header: int | None, body: range) -> b
     """Whether a row of a label alone belongs to the table, rather than being a title."""
     cells = [cell for cell in grid.cells(row) if cell]
     if header is not None:
-        is_index_name = len(cells) == 1 and _names_index(cells[0])
+        is_index_name = len(cells) == 1 and names_index(cells[0])
         return not is_index_name and (row + 1 not in grid.after_blank or row not in grid.after_blank)
     if row + 1 != body.start or row + 1 in grid.after_blank:
         return False
@@ -213,11 +226,15 @@ def _is_above_header(
 ) -> bool:
     """Of two rows of text, whether the lower is a header too, rather than a row of bad values."""
     first = grid.cell(lower, 0)
-    if upper + 1 in grid.after_blank or name in grid.cells(lower) or grid.extent(upper) != grid.extent(lower):
+    if (
+        upper + 1 in grid.after_blank
+        or name in grid.cells(lower)[labelled:]
+        or grid.extent(upper) != grid.extent(lower)
+    ):
         return True
     if width == 1:
         return " " in grid.cell(upper, 0)
-    if not labelled or not first or heads_labels(first) or not grid.cell(upper, 0):
+    if not labelled or not first or heads_labels(first):
         return True
     names = grid.cells(upper)[1:width]
     among_dates = looks_like_date(grid.cell(body.start, 0)) and not looks_like_date(first)

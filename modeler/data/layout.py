@@ -44,6 +44,12 @@ def find_layout(grid: Grid, name: str, shape: Shape | None, keys: Sequence[str] 
     if (years := headers.year_header(grid, end, keys, shape)) is not None:
         lower, start = headers.lower_rows(grid, years, end)
         width = max(width, *map(grid.extent, [years, *lower]))
+        if (
+            width < grid.values.shape[1]
+            and not grid.cell(years, width - 2)
+            and np.isnan(grid.values[:, width]).all()
+        ):
+            width += 1  # each year has a column of flags on its right
         return _with_header(
             grid, [*headers.upper_rows(grid, years, width), years, *lower], range(start, end), width
         )
@@ -93,8 +99,15 @@ def is_prose(grid: Grid, row: int, above: int) -> bool:
         return True
     if not any(r in grid.after_blank for r in range(above + 1, row + 1)) or not is_text(cells[0]):
         return False
-    texts = sum(is_text(grid.cell(row, j)) for j in np.flatnonzero(~np.isnan(grid.values[above])))
-    return texts > 2 and texts > 2 * np.count_nonzero(~np.isnan(grid.values[row]))
+    return _is_sentence(grid, row, above)
+
+
+def _is_sentence(grid: Grid, row: int, data: int) -> bool:
+    """Whether a row has mostly words, and those where a row of data has numbers."""
+    cells, numbers = grid.cells(row), np.count_nonzero(~np.isnan(grid.values[row]))
+    columns = np.flatnonzero(~np.isnan(grid.values[data, : len(cells)]))[:20]
+    misplaced = sum(is_text(cells[j]) for j in columns)
+    return 2 * misplaced > len(columns) > 1 and sum(map(is_text, cells[:40])) > 2 * numbers
 
 
 def _no_numbers(grid: Grid) -> ModelError:
@@ -143,6 +156,8 @@ def _is_title(grid: Grid, row: int, width: int, end: int) -> bool:
     first, below = grid.cell(row, 0), range(row + 1, end)
     if not is_text(first):
         return False
+    if any(r in grid.after_blank for r in below[:TITLE_ROWS]) and _is_sentence(grid, row, end - 1):
+        return True
     start = next((r for r in below[:TITLE_ROWS] if grid.extent(r) >= max(width - 1, 1)), row)
     header_follows = any(names_columns(grid, r, width) for r in below[:5])
     set_apart = any(r in grid.after_blank for r in range(row + 1, start + 1))

@@ -38,7 +38,7 @@ def _starts(grid: Grid) -> list[int]:
                 break
             is_data[row] = False
     data = np.flatnonzero(is_data)
-    starts = []
+    starts = _repeats(grid, is_data)
     for i in np.flatnonzero(np.diff(data) > 1):
         above, between = int(data[i]), range(data[i] + 1, data[i + 1])
         columns = np.flatnonzero(~np.isnan(grid.values[data[i + 1]])).tolist()
@@ -50,7 +50,16 @@ def _starts(grid: Grid) -> list[int]:
             len(columns) > 1 or any(grid.cells(heads[0]) == grid.cells(r) for r in range(data[0]))
         ):
             starts.append(above + 1)
-    return starts
+    return sorted(starts)
+
+
+def _repeats(grid: Grid, is_data: np.ndarray) -> list[int]:
+    """The rows that repeat a header of years, with no blank row to show it."""
+    for header in np.flatnonzero(grid.has_numbers[:TITLE_ROWS] & ~is_data[:TITLE_ROWS])[-1:].tolist():
+        column = np.argmax(~np.isnan(grid.values[header]))
+        alike = np.flatnonzero((grid.values[:, column] == grid.values[header, column]) & is_data).tolist()
+        return [row for row in alike[:1000] if is_data[row - 1] and grid.cells(row) == grid.cells(header)]
+    return []
 
 
 def _is_words(grid: Grid, row: int) -> bool:

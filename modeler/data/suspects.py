@@ -12,16 +12,17 @@ from modeler.data.arrays import listed, quoted
 from modeler.data.dates import date_readings, looks_like_date
 from modeler.data.headers import are_periods, counts_from, heads_labels
 from modeler.data.labelled import Labels
-from modeler.data.numerals import is_missing, is_number
+from modeler.data.numerals import is_missing, is_number, is_text
 from modeler.data.request import Request
 from modeler.data.table import SPELLINGS, Table, plain_name
+from modeler.errors import did_you_mean
 
 _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "totale")
 _SUMMARY = re.compile(
     r"(?:.{0,30} )?(?:(?:sub-?)?totals?|totale|totaal|(?:zwischen|gesamt)?summe|(?:ins)?gesamt"
     r"|somme|suma|итого|всего|合計|合计"
     r"|average|avg\.?|mean|median|mittelwert|durchschnitt|moyenne|promedio)(?:[ :(].{0,30})?"
-    r"|sum:?|all|overall|world|std\.? ?(?:dev\.?)?|standard deviation|transform:",
+    r"|sum:?|all|overall|world|std\.? ?(?:dev\.?)?|standard deviation",
     re.IGNORECASE,
 )
 _PERIOD = re.compile(
@@ -79,7 +80,7 @@ def about_table(
     if table.width > 1 and not request.options.table and (blanks := stacks.blank_rows(grid, table.body)):
         yield (
             f"`{name}` runs on past the blank row above row {grid.line_numbers[blanks[0]]} of {source}; "
-            "if another table starts there, add `with table = 1`."
+            "if another table starts there, give it a header, and pick one as in `with table = 1`."
         )
     if request.by_name or not table.headings:
         return
@@ -110,6 +111,11 @@ def about_table(
             f"`{name}` holds all the columns of {source}, not only the one of that name; "
             f'for that, write `["{name}"]` after the file name.'
         )
+    elif request.shape is None and len(columns) == 1 and label_column is not None and len(table.body) > 1:
+        near = did_you_mean(name, table.texts(label_column)[:_ENDS]) if len(name) > 2 else ""
+        if near or table.headings[columns[0]].lower() in ("value", "setting", "wert", "valeur", "valor"):
+            cause = f"{source} has no row `{name}`, so `{name}` is the vector of all its rows"
+            yield f"{cause}; {near}" if near else f"{cause}."
     elif len(table.body) == len(columns) == 1 and label_column is not None and not request.axes:
         label = table.texts(label_column)[0]
         yield f"{source} has no row `{name}`, so `{name}` takes the only one, {quoted(label)}."
@@ -158,11 +164,32 @@ def about_values(
                 f"The dates in {source} fall, from {quoted(labels[0])} to {quoted(labels[-1])}: "
                 "the newest row comes first, and the order is kept."
             )
+    if len(values) == len(table.body) > 2:
+        yield from _odd_ends(table, labels) if 0 not in columns else ()
     if codes := _gap_codes(values):
         yield (
             f"`{request.name}` holds {codes[0]:g} in {source}, which is often a code for a missing value; "
             f'if so, add `with missing = {codes[0]:g}, gaps = "drop"`.'
         )
+
+
+def _odd_ends(table: Table, labels: Labels | None) -> Iterator[str]:
+    """A first or last row that starts with a word where the others have dates or numbers, as a total does."""
+    grid, body = table.grid, table.body
+    for row, neighbours in ((body[0], body[1:3]), (body[-1], body[-3:-1])):
+        cell, others = grid.cell(row, 0), [grid.cell(each, 0) for each in neighbours]
+        if (
+            any(map(str.isdigit, cell))
+            or is_number(cell)
+            or (labels and cell in labels and _SUMMARY.fullmatch(cell))
+        ):
+            continue
+        if all(map(looks_like_date, others)) or (all(map(is_number, others)) and (not cell or is_text(cell))):
+            start = quoted(cell) if cell else "an empty cell"
+            yield (
+                f"Row {grid.line_numbers[row]} of {table.source} starts with {start}, "
+                "unlike the others. It is read as data, but may be a total, an average or a heading."
+            )
 
 
 def _index_kind(heading: str, values: np.ndarray, is_first: bool) -> str:

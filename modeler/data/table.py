@@ -11,7 +11,7 @@ from itertools import accumulate
 import numpy as np
 
 from modeler.data.arrays import listed, quoted
-from modeler.data.headers import CORNER, are_years, counts_from, heads_labels
+from modeler.data.headers import CORNER, are_years, counts_from, heads_labels, names_index
 from modeler.data.labelled import Labels, Shape
 from modeler.data.layout import Layout
 from modeler.data.numerals import is_missing
@@ -44,6 +44,10 @@ class Table:
         headings = [unquoted(cell) for cell in layout.header or []]
         if not headings and len(self.grid.commented_header) == layout.width:
             headings = self.grid.commented_header
+        above = self.body.start - 1
+        if layout.header_row is not None and above > layout.header_row and self.grid.extent(above) == 1:
+            corner = self.grid.cell(above, 0)
+            headings[0] = corner if names_index(corner) else headings[0]
         self.headings = tuple(headings)
         # A merged cell is saved as its first one.
         self.levels = [*(tuple(accumulate(row, lambda a, b: b or a)) for row in layout.upper), self.headings]
@@ -117,9 +121,14 @@ class Table:
         return self.column_labels(range(self.width)) if len(self.levels) > 1 else self.headings
 
     def column_labels(self, columns: Sequence[int]) -> Labels:
-        """From the lowest row of the header that tells the columns apart; else from all that vary."""
+        """From one row of the header that tells the columns apart; else from all that vary."""
         levels = [tuple(level[j] for j in columns) for level in self.levels]
-        distinct = (level for level in reversed(levels) if len(set(level)) == len(level) and all(level))
+        has_units = len(levels) > 1 and self.levels[-2][0] and not self.levels[-1][0]  # as in `,EUR,kg`
+        distinct = (
+            level
+            for level in (levels if has_units else reversed(levels))
+            if len(set(level)) == len(level) and all(level)
+        )
         return next(distinct, None) or self.joined([each for each in levels if len(set(each)) > 1] or levels)
 
     def several(self, wanted: str, found: Sequence[int]) -> ModelError:

@@ -161,6 +161,13 @@ class _Selection:
         others = [j for j in table.text_columns if j != self.label_column] if self.request.keys else []
         for column in [None, *others]:
             names = (self.labels or ()) if column is None else table.texts(column)
+            if (
+                column is None
+                and self.request.keys
+                and "\\" in "".join(table.headings[:1])
+                and wanted not in names
+            ):
+                names = tuple(name.rpartition(",")[2] for name in names)  # Eurostat's `A,PC,DE`
             for spelling in SPELLINGS[:2]:
                 spelt = spelling(wanted)
                 found = [i for i, name in enumerate(map(spelling, names)) if name == spelt]
