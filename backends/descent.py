@@ -31,17 +31,23 @@ def _ends_on_gap(work: Workspace, position: Position) -> bool:
 
 
 def _descend_to_tol(work: Workspace, position: Position, method: Method) -> Descent:
-    """The method starts again after each examination, from a fresh evaluation at the best point found."""
+    """The method starts again after each examination, from a fresh evaluation at the best point found.
+
+    One that runs unaided just goes on, with its momentum and its memory, unless it has come to rest.
+    """
     test, schedule = TerminationTest(work, position), Schedule(work)
+    steps = None
     while True:
         stuck = True
-        for step in method(work, position):
-            yield (position := step.position)
+        for step in (steps := steps or method(work, position)):
+            yield (position := work.meter.took(step))
             if _ends_on_gap(work, position):
                 return Termination(CONVERGED, position)
             if schedule.due(step):
                 stuck = False
                 break
+        if stuck or not work.is_unaided or test.is_idle or step.distance == 0:
+            steps = None
         position = work.objective.at(position.point)
         step = Step(position, 0.0, 0.0)  # lets go of the older position's arrays
         check = yield from test.examine(position, schedule.polishing, stuck)

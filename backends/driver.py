@@ -31,13 +31,16 @@ MESSAGES = {
 }
 
 
-def run(task: Task, settings: Settings, earlier: Outcome | None = None) -> Outcome:
-    """A success is a proposal, for a certificate to decide. Counts and history go on from `earlier`."""
-    return _Run(task, plan(task, settings), earlier).outcome()
+def run(task: Task, settings: Settings, earlier: Outcome | None = None, has_moved: bool = True) -> Outcome:
+    """A success is a proposal, for a certificate to decide. Counts and history go on from `earlier`.
+
+    The start then has a line of its own only if it `has_moved` from where that run ended.
+    """
+    return _Run(task, plan(task, settings), earlier, has_moved or earlier is None).outcome()
 
 
 class _Run:
-    def __init__(self, task: Task, chosen: Plan, earlier: Outcome | None) -> None:
+    def __init__(self, task: Task, chosen: Plan, earlier: Outcome | None, has_moved: bool) -> None:
         self.task, self.settings = task, chosen.settings
         self.began = time.perf_counter()
         limit = self.settings.time_limit
@@ -48,13 +51,17 @@ class _Run:
         self.counted = task.objective.evaluations, task.objective.gradients
         self.history: list[Progress] = []
         self.best: tuple[float, Array] = math.inf, task.start
+        self.last, self.has_moved = task.start, has_moved
+        self.meter.mark("start")
         self.callers_errors = np.geterr()
         self.inner = (earlier.inner_iterations, earlier.eigenpairs) if earlier else (0, 0)
         if earlier is not None:
-            self.meter.iterations = min(earlier.iterations + 1, self.settings.max_iter)
+            self.meter.iterations = min(earlier.iterations + has_moved, self.settings.max_iter)
+            self.meter.mark("restart")
+            self.last = earlier.point if earlier.point.size == task.start.size else task.start
             self.meter.projections, self.history = (
                 earlier.projections,
-                earlier.history[: self.meter.iterations],
+                earlier.history[: self.meter.iterations + (not has_moved)],
             )
             self.counted = self.counted[0] - earlier.evaluations, self.counted[1] - earlier.gradients
             self.began -= earlier.history[-1].time
@@ -68,7 +75,10 @@ class _Run:
                 convex = objective.convex and (task.tie_break is None or task.tie_break.convex)
                 status = "optimal" if convex else "stationary"
             if termination.status == CONVERGED:
-                self.history[-1] = self._progress(self._valued(position))
+                last = self.history[-1]
+                self.history[-1] = self._progress(
+                    self._valued(position), last.kind, last.length, last.backtracks
+                )
         return Outcome(
             status=status,
             message=f"{MESSAGES[status]}{termination.reason}.",
@@ -106,7 +116,10 @@ class _Run:
     def _iterate(self) -> Termination | str:
         """The method's own termination, or the status of whatever cut it short."""
         start = self.task.objective.at(self.task.start)
-        if self._record(self._valued(start)):
+        if not self.has_moved:
+            self.best = self._valued(start).value, start.point
+            self.meter.mark()
+        elif self._record(self._valued(start)):
             return "interrupted"
         if start.point.size == 0:
             return Termination(CONVERGED, start)
@@ -117,12 +130,24 @@ class _Run:
             try:
                 position = next(descent)
             except StopIteration as end:
-                return end.value
+                return self._finished(end.value)
             if self.meter.iterations >= self.settings.max_iter:
                 return "iteration_limit"
             self.meter.iterations += 1
             if self._record(position):
                 return "interrupted"
+
+    def _finished(self, termination: Termination) -> Termination:
+        """The test's finishing touch has a line of its own, lest the method be credited with it."""
+        point, meter = termination.position.point, self.meter
+        if termination.status != CONVERGED or point is self.last or np.array_equal(point, self.last):
+            return termination
+        if meter.iterations >= self.settings.max_iter:
+            return termination._replace(position=self.task.objective.at(self.last))
+        meter.iterations += 1
+        meter.mark("newton" if meter.kind == "newton" else "check")
+        self._record(self._valued(termination.position))
+        return termination
 
     def _descent(self, start: Position) -> Descent | Run:
         entry = CATALOGUE[self.settings.method]
@@ -134,7 +159,9 @@ class _Run:
     def _valued(self, position: Position) -> Position | Penalized:
         return position if self.task.penalty is None else Penalized.at(position, self.task.penalty)
 
-    def _progress(self, position: Position | Penalized) -> Progress:
+    def _progress(
+        self, position: Position | Penalized, kind: str, length: float, backtracks: int
+    ) -> Progress:
         objective, meter = self.task.objective, self.meter
         return Progress(
             meter.iterations,
@@ -143,11 +170,18 @@ class _Run:
             time.perf_counter() - self.began,
             objective.evaluations - self.counted[0],
             meter.projections,
+            kind,
+            length,
+            backtracks,
         )
 
     def _record(self, position: Position | Penalized) -> bool:
         """True if the callback asks to stop."""
-        self.history.append(self._progress(position))
+        meter = self.meter
+        length = meter.length or float(np.linalg.norm(position.point - self.last))
+        self.history.append(self._progress(position, meter.kind, length, meter.backtracks))
+        self.last = position.point
+        meter.mark()
         if position.value <= self.best[0]:
             self.best = position.value, position.point
         if self.settings.callback is None:

@@ -20,6 +20,7 @@ class Move(NamedTuple):
     length: float
     gain: float  # the decrease of the value
     bend: float  # <s, y>: the step times the change of the gradient
+    backtracks: int = 0
 
 
 def change_along(trial: Position, direction: Direction, length: float, slope: float) -> float:
@@ -57,7 +58,7 @@ def backtrack(
         if -math.inf < change <= SUFFICIENT * length * descent + allowance:
             bend = length * (trial.slope(direction) - slope)
             if math.isfinite(bend):
-                return Move(trial, length, -change, bend)
+                return Move(trial, length, -change, bend, trials)
         trials += 1
         length *= _shrinkage(length * descent, change, trials, length if allowance > 0 else None)
     return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -35,6 +36,9 @@ class Progress(NamedTuple):
     time: float
     evaluations: int
     projections: int
+    kind: str = "method"  # or "start", "newton", "check", "restart" or "solver"
+    length: float = math.nan  # the Euclidean distance from the iterate before
+    backtracks: int = 0
 
 
 @dataclass(frozen=True, eq=False)

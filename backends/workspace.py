@@ -26,6 +26,17 @@ class Meter:
     iterations: int = 0
     projections: int = 0  # linear minimisations too, for the methods that use those instead
     residual: float = np.inf
+    # Of the latest move, for the history. A length of 0 is left to the driver to measure.
+    kind: str = "method"
+    length: float = 0.0
+    backtracks: int = 0
+
+    def mark(self, kind: str = "method", length: float = 0.0, backtracks: int = 0) -> None:
+        self.kind, self.length, self.backtracks = kind, length, backtracks
+
+    def took(self, step: Step) -> Position:
+        self.kind, self.length, self.backtracks = "method", step.distance, step.backtracks
+        return step.position
 
     def check_clock(self) -> None:
         if time.perf_counter() >= self.deadline:
@@ -38,6 +49,7 @@ class Step(NamedTuple):
     position: Position
     distance: float
     gain: float
+    backtracks: int = 0
 
 
 @dataclass
@@ -64,6 +76,11 @@ class Workspace:
         tol = self.settings.tol
         self.floor_share = tol**2 if self.precise else min(max(tol**2, region.accuracy / tol), 1e-2)
         self.floor = self.floor_share * largest(self.origin)
+
+    @property
+    def is_unaided(self) -> bool:
+        """Whether every iterate must be the method's own, so that tests may look but not move the point."""
+        return self.settings.polish is False
 
     def size(self, point: Array) -> float:
         """What moves from the point are measured against; 0 only if nothing has set a scale yet."""

@@ -110,4 +110,4 @@ def test_only_verbose_prints(capsys):
     assert capsys.readouterr() == ("", "")
     modeler.solve(ROSENBROCK, verbose=True)
     out, err = capsys.readouterr()
-    assert out == "" and "-17.2" in err.splitlines()[0]
+    assert out == "" and "-17.2" in err.splitlines()[1]

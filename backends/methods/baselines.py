@@ -25,7 +25,7 @@ def conditional_gradient(work: Workspace, position: Position) -> Iterator[Step]:
             return
         move, share = found
         position = move.position
-        yield Step(position, share * math.sqrt(vector @ vector), move.gain)
+        yield Step(position, share * math.sqrt(vector @ vector), move.gain, move.backtracks)
 
 
 def regularized_gradient(levels: Levels, start: Position) -> Descent:
@@ -40,13 +40,14 @@ def regularized_gradient(levels: Levels, start: Position) -> Descent:
             if step == 0 or math.isfinite(trial.value + trial.gradient.sum()):
                 return trial
             step /= 2
+            work.meter.backtracks += 1
 
     return levels.follow(_one_level(levels, start, first, advance))
 
 
 def regularized_conditional_gradient(levels: Levels, start: Position) -> Descent:
     def advance(work: Workspace, position: Position, _: int) -> Position:
-        return next(conditional_gradient(work, position), Step(position, 0.0, 0.0)).position
+        return work.meter.took(next(conditional_gradient(work, position), Step(position, 0.0, 0.0)))
 
     return levels.follow(_one_level(levels, start, _first_weight(levels, start), advance))
 

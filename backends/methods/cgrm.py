@@ -56,7 +56,7 @@ def pairwise_steps(work: Workspace, position: Position) -> Iterator[Step]:
         else:
             return
         position = move.position
-        yield Step(position, share * math.sqrt(vector @ vector), move.gain)
+        yield Step(position, share * math.sqrt(vector @ vector), move.gain, move.backtracks)
 
 
 def opposite_steps(work: Workspace, position: Position) -> Iterator[Step]:
@@ -75,7 +75,7 @@ def opposite_steps(work: Workspace, position: Position) -> Iterator[Step]:
             return
         move, share = found
         position = move.position
-        yield Step(position, share * math.sqrt(vector @ vector), move.gain)
+        yield Step(position, share * math.sqrt(vector @ vector), move.gain, move.backtracks)
 
 
 def _literal_level(work: Workspace, position: Position, delta: float) -> Iterator[Position]:
@@ -85,7 +85,7 @@ def _literal_level(work: Workspace, position: Position, delta: float) -> Iterato
         if not delta < gap < math.inf:
             return
         length = gap * THETA ** max(0, math.ceil(math.log(gap) / -math.log(THETA)))
-        found = fixed_factor_search(position, direction, length, gap)
+        found = fixed_factor_search(work, position, direction, length, gap)
         if found is None or (found.point == position.point).all():
             return
         yield (position := found)

@@ -35,12 +35,17 @@ def budget_share(iteration: int, kind: str) -> float:
     return budget(iteration - 1) - budget(iteration)
 
 
+def constant_step(lipschitz: float, gamma: float = 0.0) -> float:
+    return 0.9999 * (1 - 2 * gamma) / lipschitz
+
+
 def constant_steps(work: Workspace, position: Position, gamma: float = 0.0) -> Iterator[Step]:
     """Steps of `(1 - 2 gamma) / L`, with no line search."""
     objective = work.objective
     lipschitz = (objective.lipschitz() or (0.0, ""))[0]
-    step = 0.9999 * (1 - 2 * gamma) / lipschitz if lipschitz > 0 else first_step(work, position)
+    step = constant_step(lipschitz, gamma) if lipschitz > 0 else first_step(work, position)
     unit = _squared_gradient(position if work.meter.iterations == 0 else objective.at(work.origin))
+    halvings = 0
     while (squared_gradient := _squared_gradient(position)) > 0:
         slack = unit * budget_share(work.meter.iterations, work.settings.budget) / squared_gradient
         of_distance = min(slack / 2, NEARLY_HALF)
@@ -54,11 +59,12 @@ def constant_steps(work: Workspace, position: Position, gamma: float = 0.0) -> I
         # The descent lemma bounds the change of slope. A sampled constant that is too small shows here.
         bend = trial.slope(direction) - position.slope(direction)
         if not bend * step <= 2 * distance**2 and not trial.change <= trial.change_noise:
-            step /= 2
+            step, halvings = step / 2, halvings + 1
             continue
         position = trial
         del direction
-        yield Step(position, distance, distance**2 / step)
+        yield Step(position, distance, distance**2 / step, halvings)
+        halvings = 0
 
 
 def _squared_gradient(position: Position) -> float:

@@ -39,7 +39,7 @@ def literal_levels(
 
 
 def fixed_factor_search(
-    position: Position, direction: Direction, length: float, rate: float
+    work: Workspace, position: Position, direction: Direction, length: float, rate: float
 ) -> Position | None:
     """The first of `length * THETA^j` at which the value falls by `BETA * rate` for each unit of length."""
     slope = position.slope(direction)
@@ -48,6 +48,7 @@ def fixed_factor_search(
         if change_along(trial, direction, length, slope) <= -BETA * length * rate:
             return trial
         length *= THETA
+        work.meter.backtracks += 1
     return None
 
 
@@ -61,7 +62,7 @@ def _literal_level(work: Workspace, position: Position, delta: float) -> Iterato
             if trial.change < 0:
                 yield trial
             return
-        found = fixed_factor_search(position, direction, 1.0, squared)
+        found = fixed_factor_search(work, position, direction, 1.0, squared)
         if found is None or (found.point == position.point).all():
             return
         yield (position := found)

@@ -100,7 +100,14 @@ class Levels:
         level = self._solved_aside(self.level(position.weight), position.point)
         if level is None or level.status != CONVERGED or not self._near(level.position.point, position.point):
             return None
-        return self.finish(level.position.point, trusted=True)
+        final = self.finish(level.position.point, trusted=True)
+        return self._own(final, position.point) if final else None
+
+    def _own(self, termination: Termination, point: Array) -> Termination:
+        """An unaided run ends at its own point, and not at that of a descent that served as a test."""
+        if self.work.is_unaided and termination.status == CONVERGED:
+            return termination._replace(position=self.work.objective.at(point))
+        return termination
 
     def finish(self, point: Array, trusted: bool) -> Termination | None:
         """A level's answer that also minimises the first objective is the best of its minimisers."""
@@ -111,7 +118,7 @@ class Levels:
         if not trusted or termination.status != CONVERGED:
             return None
         if self._near(termination.position.point, point, 3.0):
-            return termination
+            return self._own(termination, point)
         # A solver may cross a face of minimisers to gain next to nothing.
         position = work.objective.at(point)
         scale = max(abs(position.value), work.settings.tol * float(diagonal_curvature(position) @ point**2))
@@ -128,6 +135,8 @@ class Levels:
                 next(descent)
         except StopIteration as end:
             return cast(Termination, end.value)
+        finally:
+            work.meter.mark()
         return None
 
     def _near(self, point: Array, other: Array, factor: float = 1.0) -> bool:

@@ -53,7 +53,7 @@ def pgmm(work: Workspace, position: Position) -> Iterator[Step]:
         position = move.position
         last = direction if move.length == 1 else objective.combine((move.length,), (direction,))
         work.step = eta = spectral_step(work, eta, move.length**2 * squared, move.bend)
-        yield Step(position, move.length * math.sqrt(squared), move.gain)
+        yield Step(position, move.length * math.sqrt(squared), move.gain, move.backtracks)
 
 
 def _momentum(work: Workspace, point: Array, last: Direction) -> Direction:

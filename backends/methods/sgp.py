@@ -66,7 +66,7 @@ def spectral_steps(
         if not scaled:
             work.step = step
         del point, descent, vector, direction  # they may be hundreds of megabytes each
-        yield Step(position, move.length * math.sqrt(squared), move.gain)
+        yield Step(position, move.length * math.sqrt(squared), move.gain, move.backtracks)
 
 
 def _newton_steps(work: Workspace, position: Position, reference: Monotone) -> Iterator[Step]:
@@ -84,4 +84,6 @@ def _newton_steps(work: Workspace, position: Position, reference: Monotone) -> I
         reference.record(move.gain)
         position = move.position
         solved = objective.quadratic and objective.convex
-        yield Step(position, 0.0 if solved else move.length * math.sqrt(vector @ vector), move.gain)
+        yield Step(
+            position, 0.0 if solved else move.length * math.sqrt(vector @ vector), move.gain, move.backtracks
+        )

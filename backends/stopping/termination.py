@@ -58,10 +58,15 @@ class TerminationTest:
         self._divergence = DivergenceCheck(work, start)
         self._first_value = self._last_value = start.value
         self._idle, self._least_distance = 0, math.inf
-        self._zero_tried = False
+        self._zero_tried = work.is_unaided
+        self._slack = 1.0 if work.is_unaided else SLACK
+
+    @property
+    def is_idle(self) -> bool:
+        return self._idle > 0
 
     def examine(self, position: Position, polishing: bool, stuck: bool) -> Examination:
-        """Yields the better points that it finds. `stuck` says that the method can go no further."""
+        """Yields better points, unless the run is unaided. `stuck` says that the method can go no further."""
         work = self._work
         check = CheckResult(position)
         if not math.isfinite(position.value + largest(position.gradient)):
@@ -89,6 +94,8 @@ class TerminationTest:
                 accepted = near and (yield from self._survives_long_step(check, scaled_norm))
         else:
             check.hoped, check.distance = trial.hoped, trial.move * scaled_norm.size
+        if work.is_unaided:
+            check.position = position
         idle = self._is_idle(check) or (hopeless and check.position is position)
         ending = accepted or idle
         if termination := self._divergence.look(check.position, scaled_norm, ending, check.gain):
@@ -116,6 +123,7 @@ class TerminationTest:
         if self._zero_tried or not position.point.any():
             return None
         self._zero_tried = True
+        self._work.meter.mark("check")
         return zero_trial(self._work, position)
 
     def _first_trial(self, position: Position, scaled_norm: ScaledNorm) -> Trial:
@@ -138,14 +146,16 @@ class TerminationTest:
             for proposal in solution.proposals:
                 base = check.position
                 trial = face_trial(base, scaled_norm, proposal)
-                significant = self._excess(trial, base, SLACK) > 1
+                significant = (excess := self._excess(trial, base, self._slack)) > 1
+                if work.is_unaided:  # the method must go this much further by itself
+                    check.excess = max(check.excess, excess)
                 if significant and trial.position is None:
                     conclusive = False
                     continue
                 if significant and proposal.slope < 0:
                     self._divergence.suggest(base, proposal.vector)
                 moved |= significant
-                yield from self._take(trial, check, counted=significant)
+                yield from self._take(trial, check, counted=significant, kind="newton")
         if near and (work.objective.barrier or not (conclusive or moved)):
             moved |= not (yield from self._survives_long_step(check, scaled_norm))
         # Where Newton's method has no say, the gradient step alone must be far shorter.
@@ -161,21 +171,27 @@ class TerminationTest:
             return True
         inward = inward_trials(position, scaled_norm) if work.objective.barrier else ()
         for trial in chain(inward, [long_trial(position, scaled_norm)]):
-            if self._excess(trial, position, SLACK) > 1:
+            if (excess := self._excess(trial, position, SLACK)) > 1:
+                if work.is_unaided:
+                    check.excess = max(check.excess, excess)
                 yield from self._take(trial, check, counted=True)
                 return False
         return True
 
-    def _take(self, trial: Trial, check: CheckResult, counted: bool) -> Generator[Position, None, None]:
-        """Moves to the trial's point; a move within the tolerance is a finishing touch, not an iteration."""
+    def _take(
+        self, trial: Trial, check: CheckResult, counted: bool, kind: str = "check"
+    ) -> Generator[Position, None, None]:
+        """Moves to the trial's point; a move within the tolerance is a finishing touch, and not yielded."""
         if counted:
             check.hoped = max(check.hoped, trial.hoped)
             check.distance = max(check.distance, trial.move * self._work.size(check.position.point))
         if trial.position is not None and trial.position is not check.position:
             check.position = trial.position
             check.gain += trial.gain
-            if counted:
-                yield trial.position
+            if not self._work.is_unaided:
+                self._work.meter.mark(kind)
+                if counted:
+                    yield trial.position
 
     def _allowance(self, position: Position) -> float:
         value = position.value

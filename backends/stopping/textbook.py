@@ -35,8 +35,7 @@ def descend_to_abs_tol(work: Workspace, position: Position, method: Method, abs_
             ending = divergence.look(position, ScaledNorm(work, position), True, 0.0)
             return ending or Termination("stalled", position, STUCK)
         for step in method(work, position):
-            position = step.position
-            yield position
+            yield (position := work.meter.took(step))
             if step.distance <= 1e-15 * largest(position.point):
                 break
             if _may_pass(work, step, abs_tol) and textbook_residual(work, position) <= abs_tol:

@@ -19,7 +19,7 @@ from modeler.api.tracing import Trace, is_planar, plane_of, title_of
 from modeler.errors import ModelError
 from modeler.pipeline.options import Options
 from modeler.pipeline.points import starts_from
-from modeler.report.curves import comparison_figure
+from modeler.report.curves import Bound, comparison_figure
 from modeler.report.result import Result
 
 # A slow method is shown to be slow well before it finishes.
@@ -42,16 +42,20 @@ def compare(source: ModelSource, data: Data | None = None, **options: Any) -> Co
     reference = _solve(problem, {**sharp, "tol": min(_REFERENCE_TOL, chosen.settings.tol)})
     results: list[Result] = []
     paths: dict[str, Array] = {}
+    bounds: dict[str, Bound] = {}
     if reference.history and reference.status != "interrupted":
         with contextlib.suppress(KeyboardInterrupt):  # also between iterations, Ctrl-C keeps the rows so far
             for each in _options_by_method(problem, chosen, common, options):
-                trace = Trace(problem, chosen.callback) if is_planar(problem) and reference.success else None
+                trace = Trace(problem, chosen.callback) if reference.success else None
                 results.append(_solve(problem, {**each, "callback": trace or chosen.callback}))
-                if trace and results[-1].history and results[-1].status != "unbounded":
+                settings = Options(problem._program, each, inherit=False).settings
+                if trace and (bound := trace.bound(results[-1], reference, settings)):
+                    bounds[each["method"]] = bound
+                if trace and is_planar(problem) and results[-1].history and results[-1].status != "unbounded":
                     paths[each["method"]] = trace.paths(results[-1])[0]
                 if results[-1].status == "interrupted":
                     break
-    return Comparison(results or [reference], reference, problem, paths)
+    return Comparison(results or [reference], reference, problem, paths, bounds)
 
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Result:
@@ -94,11 +98,16 @@ class Comparison(Table):
     _digits = {"time": 3, "objective": 9, "error": 2, "distance": 2}
 
     def __init__(
-        self, results: list[Result], reference: Result, problem: Problem, paths: dict[str, Array]
+        self,
+        results: list[Result],
+        reference: Result,
+        problem: Problem,
+        paths: dict[str, Array],
+        bounds: dict[str, Bound],
     ) -> None:
         super().__init__(results)
         model = problem._prepared.model
-        self._title = title_of(problem)
+        self._title, self._bounds = title_of(problem), bounds
         # Only a picture of the plane needs the problem, which may hold much data.
         self._planar = (problem, paths) if len(paths) == len(results) else None
         self._unknowns = list(model.unknowns)
@@ -130,4 +139,4 @@ class Comparison(Table):
     def _figure(self) -> Any:
         plane = self._planar and (plane_of(self._planar[0], self._best), self._planar[1])
         with np.errstate(all="ignore"):
-            return comparison_figure(self.results, self._best.objective, self._title, plane)
+            return comparison_figure(self.results, self._best.objective, self._title, plane, self._bounds)

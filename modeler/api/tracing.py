@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from backends.arrays import Array
+from backends.settings import Settings
 from modeler.api.problem import Problem
+from modeler.explaining.rates import error_bound
 from modeler.pipeline.nonlinear import NonlinearProblem
 from modeler.pipeline.points import flat_point
-from modeler.pipeline.solving import Iterate
+from modeler.pipeline.watching import Iterate
 from modeler.report.cells import counted, entry_text
-from modeler.report.curves import run_figure
+from modeler.report.curves import Bound, run_figure
 from modeler.report.plane import Plane, plane_figure
 from modeler.report.result import Result
 
@@ -26,8 +28,11 @@ class Trace:
         self._problem, self._then = problem, then
         self._runs: list[list[Array]] = []  # one for each start
         self._iteration = np.inf
+        self._starts: list[Array] = []
 
     def __call__(self, iterate: Iterate) -> Any:
+        if iterate.iteration == 0:
+            self._starts = [*self._starts[:1], iterate._point.copy()]
         if is_planar(self._problem):
             if iterate.iteration < self._iteration or iterate.iteration == 0:
                 self._runs.append([])
@@ -43,13 +48,26 @@ class Trace:
         winner, *others = sorted(runs, key=lambda run: float(np.abs(run[-1] - end).max())) or [[]]
         return [np.array(run) for run in ([*winner, end], *others)]
 
-    def figure(self, result: Result) -> Any:
+    def bound(self, result: Result, best: Result, settings: Settings) -> Bound | None:
+        """What the theory promises for this run, given the `best` answer that is known."""
+        if len(self._starts) != 1 or not best.success or any(step.is_aided for step in result.history):
+            return None
+        prepared = self._problem._prepared
+        return error_bound(
+            prepared, result.method, settings, self._starts[0], flat_point(prepared.model, best)
+        )
+
+    def figure(self, result: Result, settings: Settings | None = None) -> Any:
         title = f"{title_of(self._problem)}: {result.method}, {counted(result.iterations, 'iteration')}"
         if not is_planar(self._problem) or result.status == "unbounded":
-            return run_figure(result, list(self._problem._prepared.model.unknowns), title)
+            bound = settings and self.bound(result, result, settings)
+            return run_figure(result, list(self._problem._prepared.model.unknowns), title, bound)
         path, *others = self.paths(result)
+        aided = [
+            step.iteration for step in result.history if step.is_aided and 0 < step.iteration < len(path)
+        ]
         with np.errstate(all="ignore"):
-            return plane_figure(plane_of(self._problem, result), path, others, title)
+            return plane_figure(plane_of(self._problem, result), path, others, title, aided)
 
 
 def title_of(problem: Problem) -> str:

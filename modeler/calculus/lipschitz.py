@@ -57,11 +57,16 @@ def _origin(split: Split, terms: Sequence[HessianBound]) -> str:
         return (
             "the largest eigenvalue of the constant Hessian" if split.products else "the gradient is constant"
         )
+    ranges: dict[str, dict[str, None]] = {}  # a term in several unknowns has a range for each part
+    for term in terms[:3]:
+        if term.source.span:
+            ranges.setdefault(term.source.span.excerpt, {})[
+                f"[{term.low.min():.4g}, {term.high.max():.4g}]"
+            ] = None
     clauses = [
-        f"the weighted second derivative of `{term.source.span.excerpt}` stays within "
-        f"[{term.low.min():.4g}, {term.high.max():.4g}]"
-        for term in terms[:3]
-        if term.source.span
+        f"the weighted second derivative{'s' * (len(own) > 1)} of `{text}` "
+        f"stay{'s' * (len(own) == 1)} within {' and '.join(own)}"
+        for text, own in ranges.items()
     ]
     return "; ".join([*clauses, "L is the largest eigenvalue of the Hessian with these at their extremes"])
 

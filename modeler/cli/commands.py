@@ -61,7 +61,7 @@ def _solve(arguments: Namespace) -> int:
     finally:
         _report_result(problem, result, chosen.settings.tol, arguments)
     if trace and result.history:
-        save_figure(trace.figure(result), arguments.plot)
+        save_figure(trace.figure(result, chosen.settings), arguments.plot)
     elif trace:
         complain(_NO_PICTURE.format(arguments.plot))
     return int(not result.success)

@@ -50,7 +50,7 @@ def concluded(
     with np.errstate(all="ignore"):
         try:
             if start is not None and settings.abs_tol is None and _ends_above(problem, outcome, tol):
-                outcome = replace(moved(outcome, problem, start), status="stalled")
+                outcome = replace(moved(outcome, problem, start, "restart"), status="stalled")
             if outcome.runaway is not None and (ending := _of_runaway(problem, outcome, settings)):
                 return ending
             if outcome.status == "unbounded":

@@ -26,11 +26,17 @@ _TIGHTER = 100  # the factor on the tolerance of each further run, of which ther
 Resume = Callable[[Outcome, Array, float], Outcome]
 
 
-def moved(outcome: Outcome, problem: CompiledProblem, point: Array) -> Outcome:
-    """The last iteration, ended at another point. Bounds are met exactly, and not just to rounding."""
+def moved(outcome: Outcome, problem: CompiledProblem, point: Array, kind: str = "newton") -> Outcome:
+    """With one more line of history, at another point. Bounds are met exactly, and not just to rounding."""
     point = np.clip(point, *problem._model_ranges.box)
-    last = [line._replace(value=problem.value(point)) for line in outcome.history[-1:]]
-    return replace(outcome, point=point, history=outcome.history[:-1] + last, runaway=None)
+    if not (length := float(np.linalg.norm(point - outcome.point))):
+        return replace(outcome, runaway=None)
+    count, value = outcome.iterations + 1, problem.value(point)
+    last = [
+        line._replace(iteration=count, value=value, kind=kind, length=length, backtracks=0)
+        for line in outcome.history[-1:]
+    ]
+    return replace(outcome, point=point, iterations=count, history=outcome.history + last, runaway=None)
 
 
 @dataclass(eq=False)
@@ -50,14 +56,22 @@ class Improver:
         """False if no remedy gives a point that is verified, or feasible and lower."""
         return any(self._keeps(outcome) for outcome in self._remedies())
 
+    @property
+    def _most_iterations(self) -> int | None:
+        return self.settings.max_iter if self.settings.given("max_iter") else None
+
     def _remedies(self) -> Iterator[Outcome]:
         evidence, outcome, settings = self.examination.evidence, self.outcome, self.settings
         point = outcome.point
-        if evidence.saddle and evidence.step is not None:
+        if evidence.saddle and evidence.step is not None and settings.polish is not False:
             point = point + evidence.step
             if self.resume is not None:
                 yield self.resume(outcome, point, settings.tol)
-        may_refine = settings.polish is not False and point.size <= self.most_columns
+        may_refine = (
+            settings.polish is not False
+            and outcome.iterations != self._most_iterations
+            and point.size <= self.most_columns
+        )
         if may_refine and (better := self._refined(point)) is not None:
             yield moved(outcome, self.problem, better)
         while self.resume is not None and not evidence.verified and self._further_runs < 2:

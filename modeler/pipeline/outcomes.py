@@ -75,7 +75,7 @@ def first_order_result(prepared: CompiledProblem, layout: Layout, task: Task, se
         if not np.isfinite(largest(task.objective.at(start).gradient)):
             return earlier
         again = replace(settings, tol=tol, time_limit=left)
-        outcome = prepared.finish(run(replace(task, start=start), again, earlier))
+        outcome = prepared.finish(run(replace(task, start=start), again, earlier, point is not earlier.point))
         kept = min(len(earlier.history), len(outcome.history) - 1)
         return replace(outcome, history=earlier.history[:kept] + outcome.history[kept:])
 
@@ -106,7 +106,7 @@ def result_of(
         gap=certificate.gap,
         residual=float(outcome.residual),
         method=outcome.method,
-        history=[Step(*progress) for progress in outcome.history],
+        history=[Step.of(*progress) for progress in outcome.history],
         duals=Values("multiplier", partial(_duals, model, certificate) if has_duals else {}),
         certificate=certificate,
         _runs_away=outcome.runaway is not None,

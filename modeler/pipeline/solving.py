@@ -5,11 +5,9 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cached_property
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +15,6 @@ from backends.arrays import Array, largest
 from backends.deadline import OutOfTime, overtime, seconds_left, time_limit
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
-from backends.task import Progress
 from modeler.certificate.candidate import LARGE, SMALL
 from modeler.certificate.check import FEASIBLE
 from modeler.pipeline.compiling import CompiledProblem
@@ -26,16 +23,15 @@ from modeler.pipeline.direct import Candidate, DirectRun, Solvers
 from modeler.pipeline.infeasibility import emptiness
 from modeler.pipeline.nonlinear import NonlinearProblem, compile_problem, for_settings
 from modeler.pipeline.options import Options
-from modeler.pipeline.outcomes import Layout, first_order_result, result_of, result_without_point, values_at
+from modeler.pipeline.outcomes import Layout, first_order_result, result_of, result_without_point
 from modeler.pipeline.parallel import in_order
 from modeler.pipeline.penalizing import penalized_results
 from modeler.pipeline.points import starts_from
 from modeler.pipeline.proximal import proximal_results, proximal_route, proximal_task
 from modeler.pipeline.routes import DirectRoute, direct_is_allowed, direct_route, fallback_route
+from modeler.pipeline.watching import Watcher
 from modeler.reductions.presolve import with_exact_zeros
-from modeler.report.progress import log_step
-from modeler.report.record import Step
-from modeler.report.result import Result, Values
+from modeler.report.result import Result
 from modeler.syntax.tree import Program
 
 _TO_EXPLAIN = 0.5  # seconds past the deadline for naming the constraints that conflict
@@ -45,24 +41,6 @@ _NO_ANSWER = "Stopped without converging: the solver gave no answer; rescale the
 _UNPROVED = (
     "No feasible point was found, but the constraints were not proved to conflict; try rescaling them."
 )
-
-
-class Iterate:
-    """What a callback is given: the fields of a line of the history, and each value by name."""
-
-    def __init__(self, step: Step, prepared: CompiledProblem, point: Array) -> None:
-        self.iteration, self.objective, self.residual, self.time, self.evaluations, self.projections = step
-        self._prepared, self._point = prepared, point
-
-    @cached_property
-    def values(self) -> Values:
-        return Values("`var` or `let`", values_at(self._prepared.model, self._prepared.restore(self._point)))
-
-    def __getitem__(self, name: str) -> Any:
-        return self.values[name]
-
-    def __repr__(self) -> str:
-        return f"<iteration {self.iteration}, objective {self.objective:.10g}>"
 
 
 def solve_prepared(program: Program, prepared: CompiledProblem, options: Options) -> Result:
@@ -110,7 +88,9 @@ def _solve_from_each(
 def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options: Options) -> Result:
     """The first attempt starts where a single solve would, and the others at random."""
     began = time.perf_counter()
-    settings = dataclasses.replace(options.settings, callback=_watcher(prepared, options))
+    is_watched = options.callback is not None or options.settings.verbose
+    watcher = Watcher(prepared, options) if is_watched else None
+    settings = dataclasses.replace(options.settings, callback=watcher)
     with options.blamed(), np.errstate(all="ignore"), time_limit(settings.time_limit):
         best = None
         try:
@@ -140,6 +120,8 @@ def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options
             elif best is not None and best.violation <= settings.tol:
                 message = f"{_CUT_SHORT[status]} before the point was verified."
                 result = dataclasses.replace(best, status=status, message=message)
+    if watcher:
+        watcher.finish(result)
     return dataclasses.replace(result, time=time.perf_counter() - began)
 
 
@@ -271,19 +253,3 @@ def _infeasible(prepared: CompiledProblem, layout: Layout, best: Result | None, 
         if message := prepared.infeasibility(cause):
             return result_without_point(prepared, layout, "infeasible", message)
     return best or result_without_point(prepared, layout, "stalled", _UNPROVED)
-
-
-def _watcher(prepared: CompiledProblem, options: Options) -> Callable[[Progress, Array], bool] | None:
-    callback, verbose = options.callback, options.settings.verbose
-    if callback is None and not verbose:
-        return None
-
-    def watch(progress: Progress, point: Array) -> bool:
-        step = Step(progress.iteration, prepared.as_written(progress.value), *progress[2:])
-        if verbose:
-            log_step(step)
-        # Not any true value: `lambda step: file.write(...)` asks for nothing.
-        answer = callback and callback(Iterate(step, prepared, point))
-        return isinstance(answer, bool | np.bool_) and bool(answer)
-
-    return watch

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from backends.arrays import EPS, Array
 from modeler.data.labelled import Labelled
 from modeler.report.cells import axis_label
-from modeler.report.figures import COLOURS, add_legend, name_axes, new_figure
+from modeler.report.figures import AIDED, AIDED_STYLE, COLOURS, add_legend, name_axes, new_figure
 from modeler.report.plane import Plane, draw_paths
 from modeler.report.record import Record
 
@@ -21,7 +21,15 @@ _MOST_BARS = 20
 Curves = Mapping[str, Sequence[tuple[Any, float]]]  # the points of each, by its legend
 
 
-def run_figure(result: Record, unknowns: Sequence[str], title: str) -> Any:
+class Bound(NamedTuple):
+    """The error in the objective after `k` iterations is at most `constant / (k + shift)`."""
+
+    formula: str
+    constant: float
+    shift: float
+
+
+def run_figure(result: Record, unknowns: Sequence[str], title: str, bound: Bound | None = None) -> Any:
     """The answer's first array, or else the objective; and how the objective closes on its last value."""
     figure, (left, right) = new_figure(2, 11, 4.6, title)
     iterations, objectives = np.array([step[:2] for step in result.history], dtype=float).T
@@ -35,9 +43,27 @@ def run_figure(result: Record, unknowns: Sequence[str], title: str) -> Any:
     else:
         _draw(left, iterations, objectives, COLOURS[0])
         _finish(left, "iteration", "objective", log=_spans_decades(objectives))
-    _draw(right, iterations[errors > 0], errors[errors > 0], COLOURS[1])
+    shown = np.where(errors > 0, errors, np.nan)[: np.flatnonzero(errors > 0).max(initial=-1) + 1]
+    lines = {result.method: _draw(right, iterations[: len(shown)], shown, COLOURS[1])}
+    lines |= _mark_aided(right, result, shown)
+    if bound:
+        lines[f"its bound, {bound.formula}"] = _draw_bound(right, bound, iterations[-1], COLOURS[1])
+    if len(lines) > 1:
+        add_legend(figure, lines)
     _finish(right, "iteration", "distance from the last objective", log=bool((errors > 0).any()))
     return figure
+
+
+def _mark_aided(axes: Any, result: Record, errors: Array) -> dict[str, Any]:
+    at = [k for k, step in enumerate(result.history[: len(errors)]) if step.is_aided]
+    across = [result.history[k].iteration for k in at]
+    return {AIDED: axes.plot(across, errors[at], **AIDED_STYLE)[0]} if at else {}
+
+
+def _draw_bound(axes: Any, bound: Bound, last: float, colour: str) -> Any:
+    counts = np.geomspace(1, max(last, 2), 200)
+    style = {"color": colour, "linewidth": 5, "alpha": 0.3, "solid_capstyle": "butt"}
+    return axes.plot(counts, bound.constant / (counts + bound.shift), **style)[0]
 
 
 def _draw_array(axes: Any, name: str, data: Labelled) -> None:
@@ -63,7 +89,11 @@ def _draw_array(axes: Any, name: str, data: Labelled) -> None:
 
 
 def comparison_figure(
-    results: Sequence[Record], best: float, title: str, planar: tuple[Plane, Mapping[str, Array]] | None
+    results: Sequence[Record],
+    best: float,
+    title: str,
+    planar: tuple[Plane, Mapping[str, Array]] | None,
+    bounds: Mapping[str, Bound],
 ) -> Any:
     """Each method's error by iteration, beside its path in the plane or else its error by time."""
     figure, (left, right) = new_figure(2, 12, 5.6, title)
@@ -80,9 +110,14 @@ def comparison_figure(
         lines[method] = _draw(by_iteration, history[:, 0], error, colour, dashes)
         if not planar:
             _draw(right, 1000 * history[:, 3], error, colour, dashes)
+    for result in (each for each in results if each.history):
+        lines |= _mark_aided(by_iteration, result, np.maximum(errors[result.method], floor))
+        if bound := bounds.get(result.method):
+            colour = lines[result.method].get_color()
+            lines[f"bound {bound.formula}"] = _draw_bound(by_iteration, bound, result.iterations, colour)
     lengths = [max(history[-1, 0], 1) for history in histories.values()]
-    # On linear axes, the quick methods would be a line along the edge.
-    uneven = bool(lengths) and max(lengths) > 8 * min(lengths)
+    # A logarithmic axis bends a linear rate into a leap, so it is only for where a method would vanish.
+    uneven = bool(lengths) and max(lengths) > 50 * min(lengths)
     if uneven:
         by_iteration.set_xscale("symlog", linthresh=1, linscale=0.3)
         by_iteration.xaxis.set_major_formatter("{x:,.0f}")

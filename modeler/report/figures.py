@@ -19,6 +19,15 @@ FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333")
 FONT_SIZE = 13
+AIDED = "not the method's step"
+AIDED_STYLE = {
+    "marker": "D",
+    "markersize": 8,
+    "color": "black",
+    "fillstyle": "none",
+    "linestyle": "",
+    "zorder": 3.5,
+}
 
 
 def check_figure_destination(path: Path) -> None:

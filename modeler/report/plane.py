@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from backends.arrays import Array
-from modeler.report.figures import COLOURS, add_legend, name_axes, new_figure
+from modeler.report.figures import AIDED, AIDED_STYLE, COLOURS, add_legend, name_axes, new_figure
 
 _GRID = 110
 _LEVELS = 14
@@ -30,11 +30,15 @@ class Plane(NamedTuple):
     breaches: Callable[[Array], Array] | None = None
 
 
-def plane_figure(plane: Plane, path: Array, others: Sequence[Array], title: str) -> Any:
+def plane_figure(
+    plane: Plane, path: Array, others: Sequence[Array], title: str, aided: Sequence[int] = ()
+) -> Any:
     """One run, and more faintly those from other starts. A path has a row for each iterate."""
     figure, (axes,) = new_figure(1, 8, 6.8, title)
     entries = _scenery(axes, plane, np.vstack([path, *others]))
     entries["iterates"] = _path(axes, path, COLOURS[1])
+    if aided:
+        [entries[AIDED]] = axes.plot(*path[list(aided)].T, **AIDED_STYLE)
     for other in others:
         [entries["other starts"]] = axes.plot(
             *other.T, color="0.35", linewidth=0.9, marker="o", markersize=4, markevery=[0], zorder=2.5

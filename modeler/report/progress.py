@@ -6,6 +6,7 @@ import contextlib
 import os
 import sys
 import time
+from collections.abc import Sequence
 
 from modeler.report.cells import number
 from modeler.report.record import Step
@@ -14,10 +15,33 @@ _QUIET_SECONDS = 1.0
 _REFRESH_SECONDS = 0.1
 
 
-def log_step(step: Step) -> None:
-    """A line for `verbose`, for each of the first iterations and then for ever fewer."""
-    if step.iteration % 10 ** max(len(str(step.iteration)) - 1, 0) == 0:
-        print(describe_step(step), file=sys.stderr, flush=True)
+class IterationTable:
+    """What `verbose` prints: a row for each of the first iterations, then for ever fewer."""
+
+    def __init__(self, names: Sequence[str], measure: str) -> None:
+        """`names` are those of the point's entries, if it is to be shown."""
+        self._header = ["iteration", "kind", "objective", measure, "step", "backtracks", *names]
+        self._widths = [9, 7, 17, 9, 9, 10, *(max(len(name), 13) for name in names)]
+        self._started = False
+
+    @staticmethod
+    def is_due(step: Step) -> bool:
+        return step.iteration % 10 ** max(len(str(step.iteration)) - 2, 0) == 0 or step.kind == "restart"
+
+    def show(self, step: Step, residual: float, point: Sequence[float]) -> None:
+        if step.kind == "start" or not self._started:
+            self._write(self._header)
+        self._started = True
+        numbers = [
+            number(step.objective, 10),
+            number(residual, 3),
+            number(step.length, 3),
+            str(step.backtracks),
+        ]
+        self._write([str(step.iteration), step.kind, *numbers, *(number(entry, 7) for entry in point)])
+
+    def _write(self, cells: Sequence[str]) -> None:
+        print("  ".join(map(str.rjust, cells, self._widths)), file=sys.stderr, flush=True)
 
 
 def describe_step(step: Step) -> str:

@@ -14,15 +14,38 @@ from modeler.data.labelled import Labelled, Labels
 COUNTS = ("iterations", "evaluations", "gradients", "projections", "inner_iterations", "eigenpairs")
 
 
-class Step(NamedTuple):
-    """One line of a result's history. The counts and the time run from the start of the solve."""
-
+class _Line(NamedTuple):
     iteration: int
     objective: float
     residual: float
     time: float
     evaluations: int
     projections: int
+
+
+class Step(_Line):
+    """One line of a result's history. The counts and the time run from the start of the solve.
+
+    It unpacks to six numbers. The other fields have only names.
+    """
+
+    kind = "method"  # or "start", "newton", "check", "restart" or "solver"
+    length = float("nan")  # the Euclidean distance from the iterate before
+    backtracks = 0
+
+    @classmethod
+    def of(cls, *fields: Any) -> Step:
+        step = cls(*fields[:6])
+        step.kind, step.length, step.backtracks = fields[6:]
+        return step
+
+    @property
+    def is_aided(self) -> bool:
+        """Whether something other than the method took this step."""
+        return self.kind in ("newton", "check", "restart")
+
+    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+        return super()._asdict() | {"kind": self.kind, "length": self.length, "backtracks": self.backtracks}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

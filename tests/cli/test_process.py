@@ -44,7 +44,7 @@ def test_a_reader_that_has_left(start, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_during_a_solve_reports_the_point_so_far(start):
     process = start(ENDLESS, "--verbose", "--json", "--no-polish", "--method", "sgp", "--tol", "1e-15")
-    while b"iteration 20 " not in (line := process.stderr.readline()):
+    while (line := process.stderr.readline()).split()[:1] != [b"20"]:
         assert line
     process.send_signal(signal.SIGINT)
     out, err = process.communicate(timeout=60)
