@@ -99,5 +99,5 @@ def test_the_bounds_in_a_comparison_lie_above_the_runs():
         if bound := table._bounds.get(result.method):
             errors = np.array([step.objective for step in result.history[1:]]) - (20 - C @ answer / 2)
             assert np.all(errors <= bound.constant / (np.arange(1, len(errors) + 1) + bound.shift))
-    assert sum("bound" in text.get_text() for text in table.plot().legends[0].get_texts()) == 2
+    assert len(table.plot().axes[1].get_legend().get_texts()) == 2
     assert not modeler.compare(VALLEY)._bounds

@@ -72,7 +72,7 @@ def _term(each: Written, symbol: tree.Expr) -> tuple[int, tree.Expr]:
     is_array = each.excess.size > 1
     if loops:
         is_array = any(each.model.shapes.get(side) for side in (left, right))
-        axes = len(each.constraint.shape) - len(loops.names) if is_array else 0
+        axes = len(each.constraint.shape) - len(loops.targets) if is_array else 0
         symbol = tree.Index(span, symbol, (*loops.names, *[tree.Colon(span)] * axes))
     term = tree.Call(span, "dot", (symbol, body)) if is_array else tree.Binary(span, "*", symbol, body)
     return sign, tree.Reduction(span, "sum", term, loops) if loops else term

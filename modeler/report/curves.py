@@ -11,7 +11,7 @@ import numpy as np
 from backends.arrays import EPS, Array
 from modeler.data.labelled import Labelled
 from modeler.report.cells import axis_label
-from modeler.report.figures import AIDED, AIDED_STYLE, COLOURS, add_legend, name_axes, new_figure
+from modeler.report.figures import AIDED, AIDED_STYLE, COLOURS, FONT_SIZE, add_legend, name_axes, new_figure
 from modeler.report.plane import Plane, draw_paths
 from modeler.report.record import Record
 
@@ -114,7 +114,10 @@ def comparison_figure(
         lines |= _mark_aided(by_iteration, result, np.maximum(errors[result.method], floor))
         if bound := bounds.get(result.method):
             colour = lines[result.method].get_color()
-            lines[f"bound {bound.formula}"] = _draw_bound(by_iteration, bound, result.iterations, colour)
+            line = _draw_bound(by_iteration, bound, result.iterations, colour)
+            line.set_label(f"bound {bound.formula}")
+    if bounds:
+        by_iteration.legend(loc="best", frameon=False, fontsize=FONT_SIZE - 1)
     lengths = [max(history[-1, 0], 1) for history in histories.values()]
     # A logarithmic axis bends a linear rate into a leap, so it is only for where a method would vanish.
     uneven = bool(lengths) and max(lengths) > 50 * min(lengths)
