@@ -1,0 +1,1 @@
+"""Models with nonconvex constraints, beside SLSQP, trust-constr and IPOPT."""
