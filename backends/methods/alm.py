@@ -21,6 +21,7 @@ _PROGRESS, _GROWTH = 0.25, 10.0  # the fall of the residuals that spares a round
 _MOST_PENALTY, _MOST_MULTIPLIER = 1e12, 1e12  # both scaled
 _ROUNDS, _RESCALED_ROUNDS = 60, 12
 _RESTARTS = 6  # from beside a stationary point of the violation
+_NEARLY_FEASIBLE = 0.1
 _FAR = 1e15  # in units of the start
 
 
@@ -82,6 +83,15 @@ def _rounds(
     def violation(of: Evaluation) -> float:
         return largest(program.excess(of.rows) / scaling.rows)
 
+    def finish(guess: Array | None) -> Evaluation | None:
+        if not program.takes_newton_steps or settings.polish is False:
+            return None
+        found = finished(program, at, guess, scaling, tol)
+        return found and program.functions.at(program.project(found.point))
+
+    if violation(at) <= _NEARLY_FEASIBLE and (found := finish(None)):
+        yield Iterate(found, violation(found))
+        return Ending("converged", found)
     previous = math.inf
     for count in range(_ROUNDS):
         terms, before = program.penalty(multipliers, scaling.weights(penalty)), at
@@ -110,11 +120,9 @@ def _rounds(
             _MOST_MULTIPLIER * scaling.objective / scaling.rows,
         )
         multipliers = np.clip(terms.multipliers(at.rows), -limit, limit)
-        may_finish = program.takes_newton_steps and settings.polish is not False
-        if may_finish and (found := finished(program, at, multipliers, scaling, tol)):
-            at = program.functions.at(program.project(found[0].point))
-            yield Iterate(at, violation(at))
-            return Ending("converged", at)
+        if found := finish(multipliers):
+            yield Iterate(found, violation(found))
+            return Ending("converged", found)
         worth = float(np.abs(multipliers) @ np.abs(residuals))
         if (
             solved

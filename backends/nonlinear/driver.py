@@ -20,7 +20,9 @@ from backends.sets.base import ProjectionFailed
 from backends.settings import Settings
 from backends.task import Outcome, Progress
 
-FIRST_PENALTY = 10.0
+# For an objective and rows of unit slope. It is weak, so that the objective has a say in which part of the
+# set is reached; a round that strays is run again with a firmer one.
+FIRST_PENALTY = 0.1
 
 _REASONS = {
     "infeasible": "no feasible point was found",

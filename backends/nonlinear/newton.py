@@ -17,6 +17,7 @@ _CORRECTIONS = 4
 _INEXACT = 1e-2  # a subproblem is solved once it can gain only this share of what the next update does
 _CONTRACTION = 0.9  # Newton's steps shrink faster than this near any minimum, even one as flat as t^8
 _LOCAL = 0.3  # a longer step, in units of the unknowns, is left to the subproblems
+_BESIDE = 0.1  # a start this near to a minimum asks for that one
 _FINISHING_STEPS = 80
 
 
@@ -95,12 +96,13 @@ class NewtonSubproblems:
 
 
 def finished(
-    program: NonlinearProgram, at: Evaluation, multipliers: Array, scaling: Scaling, tol: float
-) -> tuple[Evaluation, Array] | None:
-    """The KKT point that full Newton steps reach, if they contract, with the inertia of a minimum."""
-    if program.in_region.any():
-        multipliers = fitted_multipliers(program, at, scaling, multipliers)
-    longest, lapses, least = _LOCAL, 0, scaling.objective
+    program: NonlinearProgram, at: Evaluation, multipliers: Array | None, scaling: Scaling, tol: float
+) -> Evaluation | None:
+    """The KKT point that full Newton steps reach, if they contract. A start has no multipliers."""
+    reach = _BESIDE if multipliers is None else _LOCAL
+    if multipliers is None or program.in_region.any():
+        multipliers = fitted_multipliers(program, at, scaling, 0 * at.rows if multipliers is None else multipliers)
+    longest, lapses, least = reach, 0, scaling.objective
     for _ in range(_FINISHING_STEPS):
         # Rows are sized afresh, as the gradient of a degenerate one fades on the way.
         scaling = program.scaling(at, scaling.units)
@@ -117,12 +119,12 @@ def finished(
         is_spent = excess <= 1e-13 and worth <= rounding(at, step.multipliers)
         if length > longest:
             lapses += 1
-            if is_spent or length > _LOCAL or lapses > 2:
-                return (at, multipliers) if is_spent or (length <= tol and excess <= 1e-11) else None
+            if is_spent or length > reach or lapses > 2:
+                return at if is_spent or (length <= tol and excess <= 1e-11) else None
         trial = program.functions.at(np.clip(at.point + step.vector, program.lower, program.upper))
         if not is_finite(trial) or trial.singularities > at.singularities:
             return None
         at, multipliers, longest = trial, step.multipliers, _CONTRACTION * length
         if length <= 1e-4 * tol:
-            return (at, multipliers) if excess <= tol else None
+            return at if excess <= tol else None
     return None

@@ -157,8 +157,11 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
     # A residual within its rounding is zero, or else the rows of a degenerate vertex would never meet.
     residuals = np.where(np.abs(model.residuals) <= ROUNDING / 4 * model.sizes, 0.0, model.residuals)
     working, seen = equal | (residuals >= 0), Counter[bytes]()
-    roots = np.sqrt(np.abs(hessian.matrix.diagonal()))
-    scale = equilibrated(np.vstack([jacobian, roots if roots.any() else terms]))
+    scale = _units(jacobian, hessian, terms)
+    if (model.curved & working).any():
+        # A slack that is squared has next to no slope, and only the rows' curvature gives it a unit.
+        fitted = Face(jacobian, working, scale).multipliers(model.gradient)
+        scale = _units(jacobian, *model.second_order(np.where(equal, fitted, np.maximum(fitted, 0.0))))
     weights = np.linalg.norm(jacobian * scale, axis=1)
     settled, ray, refitted = False, None, -1
     for change in range(most_changes):
@@ -229,6 +232,11 @@ def newton_decrement(model: Expansion, most_changes: int) -> Decrement:
     return Decrement(
         step, gain, hidden, multipliers, hessian, terms, face, axes, scale, tight, settled, change + 1, ray
     )
+
+
+def _units(jacobian: Array, hessian: Hessian, terms: Array) -> Array:
+    roots = np.sqrt(np.abs(hessian.matrix.diagonal()))
+    return equilibrated(np.vstack([jacobian, roots if roots.any() else terms]))
 
 
 def _slope_errors(errors: Array, vectors: Array, scale: Array, face: Face) -> Array:

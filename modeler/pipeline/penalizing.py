@@ -22,7 +22,7 @@ from modeler.recognition.violation import violation
 from modeler.reductions.nonlinear import NonlinearReduction
 from modeler.report.result import Result
 
-_FIRM = 1e4  # times the first penalty, for a run that must stay near the constraints from its start
+_RESUMED, _FIRM = 1e3, 1e5  # first penalties of runs that must stay near the constraints
 
 
 def why_needed(problem: NonlinearProblem) -> str:
@@ -58,7 +58,7 @@ def penalized_results(
     attempts = [(problem.reduction, FIRST_PENALTY)]
     attempts += [(problem.in_rows, FIRST_PENALTY)] * (problem.in_rows is not problem.reduction)
     earlier = None
-    for reduction, penalty in [*attempts, (problem.in_rows, _FIRM * FIRST_PENALTY)]:
+    for reduction, penalty in [*attempts, (problem.in_rows, _FIRM)]:
         attempt = _Attempt(problem, reduction, settings)
         start = problem.start(reduction, attempt.program, starts, seed, scatter)
         outcome = attempt.run(start, settings, earlier, penalty)
@@ -86,7 +86,7 @@ class _Attempt:
         start = self.program.project(self._reduction.extend(point))
         if not is_finite(self.program.functions.at(start)):
             return earlier
-        return self.run(start, replace(self._settings, tol=tol), earlier, _FIRM**0.5 * FIRST_PENALTY)
+        return self.run(start, replace(self._settings, tol=tol), earlier, _RESUMED)
 
 
 def _message(problem: NonlinearProblem, result: Result, point: Array, is_feasible: bool, tol: float) -> str:
