@@ -15,12 +15,16 @@ import numpy as np
 from backends.arrays import Array, largest
 from backends.nonlinear.newton import finished
 from backends.nonlinear.program import Evaluation, NonlinearProgram, Penalty, Scaling, is_finite
+from backends.nonlinear.sizing import resized
 from backends.settings import Settings
 
 _PROGRESS, _GROWTH = 0.25, 10.0  # the fall of the residuals that spares a round this growth of the penalty
 _MOST_PENALTY, _MOST_MULTIPLIER = 1e12, 1e12  # both scaled
 _ROUNDS, _RESCALED_ROUNDS = 60, 12
-_RESTARTS = 6  # from beside a stationary point of the violation
+_RESTARTS = 7  # from beside a stationary point of the violation
+# For an objective and rows of unit slope. It is weak, so that the objective has a say in which part of the
+# set is reached; a round that strays is run again with a firmer one.
+_FIRST_PENALTY = 0.1
 _NEARLY_FEASIBLE = 0.1
 _FAR = 1e15  # in units of the start
 
@@ -47,9 +51,12 @@ class Ending(NamedTuple):
 
 
 def alm(
-    program: NonlinearProgram, subproblems: Subproblems, at: Evaluation, settings: Settings, penalty: float
+    program: NonlinearProgram, subproblems: Subproblems, at: Evaluation, settings: Settings, firmness: float
 ) -> Generator[Iterate, None, Ending]:
-    """`penalty` is the first one, for an objective and rows of unit slope."""
+    """`firmness` is a factor on the first penalty."""
+    # Residuals add up along a chain of equations, whose normal matrix has a condition of their number squared.
+    chained = max(np.count_nonzero(program.equal & ~program.in_region) / 10, 1.0) ** 2
+    penalty = min(_FIRST_PENALTY * firmness * chained, _MOST_PENALTY / 100)
     random, start = np.random.default_rng(settings.seed), at
     scaling = program.scaling(at, program.least_units(at.point))
     least, nearest = math.inf, at
@@ -59,9 +66,13 @@ def alm(
             return ending
         if (violation := float(np.linalg.norm(program.excess(ending.at.rows) / scaling.rows))) < least:
             least, nearest = violation, ending.at
-        # The first restart leaves a saddle of the violation, and later ones its valley.
-        centre = nearest.point if attempt % 2 == 0 else start.point
-        spread = np.maximum(program.sizes(centre), scaling.units) * min(0.03 * 5.0**attempt, 3.0)
+        penalty = min(penalty * (_GROWTH if attempt else _GROWTH**3), _MOST_PENALTY / 100)
+        if attempt == 0:  # the objective may have led it astray, or the start be of the wrong size
+            at = program.functions.at(resized(program, start.point))
+            continue
+        # The next restart leaves a saddle of the violation, and later ones its valley.
+        centre = nearest.point if attempt % 2 else start.point
+        spread = np.maximum(program.sizes(centre), scaling.units) * min(0.03 * 5.0 ** (attempt - 1), 3.0)
         for _ in range(20):
             at = program.functions.at(program.project(centre + spread * random.standard_normal(centre.size)))
             if is_finite(at) and at.singularities <= start.singularities:
@@ -69,7 +80,6 @@ def alm(
             spread = spread / 2
         else:
             break
-        penalty *= _GROWTH
     return Ending("infeasible", nearest)
 
 
@@ -78,7 +88,7 @@ def _rounds(
 ) -> Generator[Iterate, None, Ending]:
     least_units, tol = program.least_units(at.point), settings.tol
     scaling = first = program.scaling(at, least_units)
-    multipliers, stuck = np.zeros(at.rows.size), 0
+    multipliers, stuck, lowest = np.zeros(at.rows.size), 0, at.value
 
     def violation(of: Evaluation) -> float:
         return largest(program.excess(of.rows) / scaling.rows)
@@ -138,6 +148,8 @@ def _rounds(
         if count < _RESCALED_ROUNDS:
             scaling = _rescaled(scaling, program.scaling(at, least_units))
         previous = largest(residuals / scaling.rows)
+    if at.value < lowest and largest(at.point / first.units) > _FAR**0.4 and violation(at) <= tol:
+        return Ending("diverged", at)
     return Ending("infeasible" if violation(at) > tol else "stalled", at)
 
 

@@ -20,10 +20,6 @@ from backends.sets.base import ProjectionFailed
 from backends.settings import Settings
 from backends.task import Outcome, Progress
 
-# For an objective and rows of unit slope. It is weak, so that the objective has a say in which part of the
-# set is reached; a round that strays is run again with a firmer one.
-FIRST_PENALTY = 0.1
-
 _REASONS = {
     "infeasible": "no feasible point was found",
     "stalled": "the multipliers did not settle",
@@ -45,7 +41,7 @@ def run_alm(
     start: Array,
     settings: Settings,
     earlier: Outcome | None = None,
-    penalty: float = FIRST_PENALTY,
+    firmness: float = 1.0,
 ) -> Outcome:
     """A success is a proposal, for a certificate to decide. Counts and history go on from `earlier`."""
     counted, history = _Counted(program), list(earlier.history) if earlier else []
@@ -71,7 +67,7 @@ def run_alm(
         return bool(settings.callback(history[-1], point))
 
     with np.errstate(all="ignore"):
-        status, reason, point = _iterated(program, subproblems, start, settings, penalty, record, history)
+        status, reason, point = _iterated(program, subproblems, start, settings, firmness, record, history)
     return Outcome(
         status=status,
         message=f"{MESSAGES[status].partition('; the point is')[0]}{reason}.",
@@ -94,7 +90,7 @@ def _iterated(
     subproblems: Subproblems,
     start: Array,
     settings: Settings,
-    penalty: float,
+    firmness: float,
     record: Callable[[Iterate], bool],
     history: list[Progress],
 ) -> tuple[str, str, Array | None]:
@@ -103,7 +99,7 @@ def _iterated(
         at = program.functions.at(start)
         sizes = program.scaling(at, program.least_units(start)).rows
         iterate = Iterate(at, largest(program.excess(at.rows) / sizes))
-        iterates = alm(program, subproblems, at, settings, penalty)
+        iterates = alm(program, subproblems, at, settings, firmness)
         while len(history) <= settings.max_iter:
             if record(iterate):
                 return "interrupted", "", None

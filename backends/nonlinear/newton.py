@@ -12,13 +12,13 @@ from backends.nonlinear.program import Evaluation, NonlinearProgram, Penalty, Sc
 from backends.nonlinear.step import LEAST_DAMPING, STIFF, NewtonStep, QuadraticModel, fitted_multipliers
 
 _MOST_STEPS = 200  # on one subproblem
-_ARMIJO = 1e-4
+_ARMIJO, _FIRST_DAMPING = 1e-4, 1e-4
 _CORRECTIONS = 4
 _INEXACT = 1e-2  # a subproblem is solved once it can gain only this share of what the next update does
 _CONTRACTION = 0.9  # Newton's steps shrink faster than this near any minimum, even one as flat as t^8
 _LOCAL = 0.3  # a longer step, in units of the unknowns, is left to the subproblems
 _BESIDE = 0.1  # a start this near to a minimum asks for that one
-_FINISHING_STEPS = 80
+_FINISHING_STEPS, _FINISHING_FACES = 80, 5
 
 
 class NewtonSubproblems:
@@ -28,7 +28,7 @@ class NewtonSubproblems:
     """
 
     def __init__(self, program: NonlinearProgram) -> None:
-        self._program, self._damping, self._radius = program, 1e-4, 1.0
+        self._program, self._damping, self._radius = program, _FIRST_DAMPING, 1.0
         self.projections = 0
 
     def descend(
@@ -36,6 +36,8 @@ class NewtonSubproblems:
     ) -> Generator[Evaluation, None, bool]:
         """Yields the iterates, and returns whether the last one solves the subproblem."""
         program, multipliers = self._program, penalty.centre
+        if not multipliers.any():  # a fresh start
+            self._damping, self._radius = _FIRST_DAMPING, 1.0
         for count in range(_MOST_STEPS):
             scaling = scaling._replace(units=np.maximum(scaling.units, program.sizes(at.point)))
             model = QuadraticModel(program, at, at.hessian(multipliers), penalty, scaling)
@@ -101,7 +103,9 @@ def finished(
     """The KKT point that full Newton steps reach, if they contract. A start has no multipliers."""
     reach = _BESIDE if multipliers is None else _LOCAL
     if multipliers is None or program.in_region.any():
-        multipliers = fitted_multipliers(program, at, scaling, 0 * at.rows if multipliers is None else multipliers)
+        multipliers = fitted_multipliers(
+            program, at, scaling, 0 * at.rows if multipliers is None else multipliers
+        )
     longest, lapses, least = reach, 0, scaling.objective
     for _ in range(_FINISHING_STEPS):
         # Rows are sized afresh, as the gradient of a degenerate one fades on the way.
@@ -110,7 +114,7 @@ def finished(
         force = largest(multipliers * scaling.rows) / scaling.objective
         penalty = program.penalty(multipliers, scaling.weights(STIFF * max(force, 1.0)), on_all=True)
         model = QuadraticModel(program, at, at.hessian(multipliers), penalty, scaling)
-        step = model.minimized(LEAST_DAMPING, multipliers)
+        step = model.minimized(LEAST_DAMPING, multipliers, _FINISHING_FACES)
         if step is None:
             return None
         length = largest(step.vector / scaling.units)
@@ -126,5 +130,15 @@ def finished(
             return None
         at, multipliers, longest = trial, step.multipliers, _CONTRACTION * length
         if length <= 1e-4 * tol:
-            return at if excess <= tol else None
+            return _with_zeros(program, at, step.vector) or (at if excess <= tol else None)
     return None
+
+
+def _with_zeros(program: NonlinearProgram, at: Evaluation, step: Array) -> Evaluation | None:
+    """The limit of entries that the steps only shrink, as at a cusp; `None` if it is any less feasible."""
+    fading = (np.abs(at.point) <= np.abs(step) / (1 - _CONTRACTION)) & (at.point != 0)
+    if not fading.any():
+        return None
+    limit = program.functions.at(np.clip(at.point * ~fading, program.lower, program.upper))
+    is_usable = is_finite(limit) and limit.singularities <= at.singularities
+    return limit if is_usable and np.all(program.excess(limit.rows) <= program.excess(at.rows)) else None

@@ -54,7 +54,9 @@ class QuadraticModel:
         change = at.gradient @ vector + vector @ self.hessian.times(vector) / 2
         return penalty.value(at.rows) - penalty.value(at.rows + at.jacobian @ vector) - float(change)
 
-    def minimized(self, damping: float, guess: Array | None = None) -> NewtonStep | None:
+    def minimized(
+        self, damping: float, guess: Array | None = None, faces: int = _ROUNDS
+    ) -> NewtonStep | None:
         """`guess` holds multipliers that show the active set. `None` if no damping makes the model convex."""
         at, penalty, below, above = self.at, self.penalty, self.below, self.above
         slope, active = self.slope, penalty.curved(at.rows)
@@ -67,7 +69,7 @@ class QuadraticModel:
         low, high = fixed | (below >= -self._near) & (slope > 0), (above <= self._near) & (slope < 0)
         outside = np.where(active, 0.0, penalty.multipliers(at.rows) if guess is None else guess)
         best = None
-        for count in range(_ROUNDS):
+        for count in range(faces):
             check_deadline()
             step = self._on_face(low, high, active, outside, damping)
             if step is None:

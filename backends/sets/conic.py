@@ -93,7 +93,10 @@ class ConicSet(ConvexSet):
 
     @cached_property
     def bounded(self) -> bool:  # type: ignore[override]
-        """Any ray of the set would lead downhill for a random slope or for its opposite."""
+        """Any ray of the set would lead downhill for a random slope or for its opposite.
+
+        That is a probe and no proof, so it only guides the choice of method.
+        """
         lower, upper = self._bounding_box
         open_ended = np.isinf(lower) | np.isinf(upper)
         if not open_ended.any():
@@ -119,7 +122,7 @@ class ConicSet(ConvexSet):
         except (Unbounded, ProjectionFailed):
             return np.inf
         # On an unbounded set, a residual in the dual can hide an endless gentle descent.
-        if solution.error > POLISHED / 30 and not self.bounded:
+        if solution.error > POLISHED / 30 and not np.isfinite(self._bounding_box).all():
             return np.inf
         units, best = self._prepared.units[: self.size], solution.point[: self.size]
         length = max(largest(best / units), largest(point / units), largest(self.center() / units))

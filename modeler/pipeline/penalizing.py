@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from backends.arrays import Array
-from backends.nonlinear.driver import FIRST_PENALTY, run_alm
+from backends.nonlinear.driver import run_alm
 from backends.nonlinear.program import is_finite
 from backends.option_checks import owners, spelt
 from backends.sets.base import EmptySet
@@ -22,7 +22,7 @@ from modeler.recognition.violation import violation
 from modeler.reductions.nonlinear import NonlinearReduction
 from modeler.report.result import Result
 
-_RESUMED, _FIRM = 1e3, 1e5  # first penalties of runs that must stay near the constraints
+_RESUMED, _FIRM = 1e4, 1e6  # factors on the first penalty, for runs that must stay near the constraints
 
 
 def why_needed(problem: NonlinearProblem) -> str:
@@ -55,13 +55,13 @@ def penalized_results(
     check_options(problem, settings)
     if problem.feasible_set.normalised.empty:
         raise EmptySet("the constraints contradict each other")
-    attempts = [(problem.reduction, FIRST_PENALTY)]
-    attempts += [(problem.in_rows, FIRST_PENALTY)] * (problem.in_rows is not problem.reduction)
+    attempts = [(problem.reduction, 1.0)]
+    attempts += [(problem.in_rows, 1.0)] * (problem.in_rows is not problem.reduction)
     earlier = None
-    for reduction, penalty in [*attempts, (problem.in_rows, _FIRM)]:
+    for reduction, firmness in [*attempts, (problem.in_rows, _FIRM)]:
         attempt = _Attempt(problem, reduction, settings)
         start = problem.start(reduction, attempt.program, starts, seed, scatter)
-        outcome = attempt.run(start, settings, earlier, penalty)
+        outcome = attempt.run(start, settings, earlier, firmness)
         earlier, certificate = concluded(problem.judged, outcome, settings, resume=attempt.resume)
         result = result_of(problem.judged, layout, earlier, certificate)
         is_feasible = result.violation <= max(FEASIBLE, settings.tol)
@@ -77,8 +77,8 @@ class _Attempt:
         self._problem, self._reduction, self._settings = problem, reduction, settings
         self.program = reduction.program()
 
-    def run(self, start: Array, settings: Settings, earlier: Outcome | None, penalty: float) -> Outcome:
-        outcome = self._problem.finish(run_alm(self.program, start, settings, earlier, penalty))
+    def run(self, start: Array, settings: Settings, earlier: Outcome | None, firmness: float) -> Outcome:
+        outcome = self._problem.finish(run_alm(self.program, start, settings, earlier, firmness))
         kept = earlier.history if earlier else []
         return replace(outcome, history=kept + outcome.history[len(kept) :])
 
@@ -92,7 +92,7 @@ class _Attempt:
 def _message(problem: NonlinearProblem, result: Result, point: Array, is_feasible: bool, tol: float) -> str:
     if result.status == "stationary" and problem.unproved:
         return f"Converged to a stationary point; {not_proved(problem.unproved)}, so a better one may exist."
-    if is_feasible:
+    if is_feasible or result._runs_away:
         return result.message
     constraints = problem.model.constraints
     broken = [

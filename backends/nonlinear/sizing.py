@@ -1,0 +1,27 @@
+"""The size that the constraints ask of a point, when nothing else tells the unknowns' units."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from backends.arrays import Array
+from backends.nonlinear.program import NonlinearProgram, is_finite
+
+_DECADES = 12
+
+
+def resized(program: NonlinearProgram, point: Array) -> Array:
+    """The point times a power of ten: the median, over broken rows, of the nearest that turns their sign."""
+    at = program.functions.at(point)
+    signs, broken = np.sign(at.rows), program.excess(at.rows) > 0
+    waiting, powers = broken.copy(), []
+    for power in (sign * decade for decade in range(1, _DECADES + 1) for sign in (1, -1)):
+        if 2 * len(powers) >= broken.sum():
+            break
+        turned = waiting & (signs * program.functions.at(program.project(point * 10.0**power)).rows < 0)
+        waiting, powers = waiting & ~turned, powers + [power] * int(turned.sum())
+    # The sign turns somewhere within that decade.
+    if not powers or 2 * len(powers) < broken.sum() or abs(power := np.median(powers)) <= 1:
+        return point
+    trial = program.functions.at(program.project(point * 10.0 ** (power - np.sign(power) / 2)))
+    return trial.point if is_finite(trial) and trial.singularities <= at.singularities else point
