@@ -54,7 +54,7 @@ def alm(
     program: NonlinearProgram, subproblems: Subproblems, at: Evaluation, settings: Settings, firmness: float
 ) -> Generator[Iterate, None, Ending]:
     """`firmness` is a factor on the first penalty."""
-    # Residuals add up along a chain of equations, whose normal matrix has a condition of their number squared.
+    # Residuals add up along a chain of equations, whose normal matrix's condition is their number squared.
     chained = max(np.count_nonzero(program.equal & ~program.in_region) / 10, 1.0) ** 2
     penalty = min(_FIRST_PENALTY * firmness * chained, _MOST_PENALTY / 100)
     random, start = np.random.default_rng(settings.seed), at
