@@ -49,18 +49,15 @@ class CompiledProblem:
     is_nonconvex = False  # only the augmented Lagrangian can take it
     unproved: tuple[BoundConstraint, ...] = ()  # the constraints that are not proved convex
 
-    def __init__(self, model: BoundModel) -> None:
+    def __init__(self, model: BoundModel, feasible_set: FeasibleSet | None = None) -> None:
         self.model, self._sign = model, -1.0 if model.maximize else 1.0
         self._declared = list(model.unknowns.values())
         self._symmetry = Symmetry(self._declared)
         self._minimised = algebra.scale(model.objective, self._sign)
-        self.feasible_set = self._recognised()
+        self.feasible_set = feasible_set or recognise(model.point, self._declared, model.constraints)
         # What no route can take is refused here. The rest is built when a route asks for it.
         if self.composite is None and isinstance(self.form, Epigraph) and self.conic is None:
             _ = self._solved_set
-
-    def _recognised(self) -> FeasibleSet:
-        return recognise(self.model.point, self._declared, self.model.constraints)
 
     @property
     def convex_part(self) -> FeasibleSet:

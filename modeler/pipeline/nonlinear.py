@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from backends.arrays import Array
 from backends.nonlinear.program import NonlinearProgram, is_finite
+from backends.nonlinear.sizing import resized
 from backends.sets.box import Box
 from backends.settings import Settings
 from modeler.calculus.convexity import Proof, Prover
@@ -27,10 +28,19 @@ from modeler.reductions.nonlinear import NonlinearReduction, has_rows, kinks_of
 
 
 def compile_problem(model: BoundModel) -> CompiledProblem:
+    convex, refusals = _recognised(model)
     try:
-        return CompiledProblem(model)
-    except NotConvex as refusal:
-        return NonlinearProblem(model, refusal)
+        if not refusals:
+            return CompiledProblem(model, convex)
+    except NotConvex as refusal:  # of a kink in the objective
+        return NonlinearProblem(model, refusal, convex)
+    return NonlinearProblem(model, refusals[0], convex, refusals)
+
+
+def _recognised(model: BoundModel) -> tuple[FeasibleSet, list[NotConvex]]:
+    """The set of the convex conditions, and a refusal for each of the others."""
+    refusals: list[NotConvex] = []
+    return recognise(model.point, list(model.unknowns.values()), model.constraints, refusals), refusals
 
 
 def for_settings(problem: CompiledProblem, settings: Settings) -> CompiledProblem:
@@ -38,7 +48,7 @@ def for_settings(problem: CompiledProblem, settings: Settings) -> CompiledProble
     if settings.convex:
         require_convex(problem)
     if settings.method == "alm" and not isinstance(problem, NonlinearProblem):
-        return NonlinearProblem(problem.model, None)
+        return NonlinearProblem(problem.model, None, problem.feasible_set)
     return problem
 
 
@@ -56,12 +66,17 @@ def require_convex(problem: CompiledProblem) -> None:
 class NonlinearProblem(CompiledProblem):
     """`feasible_set` holds only the convex conditions. What is proved on it holds on the true set too."""
 
-    def __init__(self, model: BoundModel, refusal: NotConvex | None) -> None:
+    def __init__(
+        self,
+        model: BoundModel,
+        refusal: NotConvex | None,
+        convex: FeasibleSet,
+        refusals: Sequence[NotConvex] = (),
+    ) -> None:
         """`refusal` is that of the other routes; `None` if they would take the model."""
         self.refusal = refusal
-        self._refusals: list[NotConvex] = []
-        super().__init__(model)
-        ranges, spans = self._model_ranges, {each.span: each for each in self._refusals[::-1]}
+        super().__init__(model, convex)
+        ranges, spans = self._model_ranges, {each.span: each for each in refusals[::-1]}
         self.unproved = tuple(constraint for constraint in model.constraints if constraint.span in spans)
         for constraint in self.unproved:
             if not has_rows(constraint, ranges):
@@ -77,20 +92,17 @@ class NonlinearProblem(CompiledProblem):
             raise ModelError(cause, model.tie_break_span, fix, refusal.cause if refusal else "")
         self.is_nonconvex = refusal is not None
 
-    def _recognised(self) -> FeasibleSet:
-        return recognise(self.model.point, self._declared, self.model.constraints, self._refusals)
-
     def __getstate__(self) -> dict[str, Any]:
         return {"model": self.model, "refusal": self.refusal}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         with np.errstate(all="ignore"):
-            NonlinearProblem.__init__(self, state["model"], state["refusal"])
+            NonlinearProblem.__init__(self, state["model"], state["refusal"], *_recognised(state["model"]))
 
     @cached_property
     def judged(self) -> CompiledProblem:
         """The problem for the certificate: a convex one has better tests."""
-        return self if self.is_nonconvex else CompiledProblem(self.model)
+        return self if self.is_nonconvex else CompiledProblem(self.model, self.feasible_set)
 
     @property
     def is_linear(self) -> bool:
@@ -157,7 +169,8 @@ class NonlinearProblem(CompiledProblem):
     @cached_property
     def reduction(self) -> NonlinearReduction:
         """With the convex constraints as the set, if it has a projection in closed form."""
-        if self._convex_part is None or self._convex_part.is_box or not self._convex_part.has_closed_form:
+        convex = None if self.feasible_set.normalised.form.lifted else self._convex_part
+        if convex is None or convex.is_box or not convex.has_closed_form:
             return self.in_rows
         return NonlinearReduction(self.model, self._minimised, self._model_ranges, self._convex)
 
@@ -200,4 +213,5 @@ class NonlinearProblem(CompiledProblem):
         sides = [side for c in conditions if isinstance(c, Comparison) for side in (c.left, c.right)]
         domain = domain_conditions(self._minimised, *sides)
         starter = Starter(self.model, region, self._model_ranges, domain, is_usable, seed)
-        return program.project(reduction.extend(starter.start(given, nudge=True, scatter=scatter)))
+        point = program.project(reduction.extend(starter.start(given, nudge=True, scatter=scatter)))
+        return point if given else resized(program, point)
