@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from modeler.binding import forms
+from modeler.binding.alignment import aligned
 from modeler.binding.values import (
     Value,
     common_layout,
@@ -39,6 +40,7 @@ def scaled(value: Value, factor: float) -> Value:
 
 
 def add(values: Sequence[Value]) -> Value:
+    values = aligned(values)
     layout = common_layout(values, "add or subtract")
     arrays = [value for value in values if value.uniform != 0]
     if any(value.is_operator for value in arrays) and layout.count is None:
@@ -58,6 +60,7 @@ def _operator_sum(values: Sequence[Value]) -> object:
 
 
 def multiply(left: Value, right: Value, span: Span) -> Value:
+    left, right = aligned([left, right])
     layout = common_layout([left, right], "multiply, entry by entry,")
     for first, second in ((left, right), (right, left)):
         if first.is_operator and not second.shape and second.uniform is not None:
@@ -80,6 +83,7 @@ def multiply(left: Value, right: Value, span: Span) -> Value:
 
 
 def divide(above: Value, below: Value, span: Span) -> Value:
+    above, below = aligned([above, below])
     layout = common_layout([above, below], "divide, entry by entry,")
     if above.is_data and below.is_data and (above.is_sparse or above.is_operator) and np.all(below.numbers):
         return multiply(above, power(below, number(-1), span), span)
@@ -89,6 +93,7 @@ def divide(above: Value, below: Value, span: Span) -> Value:
 
 
 def power(base: Value, exponent: Value, span: Span) -> Value:
+    base, exponent = aligned([base, exponent])
     layout = common_layout([base, exponent], "pair the bases and exponents of")
     if not exponent.shape and exponent.layout.count is None and exponent.is_data:
         return mapped(base, lambda node: forms.raised(node, algebra.spread(exponent.node, node.size), span))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from modeler.binding import arithmetic, forms, grouping, loops, products
+from modeler.binding.alignment import aligned
 from modeler.binding.calls import Call
 from modeler.binding.data_functions import diagonal_matrix
 from modeler.binding.pieces import reduce_pieces
@@ -65,6 +66,7 @@ def extreme(call: Call) -> Value:
     values = call.arguments()
     if len(values) == 1:
         return _reduced(call.name, values[0], call.span)
+    values = aligned(values)
     layout, sign = common_layout(values, f"take `{call.name}` of"), 1.0 if call.name == "max" else -1.0
     check_entries(layout.size * len(values), "this comparison of arrays")
     nodes = [arithmetic.scaled(value, sign).fitted(layout) for value in values]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from modeler.binding import products
+from modeler.binding.alignment import stacked
 from modeler.binding.calls import Call
 from modeler.binding.values import Layout, Value, common_count, size_from
 from modeler.data.labelled import Labels
@@ -58,6 +59,7 @@ def _stacked(values: Sequence[Value], written: Sequence[tree.Expr], axis: int) -
             raise _mismatch((values[0], values[at]), (written[0], written[at]), axis)
     *starts, length = itertools.accumulate((sizes[axis] for sizes in planes), initial=0)
     height, width = (length, planes[0][1]) if axis == _DOWN else (planes[0][0], length)
+    values = stacked(values, 1 - axis)
     labels, count = _labels(values, axis), common_count(values)
     if all(map(is_column if axis == _DOWN else is_row, values)):
         layout = Layout((length,), axis == _ACROSS, count, labels=(labels[axis],))

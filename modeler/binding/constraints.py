@@ -9,6 +9,7 @@ import numpy as np
 
 from backends.arrays import EPS
 from modeler.binding import arithmetic, products
+from modeler.binding.alignment import aligned
 from modeler.binding.array_functions import diagonal_of
 from modeler.binding.loops import one_at_a_time
 from modeler.binding.lowering import declarations
@@ -95,7 +96,7 @@ def _relation(relation: tree.Expr, scope: Scope) -> _Lowered:
         if isinstance(relation, tree.Membership):
             return _membership(scope.lower(relation.member), relation.set_name, relation.span, scope)
         assert isinstance(relation, tree.Compare)
-        sides = [_side(operand, scope) for operand in relation.operands]
+        sides = aligned([_side(operand, scope) for operand in relation.operands])
         links = [
             _ordered(operator, left, right, relation.span, scope)
             if operator in (">>", "<<")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from backends.arrays import Array
+from modeler.binding.alignment import aligned
 from modeler.binding.calls import Call
 from modeler.binding.members import set_named
 from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, size_from
@@ -51,7 +52,7 @@ def eye(call: Call) -> Value:
 
 def entrywise(function: Callable[..., Array]) -> Callable[[Call], Value]:
     def lower(call: Call) -> Value:
-        values = [call.data(k) for k in range(len(call.expr.arguments))]
+        values = aligned([call.data(k) for k in range(len(call.expr.arguments))])
         layout = common_layout(values, f"take `{call.name}` of")
         return Value(function(*(algebra.offset_of(value.fitted(layout)) for value in values)), layout)
 

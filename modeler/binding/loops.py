@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from modeler.binding.alignment import aligned
 from modeler.binding.lookup import check_combinations
 from modeler.binding.pieces import reduce_pieces
 from modeler.binding.ranging import Expansion, ends, expand, holds
@@ -40,6 +41,7 @@ def choose(expr: tree.Call, scope: Scope) -> Value:
     values = [scope.narrowed(half).lower(branch) for half, branch in zip(halves, branches, strict=True)]
     if not values[0].layout.alike(values[1].layout) and all(value.shape for value in values):
         raise NeedsLoop
+    values = aligned(values)
     layout = replace(common_layout(values, "choose between"), count=picked.size)
     width, parts = layout.item_size, []
     for half, value in zip(halves, values, strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from modeler.binding import arithmetic, forms, patterns
+from modeler.binding.alignment import aligned, contracted
 from modeler.binding.pieces import reduce_pieces
 from modeler.binding.values import (
     Layout,
@@ -57,7 +58,7 @@ def total(value: Value, span: Span) -> Value:
 
 def inner(left: Value, right: Value, span: Span) -> Value:
     """The sum of the products of matching entries."""
-    left, right = as_column(left), as_column(right)
+    left, right = aligned([as_column(left), as_column(right)])
     if bool(left.shape) != bool(right.shape):
         raise ModelError(
             f"cannot take the inner product of {left.layout} and {right.layout}",
@@ -119,6 +120,7 @@ def matmul(expr: tree.Binary, left: Value, right: Value) -> Value:
     layout, span = product_layout(expr, left, right), expr.span
     if not layout.shape:
         return inner(left, right, span)
+    left, right = contracted(left, right)
     if right.layout.row:
         m, k, n = left.layout.item_size, 1, right.layout.item_size
     else:

@@ -9,6 +9,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding import members
+from modeler.binding.alignment import slice_labels
 from modeler.binding.lookup import are_names
 from modeler.binding.members import Member
 from modeler.binding.scope import Scope
@@ -73,7 +74,7 @@ class _Axis:
         items = expr.items if isinstance(expr, tree.Bracket) else (expr,)
         texts = [item for item in items if isinstance(item, tree.Text)]
         if len(texts) == len(items) and not isinstance(labels, Members):
-            return self._picked(self._by_text(texts), Layout(() if expr is items[0] else (len(texts),)))
+            return self._picked(self._by_text(texts), Layout(() if expr is items[0] else (len(texts),)), True)
         found = members.member(expr, self.scope, labels)
         layout = found.value.layout
         if len(layout.shape) > 1:
@@ -88,14 +89,14 @@ class _Axis:
             positions = self._by_position(found)
         if found.domain and layout.shape:  # a whole subset
             return Subscript(positions, layout)
-        return self._picked(positions, layout)
+        return self._picked(positions, layout, is_member)
 
-    def _picked(self, positions: Array, layout: Layout) -> Subscript:
+    def _picked(self, positions: Array, layout: Layout, by_name: bool) -> Subscript:
         """A slice keeps its labels. One of an axis of numbers has none, as it counts from 1."""
         labels, picked = self.labels, None
         is_slice = layout.shape and layout.count is None and not getattr(labels, "has_numbers", False)
         if labels and is_slice and np.unique(positions).size == positions.size:
-            picked = tuple(labels[position] for position in positions)
+            picked = slice_labels(labels, positions, by_name)
         return Subscript(positions, replace(layout, labels=(picked,)) if layout.shape else layout)
 
     def _of_parts(self, exprs: Sequence[tree.Expr]) -> Subscript:
@@ -113,7 +114,7 @@ class _Axis:
         for part in found:
             members.check_known(part, self.scope, labels)
         counts, positions = self.sets.coded(labels).by(given).matches([part.codes for part in found])
-        return self._picked(positions, replace(Layout.vectors(counts), count=layout.count))
+        return self._picked(positions, replace(Layout.vectors(counts), count=layout.count), False)
 
     def _lent_labels(self, found: Member) -> Labels:
         """An array with no sets of its own, and an entry for each member, is taken in the set's order."""

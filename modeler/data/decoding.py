@@ -95,7 +95,9 @@ def _code_page(lines: bytes, words: Collection[str]) -> str:
     others = [page for page in pages if page != _WESTERN]
     spelt = [page for page in others if re.fullmatch(r"(?:[ -~]|[^\W\d])*", sample.decode(page, "replace"))]
     # It needs some length of text to tell languages apart.
-    best = from_bytes((sample + b" ") * (1 + 200 // (len(sample) + 1)), cp_isolation=spelt or others).best()
+    best = from_bytes(
+        (sample + b" ") * (1 + 200 // (len(sample) + 1)), cp_isolation=spelt or others, threshold=0.5
+    ).best()
     return best.encoding if best else pages[0]
 
 

@@ -41,8 +41,8 @@ class Dimensions:
             known, owner = self._known.setdefault(dimension, (own, name))
             if own == known:
                 continue
-            if set(own).isdisjoint(known) and (_are_stand_ins(own) or _are_stand_ins(known)):
-                if _are_stand_ins(known) and not _are_stand_ins(own) and len(own) == len(known):
+            if set(own).isdisjoint(known) and (are_stand_ins(own) or are_stand_ins(known)):
+                if are_stand_ins(known) and not are_stand_ins(own) and len(own) == len(known):
                     self._known[dimension] = own, name
                 continue
             other = f"the rows of `{owner}`" if owner == name else f"`{owner}`"
@@ -62,9 +62,9 @@ class Dimensions:
 def _shared(rows: Labels | None, columns: Labels | None) -> list[Labels | None]:
     """A square table's labels: those of one axis serve the other, if that has none of its own."""
     if rows and columns and set(rows).isdisjoint(columns):
-        if _are_stand_ins(rows):
+        if are_stand_ins(rows):
             rows = None
-        elif _are_stand_ins(columns) or columns == tuple(map(_as_r_name, rows)):
+        elif are_stand_ins(columns) or columns == tuple(map(_as_r_name, rows)):
             columns = None
     elif rows and columns == tuple(map(_as_r_name, rows)):
         columns = None
@@ -76,14 +76,14 @@ def _as_r_name(label: str) -> str:
     return re.sub(r"[^\w.]", ".", label if label[:1].isalpha() else "X" + label)
 
 
-def _are_stand_ins(labels: Labels) -> bool:
+def are_stand_ins(labels: Labels) -> bool:
     first = _FIRST_STAND_IN.fullmatch(labels[0]) if labels else None
     return first is not None and all(label == f"{first[1]}{i}" for i, label in enumerate(labels, 1))
 
 
 def _order(own: Labels, known: Labels, name: str, owner: str, dimension: str) -> np.ndarray:
     """Where in `own` each known label stands."""
-    own_keys, known_keys = _keys(own, known, name, owner)
+    own_keys, known_keys = match_keys(own, known, name, owner)
     own_set, known_set = set(own_keys), set(known_keys)
     extra = [label for label, key in zip(own, own_keys, strict=True) if key not in known_set]
     absent = [label for label, key in zip(known, known_keys, strict=True) if key not in own_set]
@@ -109,7 +109,9 @@ def _order(own: Labels, known: Labels, name: str, owner: str, dimension: str) ->
     return np.array([position[key] for key in known_keys])
 
 
-def _keys(own: Labels, known: Labels, name: str, owner: str) -> tuple[Sequence[Hashable], Sequence[Hashable]]:
+def match_keys(
+    own: Labels, known: Labels, name: str, owner: str
+) -> tuple[Sequence[Hashable], Sequence[Hashable]]:
     """What is compared: the text, whatever its Unicode form and spacing, or else the date that it spells."""
     texts = [tuple(" ".join(unicodedata.normalize("NFC", x).split()) for x in side) for side in (own, known)]
     if set(texts[0]) == set(texts[1]):

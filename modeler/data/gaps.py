@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from modeler.data.arrays import is_sparse, listed
-from modeler.data.dimensions import _are_stand_ins, _keys
+from modeler.data.dimensions import are_stand_ins, match_keys
 from modeler.data.labelled import Labelled, Labels
 from modeler.errors import ModelError
 
@@ -65,7 +65,7 @@ def _places(data: Labelled, axis: int, known: Labels | None, count: int, name: s
         not own
         or not known
         or own == known
-        or _are_stand_ins(own) != _are_stand_ins(known)
+        or are_stand_ins(own) != are_stand_ins(known)
         and set(own).isdisjoint(known)
     ):
         if size != count:
@@ -74,7 +74,7 @@ def _places(data: Labelled, axis: int, known: Labels | None, count: int, name: s
             )
             raise ModelError(cause, fix='give both a column of labels, or name it in `with labels = "..."`')
         return np.arange(count)
-    own_keys, known_keys = _keys(own, known, f"`{name}`", f"`{owner}`")
+    own_keys, known_keys = match_keys(own, known, f"`{name}`", f"`{owner}`")
     for side, keys in ((name, own_keys), (owner, known_keys)):
         if len(set(keys)) < len(keys):
             cause = f"`{name}` and `{owner}` cannot be matched by label: some are repeated in `{side}`"

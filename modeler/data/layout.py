@@ -154,10 +154,10 @@ def _without_margin(grid: Grid, end: int) -> Grid:
 def _is_title(grid: Grid, row: int, width: int, end: int) -> bool:
     """Whether a row with a number in it, such as `Year, 2024`, stands above the table."""
     first, below = grid.cell(row, 0), range(row + 1, end)
-    if not is_text(first):
-        return False
     if any(r in grid.after_blank for r in below[:TITLE_ROWS]) and _is_sentence(grid, row, end - 1):
         return True
+    if not is_text(first):
+        return False
     start = next((r for r in below[:TITLE_ROWS] if grid.extent(r) >= max(width - 1, 1)), row)
     header_follows = any(names_columns(grid, r, width) for r in below[:5])
     set_apart = any(r in grid.after_blank for r in range(row + 1, start + 1))

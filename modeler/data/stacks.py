@@ -70,7 +70,7 @@ def _is_words(grid: Grid, row: int) -> bool:
     if holds_years(grid, row) and not holds_years(grid, row + 1):
         return True
     is_unlike = not np.array_equal(np.isnan(grid.values[row]), np.isnan(grid.values[row + 1]))
-    return is_unlike and (cells[0].endswith((":", "=")) or sum(map(is_text, cells[:40])) > 2 * numbers + 1)
+    return is_unlike and (cells[0].endswith((":", "=")) or sum(map(is_text, cells[:40])) > 2 * numbers)
 
 
 def _heads(grid: Grid, row: int, columns: list[int]) -> bool:

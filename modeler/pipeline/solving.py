@@ -44,6 +44,12 @@ _UNPROVED = (
 
 
 def solve_prepared(program: Program, prepared: CompiledProblem, options: Options) -> Result:
+    result = _best_of_starts(program, prepared, options)
+    notes = prepared.model.notes
+    return dataclasses.replace(result, notes=(*notes, *result.notes)) if notes else result
+
+
+def _best_of_starts(program: Program, prepared: CompiledProblem, options: Options) -> Result:
     layout, prepared = Layout.of(program, prepared.model), for_settings(prepared, options.settings)
     if options.multistart == 1:
         return _solve_from(0, prepared, layout, options)
