@@ -17,7 +17,7 @@ from modeler.limits import refusing_exhaustion
 from modeler.syntax.names import check_names
 from modeler.syntax.parser import parse_text
 from modeler.syntax.reading import read_model
-from modeler.syntax.tree import Param
+from modeler.syntax.tree import IndexSet, Param
 
 if TYPE_CHECKING:
     from modeler.api.explanation import Explanation
@@ -49,7 +49,9 @@ class Model:
     def _inputs(self, data: Data) -> tuple[str, ...]:
         """The data files that the model names or the caller gives, whatever the current folder becomes."""
         named: list[str | Path] = [
-            self._folder / s.file.value for s in self._program.statements if isinstance(s, Param) and s.file
+            self._folder / s.file.value
+            for s in self._program.statements
+            if isinstance(s, Param | IndexSet) and s.file
         ]
         given = [os.fsdecode(value) for value in data.values() if isinstance(value, str | os.PathLike)]
         return tuple(os.path.abspath(os.path.expanduser(path)) for path in (*named, *given))

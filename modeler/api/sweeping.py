@@ -143,7 +143,7 @@ def _grid(over: Mapping[str, Iterable[Any]], data: Data) -> tuple[list[Setting],
 
 def _as_read(model: Model, first: Problem, data: Data, swept: Iterable[str]) -> dict[str, Any]:
     """The data of the first point, already read and converted, for the others to share."""
-    bound = first._prepared.model.data
+    bound = first._prepared.model.data | first._prepared.model.sets
     files = [s.name.name for s in model._program.statements if isinstance(s, tree.Param) and s.file]
     shared = {name: bound[name] for name in (*files, *data) if name not in swept}
     # A number stays one: it may fill a shape that the sweep changes.

@@ -37,6 +37,7 @@ from modeler.expressions.selection import Selection
 from modeler.limits import MAX_REPEATED_PRODUCTS, WORKING_COPIES, check_entries, check_memory
 from modeler.syntax import tree
 from modeler.syntax.inlining import inline_functions
+from modeler.syntax.notes import thousands_in_lists
 
 _MANY_STATEMENTS = 100
 
@@ -154,7 +155,7 @@ class _Binder:
             program=program,
             shapes=self.context.shapes,
             sets={name: each for name, each in self.context.sets.declared.items() if each is not None},
-            notes=tuple(self.context.notes),
+            notes=(*thousands_in_lists(program.source), *dict.fromkeys(self.context.notes)),
             origins=self.declarations.sources.origins,
         )
 

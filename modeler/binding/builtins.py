@@ -61,8 +61,8 @@ BUILTINS: dict[str, Builtin] = {
     "inv": Builtin(reported.inv),
     "ismax": Builtin(reported.ismax, 1, 2),
     "eigproj": Builtin(reported.eigproj),
-    "ones": Builtin(data.filled(1.0), 1, 2),
-    "zeros": Builtin(data.filled(0.0), 1, 2),
+    "ones": Builtin(data.filled(1.0), 1, None),
+    "zeros": Builtin(data.filled(0.0), 1, None),
     "eye": Builtin(data.eye),
     "mod": Builtin(data.entrywise(np.mod), 2, 2),
     "floor": Builtin(data.entrywise(np.floor)),
@@ -73,8 +73,8 @@ BUILTINS: dict[str, Builtin] = {
     "variance": Builtin(data.statistic(partial(np.var, ddof=1), 2, "sumsq({0} - mean({0})) / (n - 1)")),
     "median": Builtin(data.statistic(np.median, 1)),
     "cov": Builtin(data.cov),
-    "rand": Builtin(data.random, 0, 2),
-    "randn": Builtin(data.random, 0, 2),
+    "rand": Builtin(data.random, 0, None),
+    "randn": Builtin(data.random, 0, None),
 }
 
 ARITIES = {name: (builtin.fewest, builtin.most) for name, builtin in BUILTINS.items()}

@@ -62,6 +62,11 @@ def whole_range(expr: tree.Range, scope: Scope) -> Value:
     lengths = np.maximum(last - first + 1, 0)
     check_combinations(lengths.sum(dtype=float))
     if lengths.size == 1:
+        if not lengths[0] and not scope.indices:
+            scope.context.notes.append(
+                f"The range `{expr.span.excerpt}` on line {expr.span.line} is empty: it would run from "
+                f"{first[0]} to {last[0]}, and a range never counts down."
+            )
         return Value(np.arange(first[0], first[0] + lengths[0], dtype=float), Layout((int(lengths[0]),)))
     values = np.repeat(np.broadcast_to(first, lengths.shape), lengths) + ranks(lengths)
     return Value(values.astype(float), Layout.vectors(lengths))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from backends.arrays import Array
+from modeler.data.labelled import Labels
 
 
 class ConstraintRow(NamedTuple):
@@ -16,6 +17,7 @@ class ConstraintRow(NamedTuple):
     text: str
     slack: float | Array
     multiplier: float | Array | None  # with the sign of `duals`; `None` if none was found
+    labels: tuple[Labels | None, ...] = ()  # of the axes of `slack`; empty if there are none
 
 
 class Details(NamedTuple):

@@ -15,7 +15,8 @@ import numpy as np
 from modeler.api.model import Model
 from modeler.api.sweeping import MAX_POINTS
 from modeler.data.arrays import listed, quoted
-from modeler.data.files import array_names, load_file
+from modeler.data.files import array_names
+from modeler.data.python_values import Pick
 from modeler.errors import ModelError
 from modeler.report.saved import read_point
 from modeler.syntax import tree
@@ -30,7 +31,8 @@ def params_of(program: tree.Program) -> dict[str, tree.Param]:
 
 
 def data_files(model: Model) -> dict[str, Path]:
-    return {name: model._folder / p.file.value for name, p in params_of(model._program).items() if p.file}
+    declared = (s for s in model._program.statements if isinstance(s, tree.Param | tree.IndexSet))
+    return {s.name.name: model._folder / s.file.value for s in declared if s.file}
 
 
 def read_data(words: Sequence[str], program: tree.Program, swept: Sequence[str] = ()) -> dict[str, Any]:
@@ -45,8 +47,7 @@ def read_data(words: Sequence[str], program: tree.Program, swept: Sequence[str] 
         elif (name := name.strip()) in named:
             raise ModelError(f"`--data` gives {quoted(name)} twice", fix="remove one")
         else:
-            shape = params[name].shape if name in params else None
-            named[name] = _value(name, text.strip(), None if shape is None else len(shape))
+            named[name] = _value(name, text.strip())
     found: dict[str, Path] = {}
     for path in files:
         held = array_names(path)
@@ -77,7 +78,7 @@ def read_point_words(words: Sequence[str], unknowns: Mapping[str, tuple[int, ...
         elif name in named:
             raise ModelError(f"`--at` gives {quoted(name)} twice", fix="remove one")
         else:
-            named[name] = _value(name, text, len(unknowns[name]) if name in unknowns else None)
+            named[name] = _value(name, text)
     return saved | named
 
 
@@ -85,7 +86,7 @@ def _path(text: str) -> Path:
     return Path(os.path.expanduser(text))  # the shell leaves `~` alone after `=`
 
 
-def _value(name: str, text: str, axes: int | None) -> Any:
+def _value(name: str, text: str) -> Any:
     try:
         return float(text)
     except ValueError:
@@ -99,8 +100,7 @@ def _value(name: str, text: str, axes: int | None) -> Any:
             fix = "write a vector as `[1,2,3]` and a matrix as `[[1,2],[3,4]]`, in quotes if it has spaces"
             raise ModelError(f"cannot read {quoted(text)} as the data for {quoted(name)}", fix=fix) from None
     if pick := _PICK.fullmatch(text):
-        shape = None if axes is None else (None,) * axes
-        return load_file(_path(pick["file"]), name=name, key=pick["key"], shape=shape)
+        return Pick(_path(pick["file"]), pick["key"])
     if not Path(text).suffix[1:2].isalpha():
         raise ModelError(
             f"the data for {quoted(name)}, {quoted(text)}, is not a number, a list or a file",

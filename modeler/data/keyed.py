@@ -165,7 +165,8 @@ class KeyedTable:
         groups = []
         for axis, found in zip(axes, headed, strict=True):
             if not found and axis.width == 1 and axis.labels is not None:
-                found = [j for j in free[: self.count] if axis.holds(self.table.texts(j))][:1]
+                keys = (j for at, j in enumerate(free) if at < self.count or self.table.is_text(j))
+                found = [j for j in keys if axis.holds(self.table.texts(j))][:1]
             groups.append(found or free[: axis.width])
             free = [j for j in free if j not in groups[-1]]
         return groups

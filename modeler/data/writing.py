@@ -10,7 +10,7 @@ import stat
 import unicodedata
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, count, product
+from itertools import chain, count
 from numbers import Integral
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -21,6 +21,7 @@ from modeler.data.arrays import is_sparse, quoted
 from modeler.data.headers import CORNER, heads_labels
 from modeler.data.labelled import Labelled
 from modeler.data.matlab import ORIGINAL_NAMES
+from modeler.data.members import all_combinations, flattened, parts_of
 from modeler.data.named import LABEL_SUFFIXES
 from modeler.data.numerals import is_text
 from modeler.data.table import FORMULA_START
@@ -104,15 +105,15 @@ def array_table(name: str, data: Labelled) -> list[list[Cell]]:
     """An array's header and rows, laid out so that they read back as the same data."""
     values = _dense(name, data.values)
     if values.ndim > 2:
-        axes = [
-            axis or tuple(map(str, range(1, size + 1)))
-            for axis, size in zip(data.labels, values.shape, strict=True)
+        names = [getattr(axis, "name", "") for axis in data.labels for _ in parts_of(axis or ())]
+        keys = [
+            each if each.isidentifier() and names.count(each) == 1 else f"key {k}"
+            for k, each in enumerate(names, 1)
         ]
-        entries = zip(product(*axes), values.ravel().tolist(), strict=True)
-        return [
-            [*(f"axis {k + 1}" for k in range(values.ndim)), name],
-            *([*key, value] for key, value in entries),
-        ]
+        entries = zip(
+            *all_combinations(data.labels, values.shape).parts, values.ravel().tolist(), strict=True
+        )
+        return [[*keys, name], *map(list, entries)]
     row_labels, column_labels = (*data.labels, None, None)[:2]
     header = list(column_labels or ()) if values.ndim == 2 else [name if is_text(name) else "value"]
     rows = (values if values.ndim == 2 else values.reshape(-1, 1)).tolist()
@@ -126,7 +127,7 @@ def array_table(name: str, data: Labelled) -> list[list[Cell]]:
 
 
 def _long_rows(arrays: Mapping[str, Labelled]) -> Iterator[list[str | float]]:
-    for name, data in arrays.items():
+    for name, data in zip(arrays, map(flattened, arrays.values()), strict=True):
         for index, value in np.ndenumerate(_dense(name, data.values)):
             place = [axis[i] if axis else str(i + 1) for i, axis in zip(index, data.labels, strict=True)]
             yield [name, *(*place, "", "")[:2], value]

@@ -50,7 +50,7 @@ def derive_gradient(program: tree.Program, model: BoundModel) -> Gradient:
     except (NoFormula, RecursionError) as error:
         why = error if isinstance(error, NoFormula) else TOO_LONG
         return Gradient({}, [f"No formula is shown: {why}. The solver has the exact gradient all the same."])
-    declared = frozenset([*model.data, *model.unknowns, *model.lets])
+    declared = frozenset([*model.data, *model.unknowns, *model.lets, *model.sets])
     return Gradient(found, _notes(parts, model, program), declared, any(map(is_guarded, parts)))
 
 
@@ -78,7 +78,9 @@ def _by_unknown(reading: SymbolicModel, model: BoundModel) -> dict[str, Term]:
     if sum(term.size for term in found.values()) > MOST_PARTS:
         raise NoFormula(TOO_LONG)
     return {
-        name: tidied(symmetrised(tidied(term)) if model.unknowns[name].symmetric else term)
+        name: reading.sets.in_members(
+            tidied(symmetrised(tidied(term)) if model.unknowns[name].symmetric else term)
+        )
         for name, term in found.items()
     }
 

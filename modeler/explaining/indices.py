@@ -186,7 +186,7 @@ def _sum(body: Term, loop: Loop, condition: Term, ranges: Ranges) -> Term:
 
 
 def axes_of(shape: Shape) -> list[Loop]:
-    names = "k" if len(shape) == 1 else "ij"
+    names = "k" if len(shape) == 1 else ("ijklpqrs" * len(shape))[: len(shape)]
     return [Loop(counter(name), whole_range(ONE, size)) for name, size in zip(names, shape, strict=True)]
 
 
@@ -206,7 +206,7 @@ def _without_indices(term: Term, axes: Ranges) -> Term | None:
         if term.shape or not base.counters.isdisjoint(axes) or len(read) != len(axes) or {*read} != {*axes}:
             return None
         whole = pick(base, [axes.get(each, each) for each in subscripts])
-        return whole if read == list(axes) else transpose(whole)
+        return whole if read == list(axes) else transpose(whole) if len(axes) == 2 else None
     if not is_entrywise(term) or term.is_call("ifelse"):
         return None
     args = [whole for whole in (_without_indices(arg, axes) for arg in term.args) if whole is not None]

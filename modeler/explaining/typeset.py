@@ -77,7 +77,7 @@ def _gradient_rows(symbol: str, name: str, formula: tree.Expr) -> Rows:
     if (
         isinstance(formula, tree.Comprehension)
         and formula.loops.condition is None
-        and _counts_from_one(formula)
+        and _runs_over_axes(formula)
     ):
         return [(partial(*formula.loops.names), f"{{}} = {to_latex(formula.body)}")]
     is_list = isinstance(formula, tree.Bracket) and not isinstance(formula.items[0], tree.Bracket)
@@ -87,8 +87,11 @@ def _gradient_rows(symbol: str, name: str, formula: tree.Expr) -> Rows:
     return [(rf"\nabla_{{{name_to_latex(name)}}} {symbol}", f"{{}} = {to_latex(formula)}")]
 
 
-def _counts_from_one(formula: tree.Comprehension) -> bool:
-    return all(isinstance(each, tree.Range) and to_latex(each.first) == "1" for each in formula.loops.ranges)
+def _runs_over_axes(formula: tree.Comprehension) -> bool:
+    return all(
+        isinstance(each, tree.Name) or (isinstance(each, tree.Range) and to_latex(each.first) == "1")
+        for each in formula.loops.ranges
+    )
 
 
 def _shortened(rows: Rows) -> Rows:

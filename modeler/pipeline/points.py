@@ -14,8 +14,11 @@ import numpy as np
 from backends.arrays import Array, dense
 from modeler.data.arrays import described
 from modeler.data.dimensions import Dimensions
+from modeler.data.files import Files
+from modeler.data.keyed import Axis, Columns, KeyedTable
 from modeler.data.labelled import Labelled
-from modeler.data.members import parts_of, refitted
+from modeler.data.members import Members, parts_of, refitted
+from modeler.data.python_keys import given_columns
 from modeler.data.python_values import convert
 from modeler.errors import ModelError, did_you_mean
 from modeler.expressions.bound import BoundModel, GivenStart, Unknown
@@ -97,13 +100,29 @@ def _entries(unknown: Unknown, value: Any, role: str) -> Array:
     return flat
 
 
+def _converted(unknown: Unknown, value: Any) -> Labelled:
+    """Over sets, or past two axes, the value may also be a table with keys."""
+    name, widths = unknown.name, [len(parts_of(axis or ())) for axis in unknown.labels]
+    table: Columns | None = None
+    if len(widths) > 2 and isinstance(value, Path) and value.suffix.lower() in (".csv", ".xlsx"):
+        table = Files().table(value, headings=(name,))
+    elif len(widths) > 2 or any(isinstance(axis, Members) for axis in unknown.labels):
+        table = given_columns(value, name, sum(widths))
+    axes = [
+        Axis(getattr(labels, "name", name), labels, isinstance(labels, Members), width)
+        for labels, width in zip(unknown.labels, widths, strict=True)
+    ]
+    if table and table.line_numbers and (keyed := KeyedTable(table, axes, name)).is_long():
+        return keyed.read_long()
+    data = convert(value, name=name, shape=unknown.shape)
+    return refitted(data, widths, unknown.shape) if len(widths) > max(2, len(data.values.shape)) else data
+
+
 def _fitted(unknown: Unknown, value: Any) -> Array:
     name = unknown.name
     if isinstance(value, Number) or getattr(value, "shape", None) == ():
         return np.full(unknown.shape, convert(value, name=name, shape=()).values)
-    data = convert(value, name=name, shape=unknown.shape)
-    if len(unknown.shape) > 2 and len(data.values.shape) != len(unknown.shape):
-        data = refitted(data, [len(parts_of(axis or ())) for axis in unknown.labels], unknown.shape)
+    data = _converted(unknown, value)
     if data.values.shape != unknown.shape:
         raise ModelError(
             f"`{name}` is {described(data.values.shape)}, but the model has {described(unknown.shape)}",

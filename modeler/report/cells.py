@@ -90,8 +90,15 @@ def value_grids(result: Record) -> Iterator[Grid]:
         return
     for name in result._shown:
         yield _grid(name, result._labelled(name))
-    for label, dual in result.duals.items():
-        yield _grid(f"dual of {label}", Labelled(np.asarray(dual), (None,) * np.ndim(dual)))
+    for label in result.duals:
+        yield _grid(f"dual of {label}", labelled_dual(result, label))
+
+
+def labelled_dual(result: Record, label: str) -> Labelled:
+    dual = np.asarray(result.duals[label])
+    rows = result.certificate.constraints if result.certificate and dual.shape else ()
+    labels = next((row.labels for row in rows if row.label == label), ())
+    return Labelled(dual, labels or (None,) * dual.ndim)
 
 
 def _grid(name: str, data: Labelled) -> Grid:

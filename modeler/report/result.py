@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from modeler.errors import ModelError, did_you_mean
+from modeler.report.cells import labelled_dual
 from modeler.report.frames import labelled_frame
 from modeler.report.html import result_html
 from modeler.report.record import Record
@@ -71,10 +72,14 @@ class Result(Record):
         return iter(self.values)
 
     def to_pandas(self, name: str | None = None) -> Any:
-        """One value as a float, Series or DataFrame with its labels; with no name, a dict of them all."""
+        """One value as a float, Series or DataFrame with its labels; with no name, a dict of them all.
+
+        A constraint's label gives its multipliers.
+        """
         if name is None:
             return {name: self.to_pandas(name) for name in self._saved}
-        return labelled_frame(name, self._labelled(name))
+        is_dual = name not in self.values and name in self.duals
+        return labelled_frame(name, labelled_dual(self, name) if is_dual else self._labelled(name))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.json`, `.csv`, `.npz` or `.mat` file. The first holds every field."""

@@ -29,7 +29,7 @@ def _constraints(result: Record) -> Iterator[list[Cell]]:
         # A matrix inequality has one slack, and a matrix of multipliers.
         shape = max(slack.shape, multiplier.shape, key=lambda each: (int(np.prod(each)), len(each)))
         slack, multiplier = (_spread(part, shape) for part in (slack, multiplier))
-        labels = row_labels(result, row, shape)
+        labels = row.labels if len(row.labels) == len(shape) else (None,) * len(shape)
         for index in np.ndindex(shape):
             entry = ", ".join(axis[i] if axis else str(i + 1) for i, axis in zip(index, labels, strict=True))
             yield [row.line, row.label, row.text, entry or None, slack[index], multiplier[index]]
@@ -39,7 +39,3 @@ def _spread(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     if values.size == np.prod(shape):
         return values.reshape(shape)
     return np.full(shape, values.item() if values.size == 1 else np.nan)
-
-
-def row_labels(result: Record, row: object, shape: tuple[int, ...]) -> tuple[tuple[str, ...] | None, ...]:
-    return (None,) * len(shape)
