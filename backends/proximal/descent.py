@@ -25,9 +25,9 @@ from backends.stopping.status import CONVERGED, Termination
 from backends.workspace import Method, Step, Workspace
 
 _FIRST_SET = 100  # entries or groups that the first working set adds; later ones double the support
-_MARGIN = 1.25  # an entry is near to joining the support if this multiple of its slope would move it
+_NEAR = 0.8  # of the force that would move an entry; one under more is likely to join the support
 _PROGRESS = 0.01  # of the whole problem's gap, to which a working set is solved
-_BETWEEN_GAPS = 4  # iterations
+_BETWEEN_GAPS, _MOST_BETWEEN = 4, 20  # iterations
 _UNEVEN = 4.0  # a spread of the Hessian's diagonal from which scaling pays
 _PATIENCE, _NEWTON_PATIENCE = 2000, 25  # iterations, and Newton steps, that may pass before the gap halves
 _SHORTENINGS = 40
@@ -85,22 +85,16 @@ def _allowed(work: Workspace, value: float, constant: float) -> float:
 
 def _working_set(penalty: Penalty, position: Position) -> tuple[Array, bool]:
     """The support and the entries that are nearest to joining it; and whether it has all that want to."""
-    point, groups = position.point, penalty.groups
-    residual = penalty.residual(point, position.gradient * _MARGIN)
-    scores = np.abs(residual) / np.where(residual < 0, penalty.right, np.abs(penalty.left))
-    kept = (point != penalty.rest) | penalty.unpenalized
-    units = np.arange(point.size)
-    if groups is not None:  # each is one unit, and these come before the single entries
-        single = np.flatnonzero(~groups.members)
-        scores = np.concatenate([(groups.lengths(residual) / groups.weights)[:-1], scores[single]])
-        kept = np.concatenate([groups.sums(kept)[:-1] > 0, kept[single]])
-        units = groups.owners.copy()
-        units[single] = groups.weights.size - 1 + np.arange(single.size)
-    near = np.flatnonzero(~kept & (scores > 0))
-    room = max(int(kept.sum()), math.ceil(_FIRST_SET * math.sqrt(kept.size / point.size)))
-    kept[near if near.size <= room else near[np.argpartition(-scores[near], room)[:room]]] = True
-    chosen = kept[units]
-    return np.flatnonzero(chosen), not penalty.residual(point, position.gradient)[~chosen].any()
+    point, units = position.point, penalty.units
+    pressures = penalty.pressures(point, -position.gradient)
+    kept = np.zeros(pressures.size, bool)
+    kept[units[(point != penalty.rest) | penalty.unpenalized]] = True
+    near, support = np.flatnonzero(~kept & (pressures > _NEAR)), int(np.count_nonzero(kept))
+    wanting = int(np.count_nonzero(pressures[near] > 1))
+    first = math.ceil(_FIRST_SET * math.sqrt(kept.size / point.size))
+    room = min(max(support, first), 2 * wanting + support // 8)
+    kept[near if near.size <= room else near[np.argpartition(-pressures[near], room)[:room]]] = True
+    return np.flatnonzero(kept[units]), wanting <= room
 
 
 def _on_entries(
@@ -150,27 +144,32 @@ class _Descent:
         self._newton = SupportNewton(self._smooth, self._penalty)
         self._iteration_cost = self._smooth.step_cost + 30 * self._smooth.size + 10 * CALL
         self._least_gap, self._idle, self._idle_newton = math.inf, 0, 0
+        self._first_gap, self._taken = 0.0, 0
 
     def run(self, position: Position) -> Run:
         self._choose_scaling(position)
         self._signs = np.sign(position.point - self._penalty.middle)
         steps: Iterator[Step] = self._method(self._work, position)
         since, gained, share, height = 0, 0.0, 1.0, position.value - self._floor
+        between = _BETWEEN_GAPS
         while True:
             is_stuck = False
-            for _ in range(_BETWEEN_GAPS):
+            for _ in range(between):
+                self._penalty.step_from(position.point)
                 if is_stuck := (step := next(steps, None)) is None:
                     break
                 position, since, gained = step.position, since + 1, max(step.gain, gained / 2)
                 yield self._valued(position)
-            self._idle += _BETWEEN_GAPS
+            self._idle, self._taken = self._idle + between, self._taken + between
             if self._is_on_floor(position, height):
                 return Termination("stalled", position, _ON_FLOOR, position.point)
-            is_near = self._is_near(self._gap(position))
+            is_near = self._is_near(gap := self._gap(position))
             cost = self._newton_cost(position)
+            between = self._wait(gap) if self._penalty.blocks else _BETWEEN_GAPS
             wants_newton = cost < math.inf and (is_stuck or since >= share * cost)
             if is_near or wants_newton or is_stuck:
                 if (settled := self._settled(position)) is not position:
+                    is_stuck = is_stuck and not self._penalty.blocks  # the step may have lacked a direction
                     yield self._valued(position := settled)
                 before = self._valued(position).value
                 # A cheap step is also the finishing touch that makes the point exact.
@@ -182,7 +181,7 @@ class _Descent:
                         self._newton.failed()
                     self._signs = np.sign(position.point - self._penalty.middle)
                     since, is_stuck = 0, is_stuck and not has_moved
-                gap = self._gap(position)
+                gap = gap if position is gap.position else self._gap(position)
                 if self._is_near(gap):
                     if self._target or gap.proved() <= self._allowed(gap):
                         return Termination(CONVERGED, position)
@@ -193,6 +192,7 @@ class _Descent:
                 if is_stuck:
                     return Termination("stalled", position, _IDLE)
                 steps = self._method(self._work, position := self._smooth.at(position.point))
+                between = _BETWEEN_GAPS
             if self._idle > _PATIENCE or self._idle_newton > _NEWTON_PATIENCE:
                 return Termination("stalled", position, _IDLE)
 
@@ -210,6 +210,15 @@ class _Descent:
 
     def _allowed(self, gap: Gap) -> float:
         return _allowed(self._work, gap.value + self._shift, self._constant)
+
+    def _wait(self, gap: Gap) -> int:
+        """A block's gap takes a decomposition, so it waits half the iterations that its pace would need."""
+        estimate, wanted = gap.estimate, max(self._allowed(gap), self._target)
+        self._first_gap = self._first_gap or estimate
+        if not 0 < wanted < estimate < self._first_gap < math.inf:
+            return _BETWEEN_GAPS
+        needed = (self._taken - _BETWEEN_GAPS) * math.log(estimate / wanted) / math.log(self._first_gap / estimate)
+        return int(min(max(needed / 2, 2), self._taken, _MOST_BETWEEN))
 
     def _is_near(self, gap: Gap) -> bool:
         estimate = gap.estimate

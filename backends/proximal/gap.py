@@ -7,6 +7,7 @@ gives the conjugate of `g` at `-t grad`, which is finite for a share that is sma
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +28,15 @@ class Gap:
     """Of one point. Values leave out the objective's constant, and `floor` is a lower bound on `f`."""
 
     def __init__(self, smooth: Smooth, penalty: Penalty, position: Position, floor: float) -> None:
-        self._smooth, self._penalty, self._position, self._floor = smooth, penalty, position, floor
+        self._smooth, self._penalty, self.position, self._floor = smooth, penalty, position, floor
         self.value = position.value + penalty.value(position.point)
         self._dual = penalty.dual(position.point, -position.gradient)
         self.is_adrift = False  # `proved` found that Newton's steps keep their length, as along an asymptote
 
-    @property
+    @cached_property
     def estimate(self) -> float:
         """It takes no product, and proves nothing: the loose entries are taken as right."""
-        position = self._position
+        position = self.position
         # Without a floor, the penalty stands for what a smaller share gives away.
         floor = self._floor if self._floor > -math.inf else 2 * position.value - self.value
         gap = self.value - _bound(position, self._dual, floor)
@@ -44,7 +45,7 @@ class Gap:
 
     def proved(self) -> float:
         """Infinite if nothing is proved."""
-        smooth, penalty, position = self._smooth, self._penalty, self._position
+        smooth, penalty, position = self._smooth, self._penalty, self.position
         if not math.isfinite(self.value + largest(position.gradient)):
             return math.inf
         if self._floor == -math.inf and not penalty.blocks:

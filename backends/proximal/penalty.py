@@ -15,8 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from backends.arrays import Array
+from backends.proximal.low_rank import shrunk, shrunk_near
 
-_RESOLVED = 1e-3  # of a target; a prox that moves it less has lost too many digits to give the norm
+_MANY = 1500  # entries, from which a product sums rows sooner than a count does
+
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,16 @@ class Groups:
     weights: Array  # the last is zero
 
     def sums(self, values: Array) -> Array:
+        if (width := self._width) and values.dtype == float:
+            return np.append(values.reshape(-1, width) @ np.ones(width), 0.0)
         return np.bincount(self.owners, values, self.weights.size)
+
+    @cached_property
+    def _width(self) -> int:
+        """Of the rows that the groups are, if they are that and all there is; else 0."""
+        width, extra = divmod(self.owners.size, self.weights.size - 1)
+        is_plain = not extra and np.array_equal(self.owners, np.arange(self.weights.size - 1).repeat(width))
+        return width if is_plain and self.owners.size > _MANY else 0
 
     def lengths(self, values: Array) -> Array:
         return np.sqrt(self.sums(values * values))
@@ -36,7 +47,7 @@ class Groups:
         """Each group shortened by its amount, at most to zero."""
         factors = np.fmax(1 - amounts / self.lengths(values), 0.0)
         factors[-1] = 1.0
-        return values * factors[self.owners]
+        return values * factors.take(self.owners)
 
     @cached_property
     def members(self) -> Array:
@@ -56,6 +67,7 @@ class Block:
     norm: Callable[[Array], float]
     prox: Callable[[Array, float], Array]
     dual_norm: Callable[[Array], float]
+    is_nuclear: bool = False
 
 
 class Piece(NamedTuple):
@@ -69,9 +81,9 @@ class Piece(NamedTuple):
     arms: Array  # their distances from `middle`
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Penalty:
-    """It keeps its latest value, so it serves one solve at a time; `replace` makes a fresh one."""
+    """It keeps its latest values and singular vectors, so it serves one solve at a time."""
 
     left: Array  # the slope of each entry below `middle`; never positive
     right: Array  # and above it; never negative
@@ -81,6 +93,9 @@ class Penalty:
     groups: Groups | None = None
     blocks: tuple[Block, ...] = ()
     _latest: list[tuple[Array, float]] = field(default_factory=list, init=False)
+    _bases: dict[Block, Array] = field(default_factory=dict, init=False)
+    _proxed: Array | None = field(default=None, init=False)
+    _may_narrow: bool = field(default=False, init=False)
 
     @cached_property
     def _is_bounded(self) -> bool:
@@ -101,6 +116,10 @@ class Penalty:
         for block in self.blocks:
             single[block.entries] = False
         return single
+
+    @cached_property
+    def _singles(self) -> Array:
+        return np.flatnonzero(self._is_single)
 
     @cached_property
     def unpenalized(self) -> Array:
@@ -146,6 +165,13 @@ class Penalty:
             metric[block.entries] = metric[block.entries].mean()
         return metric
 
+    def step_from(self, point: Array) -> None:
+        """The next prox is for a step from here, so it may keep near to the point's singular vectors."""
+        self._may_narrow = point is self._proxed
+        if self.blocks and self._proxed is None:
+            at_zero = [block for block in self.blocks if not self._arms(point)[block.entries].any()]
+            self._bases, self._may_narrow = dict.fromkeys(at_zero, np.zeros(0)), True
+
     def prox(self, target: Array, step: float | Array) -> Array:
         """The least of the penalty plus `sum((z - target)**2 / step) / 2`. Steps must be `evened`."""
         point = target
@@ -165,12 +191,16 @@ class Penalty:
         for block in self.blocks:
             length = float(step if is_even else step[block.entries.flat[0]])  # type: ignore[index]
             before = self._arms(target)[block.entries]
-            after = block.prox(before, length * block.weight)
+            if block.is_nuclear:
+                basis = self._bases.get(block) if self._may_narrow else None
+                amount = length * block.weight
+                found = shrunk(before, amount) if basis is None else shrunk_near(before, amount, basis)
+                after, norm, self._bases[block] = found
+            else:
+                norm = block.norm(after := block.prox(before, length * block.weight))
             point[block.entries] = after + self.middle[block.entries] if self._is_shifted else after
-            # A norm is the inner product with its subgradient, which spares a decomposition.
-            moved = before - after
-            is_resolved = np.vdot(moved, moved) > _RESOLVED**2 * np.vdot(before, before)
-            of_blocks += np.vdot(moved, after) / length if is_resolved else block.weight * block.norm(after)
+            of_blocks += block.weight * norm
+        self._proxed, self._may_narrow = point, False
         self._kept(point, of_blocks)
         return point
 
@@ -225,14 +255,37 @@ class Penalty:
     def fresh(self) -> Penalty:
         return replace(self)
 
-    def dual(self, point: Array, force: Array) -> Dual:
-        """Makes a dual point of `force`, which is minus the gradient at `point`."""
+    def _held(self, point: Array, force: Array) -> Array:
+        """The part of a force that the kinks, and the bounds that the point is on, can balance."""
         high, low = self.right, self.left
         # A bound that the point is not on gives a finite conjugate too, but a far larger one.
         if self._is_bounded:
             high, low = np.where(point < self.upper, high, np.inf), np.where(point > self.lower, low, -np.inf)
-        held = np.minimum(np.maximum(force, low), high) if self._is_bounded or self._is_kinked else 0 * force
-        over = np.flatnonzero((force != held) & self._is_single)
+        return np.minimum(np.maximum(force, low), high) if self._is_bounded or self._is_kinked else 0 * force
+
+    def pressures(self, point: Array, force: Array) -> Array:
+        """On each of the `units`, over what it can bear at rest. Past 1 it would move."""
+        singles, held = self._singles, self._held(point, force)
+        of_singles = force[singles] / np.where(force[singles] > 0, self.right[singles], self.left[singles])
+        is_bound = np.where(force > 0, point >= self.upper, point <= self.lower)[singles] if self._is_bounded else False
+        of_singles = np.where(is_bound, 0.0, np.abs(of_singles))
+        if (groups := self.groups) is None:
+            return of_singles
+        return np.concatenate([groups.lengths(force - held)[:-1] / groups.weights[:-1], of_singles])
+
+    @cached_property
+    def units(self) -> Array:
+        """For each entry, its place among the groups and then the single entries. There must be no blocks."""
+        if self.groups is None:
+            return self._singles
+        units = self.groups.owners.copy()
+        units[self._singles] += np.arange(self._singles.size)
+        return units
+
+    def dual(self, point: Array, force: Array) -> Dual:
+        """Makes a dual point of `force`, which is minus the gradient at `point`."""
+        held = self._held(point, force)
+        over = np.flatnonzero((force != held) & self._is_single) if self._singles.size else self._singles
         is_unheld = held[over] == 0
         ratio = float(np.max(force[over[~is_unheld]] / held[over[~is_unheld]], initial=1.0))
         if (groups := self.groups) is not None:

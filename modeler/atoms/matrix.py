@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from backends.arrays import Array, largest
+from backends.proximal.low_rank import shrunk
 from modeler.atoms.entrywise import log_prox
 from modeler.atoms.records import CONCAVE, CONVEX, DEFINITE, REALS, Cones, Forms, MatrixAtom
 from modeler.atoms.reductions import max_prox
 
 _RANK_TOLERANCE = 1e-14  # a singular value this small beside the largest is zero but for rounding
-_RESOLVED = 1e-3  # one this large beside the matrix keeps ten digits in its square
 
 
 def _logdet(matrix: Array) -> float:
@@ -54,19 +54,6 @@ def _largest_singular_value(matrix: Array) -> float:
 
 def _nuclear_norm(matrix: Array) -> float:
     return float(np.linalg.norm(matrix, "nuc")) if matrix.any() else 0.0
-
-
-def _nuclear_prox(matrix: Array, step: float) -> Array:
-    """By the smaller Gram matrix, where the singular values that stay are large enough to show in it."""
-    length = float(np.linalg.norm(matrix))
-    if not (1e-100 < length < 1e100 and step > _RESOLVED * length):
-        return _with_singular_values(matrix, lambda s: np.maximum(s - step, 0.0))
-    if len(matrix) < matrix.shape[1]:
-        return _nuclear_prox(matrix.T, step).T
-    squares, vectors = np.linalg.eigh(matrix.T @ matrix)
-    first = squares.searchsorted(step * step, "right")
-    kept = vectors[:, first:]
-    return matrix @ kept * (1 - step / np.sqrt(squares[first:])) @ kept.T
 
 
 def _diagonal(forms: Forms) -> Forms:
@@ -125,7 +112,7 @@ RECORDS = [
         value=_nuclear_norm,
         gradient=lambda matrix: _with_singular_values(matrix, lambda s: s > _RANK_TOLERANCE * s[0]),
         conic=_nuclear_cone,
-        prox=_nuclear_prox,
+        prox=lambda matrix, step: shrunk(matrix, step).matrix,
         printed_gradient=lambda f, matrix, call: f.polar(matrix),
     ),
     _norm(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import composing
 from modeler.expressions.nodes import Linear, MatrixFunction, Point, in_order
-from modeler.expressions.restricting import restricted
+from modeler.expressions.restricting import as_array, restricted
 
 _BLOCKED = 16  # multiplications of a Gram matrix that take as long as one of a product with a vector
 _WIDE = 3  # multiplications in a gradient, for each unknown, from which fewer columns save time
@@ -48,14 +49,18 @@ class SmoothPart(ModelObjective, Smooth):
     def _is_kept_whole(self, count: int) -> bool:
         return self.quadratic and self.size <= min(_KEPT_WHOLE, 4 * count + 100)
 
+    @cached_property
+    def _whole(self) -> Array:
+        return as_array(self.compiled.split.hessian)
+
     def hessian_on(self, position: Position, entries: Array) -> Array | None:
         if self.compiled.symmetry.unknowns:
             return None
-        if self._has_columns and (self._is_kept_whole(entries.size) or entries.size == self.size):
-            whole = position.hessian()
-            return None if whole is None else dense(whole)[entries][:, entries]
+        if self._has_columns and self._is_kept_whole(entries.size):
+            return self._whole.take(entries, 0).take(entries, 1)
         if self._has_columns:
-            block = self.restricted(entries, position.point).at(position.point[entries]).hessian()
+            part = self if entries.size == self.size else self.restricted(entries, position.point)
+            block = part._whole if self.quadratic else part.at(position.point[entries]).hessian()
             return None if block is None else np.array(dense(block))
 
         def product(vector: Array) -> Array:
@@ -72,7 +77,7 @@ class SmoothPart(ModelObjective, Smooth):
         if not self._has_columns:
             return count * (self.product_cost + 4 * CALL)
         if self._is_kept_whole(count):
-            return 0.0
+            return 0.0 if "_whole" in vars(self) else self.size**2 + 10 * CALL
         narrow = self.product_cost * count / self.size
         if tape and not tape.flat:
             return count * (narrow + 4 * CALL)

@@ -14,7 +14,7 @@ from modeler.data.labelled import Labelled, Labels, Shape
 from modeler.errors import ModelError
 from modeler.limits import check_entries
 
-_LARGE = 500_000
+_LARGE, _BAND = 500_000, 60_000
 MISSING_FIX = "fill in the value or remove it: a missing value is never taken as zero"
 
 
@@ -68,11 +68,26 @@ def from_dense(
     with np.errstate(over="ignore", invalid="ignore"):
         # Turning a large matrix from columns to rows takes longer than many a solve.
         order: Any = "F" if array.size >= _LARGE and np.isfortran(array) else "C"
-        values = np.array(array, dtype=np.float64, order=order, copy=None if owned else True)
-        # The minimum is NaN if any entry is, and finding it allocates nothing.
-        if array.dtype.kind == "f" and values.size and np.isnan(values.min()):
+        if array.size >= _LARGE and not owned:
+            values = np.empty(array.shape, order=order)
+            has_nan = _copied(array.T, values.T) if order == "F" else _copied(array, values)
+        else:
+            values = np.array(array, dtype=np.float64, order=order, copy=None if owned else True)
+            # The minimum is NaN if any entry is, and finding it allocates nothing.
+            has_nan = array.dtype.kind == "f" and values.size > 0 and np.isnan(values.min())
+        if has_nan:
             raise missing_entry(what, list(np.argwhere(np.isnan(values))[0]), labels)
     return Labelled(values, labels or (None,) * values.ndim)
+
+
+def _copied(source: np.ndarray, target: np.ndarray) -> bool:
+    """Whether there is a NaN. Each band is looked at while the copy holds it in the cache."""
+    step, has_nan = max(_BAND * len(source) // source.size, 1), False
+    for top in range(0, len(source), step):
+        band = target[top : top + step]
+        band[...] = source[top : top + step]
+        has_nan |= bool(np.isnan(band.min()))
+    return has_nan
 
 
 def _from_objects(array: np.ndarray, what: str, labels: tuple[Labels | None, ...]) -> np.ndarray:

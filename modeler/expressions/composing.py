@@ -33,7 +33,8 @@ def times(data: Any, copies: int = 1, on_rows: bool = False) -> LinearMap:
     if hasattr(data, "nnz") and data.nnz > 2 * _SPARSE_DENSITY * size:
         data = data.toarray()
     elif isinstance(data, np.ndarray) and size >= _SPARSE_FROM and copies < 50:
-        sample = data[:: max(1, len(data) // 50)]
+        lines = data.T if np.isfortran(data) else data
+        sample = lines[:: max(1, len(lines) // 50)]
         if all(np.count_nonzero(part) < _SPARSE_DENSITY * part.size for part in (sample, data)):
             from scipy.sparse import csr_array
 

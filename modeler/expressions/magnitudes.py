@@ -32,15 +32,13 @@ def absolute_image(linear: LinearMap, sizes: Array) -> Array:
             if type(linear).interval is not LinearMap.interval
             else linear.apply(sizes)
         )
+    linear, sizes = linear.narrowed(sizes)
     if isinstance(linear.data, np.ndarray) and linear.copies == 1 and linear.data.size > _BLOCK:
         return _by_blocks(linear.data, sizes)
     return Times(abs(linear.data), linear.copies, linear.on_rows).apply(sizes)
 
 
 def _by_blocks(data: Array, sizes: Array) -> Array:
-    used = np.flatnonzero(sizes)
-    if 8 * used.size < sizes.size:
-        return np.abs(data[:, used]) @ sizes[used]
     if data.flags.f_contiguous:
         step = max(_BLOCK // len(data), 1)
         parts = (np.abs(data[:, j : j + step]) @ sizes[j : j + step] for j in range(0, len(sizes), step))

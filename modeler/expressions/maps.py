@@ -174,13 +174,19 @@ class Times(LinearMap):
         self.cost = float(getattr(data, "nnz", data.shape[0] * data.shape[1])) * copies
 
     def apply(self, vector: Array) -> Array:
-        if self.cost >= _LARGE and self.copies == 1 and isinstance(self.data, np.ndarray):
-            # A sparse vector needs only its own columns; stored by rows, each costs a line of the cache.
-            is_by_columns = self.data.flags.f_contiguous
-            if np.count_nonzero(vector) * (6 if is_by_columns else 30) < vector.size:
-                used = vector.nonzero()[0]
-                return self.data[:, used] @ vector[used]
-        return self._times(self.data, vector)
+        linear, vector = self.narrowed(vector)
+        return linear._times(linear.data, vector)
+
+    def narrowed(self, vector: Array) -> tuple[Times, Array]:
+        """The same product without the dense columns that meet only zeros, where that saves time."""
+        if self.cost < _LARGE or self.on_rows or not isinstance(self.data, np.ndarray):
+            return self, vector
+        # Stored by rows, each entry of a column costs a line of the cache.
+        saving = 6 if self.data.flags.f_contiguous or self.copies > 4 else 30
+        if np.count_nonzero(is_used := vector != 0) * saving >= vector.size:
+            return self, vector
+        used = np.unique(np.flatnonzero(is_used) // self.copies)
+        return Times(self.data[:, used], self.copies), vector.reshape(-1, self.copies)[used].reshape(-1)
 
     def _times(self, data: Any, vector: Array) -> Array:
         if self.copies == 1:

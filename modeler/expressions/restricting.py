@@ -99,17 +99,27 @@ def _narrowed(linear: LinearMap, columns: Array) -> Narrowed:
                 return parts[0]
             total = composing.add(used)
             is_full = total.cost >= _FULL * total.rows * total.columns and not total.opaque
-            return None, Times(_as_array(total)) if is_full else total
+            return None, Times(as_array(total)) if is_full else total
     return None, composing.compose(linear, _put(columns, linear.columns))
 
 
-def _as_array(linear: LinearMap) -> Array:
-    """Without the sparse products that `matrix` would take for data on some of the unknowns."""
+def as_array(linear: LinearMap) -> Array:
+    """Not to be changed. It spares the sparse matrices that `matrix` would build on the way."""
     match linear:
         case Added():
-            return sum(map(_as_array, linear.terms[1:]), _as_array(linear.terms[0]))
+            return sum(map(as_array, linear.terms[1:]), as_array(linear.terms[0]))
+        case Scale():
+            return np.diag(np.broadcast_to(linear.factor, linear.rows))
+        case Times(opaque=False) if linear.copies > 1:
+            data, copies = dense(linear.data), np.arange(linear.copies)
+            array = np.zeros((linear.rows, linear.columns))
+            if linear.on_rows:
+                array.reshape(copies.size, len(data), copies.size, -1)[copies, :, copies] = data
+            else:
+                array.reshape(len(data), copies.size, -1, copies.size)[:, copies, :, copies] = data
+            return array
         case Chain(outer=Scale() as outer):
-            return np.reshape(outer.factor, (-1, 1)) * _as_array(linear.inner)
+            return np.reshape(outer.factor, (-1, 1)) * as_array(linear.inner)
         case Chain(outer=Times(copies=1) as outer, inner=Take() as inner) if inner.selection.contiguous:
             array, first = np.zeros((linear.rows, linear.columns)), inner.selection.start
             array[:, first : first + inner.rows] = dense(outer.data)

@@ -209,7 +209,8 @@ class _Terms:
             return False
         assert atom.prox is not None
         entries = read.entries.reshape(node.shape)
-        self._blocks.append(Block(entries, float(weight), atom.value, atom.prox, DUAL_NORMS[node.kind]))
+        facts = atom.value, atom.prox, DUAL_NORMS[node.kind], node.kind == "nuclear"
+        self._blocks.append(Block(entries, float(weight), *facts))
         return True
 
     def _take_groups(self, squared: Linear, weights: Array) -> bool:
