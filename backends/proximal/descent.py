@@ -28,8 +28,10 @@ _FIRST_SET = 100  # entries or groups that the first working set adds; later one
 _NEAR = 0.8  # of the force that would move an entry; one under more is likely to join the support
 _PROGRESS = 0.01  # of the whole problem's gap, to which a working set is solved
 _BETWEEN_GAPS, _MOST_BETWEEN = 4, 20  # iterations
+_FIRST_SHARE = 1.0  # of a Newton step's cost, which the method spends before the first one
 _UNEVEN = 4.0  # a spread of the Hessian's diagonal from which scaling pays
 _PATIENCE, _NEWTON_PATIENCE = 2000, 25  # iterations, and Newton steps, that may pass before the gap halves
+_EXACT = 1e-12  # of the value; a gap that small and still unproved will stay so
 _SHORTENINGS = 40
 _FALLEN = 1e-7  # of its first height above the floor
 _ON_FLOOR = "the smooth part has fallen to its floor"
@@ -150,8 +152,8 @@ class _Descent:
         self._choose_scaling(position)
         self._signs = np.sign(position.point - self._penalty.middle)
         steps: Iterator[Step] = self._method(self._work, position)
-        since, gained, share, height = 0, 0.0, 1.0, position.value - self._floor
-        between = _BETWEEN_GAPS
+        since, gained, share, height = 0, 0.0, _FIRST_SHARE, position.value - self._floor
+        between, is_unproved = _BETWEEN_GAPS, False
         while True:
             is_stuck = False
             for _ in range(between):
@@ -173,7 +175,7 @@ class _Descent:
                     yield self._valued(position := settled)
                 before = self._valued(position).value
                 # A cheap step is also the finishing touch that makes the point exact.
-                if wants_newton or (is_near and cost <= _BETWEEN_GAPS and not self._target):
+                if wants_newton or (is_near and not self._target and (cost <= _BETWEEN_GAPS or is_unproved)):
                     position, has_moved = yield from self._newton_steps(position)
                     has_paid = before - self._valued(position).value >= gained * cost / 2
                     share = 0.5 if has_paid else min(2 * max(share, 0.5), 8.0)
@@ -187,14 +189,16 @@ class _Descent:
                         return Termination(CONVERGED, position)
                     if gap.is_adrift:
                         return Termination("stalled", position, UNATTAINED, position.point)
-                    if gap.estimate <= self._allowed(gap) / 1e4:  # the certificate has other tests
-                        return Termination(CONVERGED, position)
+                    is_unproved = cost < math.inf
+                    is_stuck |= gap.estimate <= _EXACT * abs(gap.value)
                 if is_stuck:
-                    return Termination("stalled", position, _IDLE)
+                    break
                 steps = self._method(self._work, position := self._smooth.at(position.point))
                 between = _BETWEEN_GAPS
             if self._idle > _PATIENCE or self._idle_newton > _NEWTON_PATIENCE:
-                return Termination("stalled", position, _IDLE)
+                break
+        # The certificate has other tests for a point whose gap cannot be proved.
+        return Termination(CONVERGED, position) if self._is_near(gap) else Termination("stalled", position, _IDLE)
 
     def _valued(self, position: Position) -> Penalized:
         return Penalized.at(position, self._penalty)

@@ -33,13 +33,18 @@ class Gap:
         self._dual = penalty.dual(position.point, -position.gradient)
         self.is_adrift = False  # `proved` found that Newton's steps keep their length, as along an asymptote
 
+    @property
+    def _floor_in_use(self) -> float:
+        """Without one, the size of the terms stands for what a smaller share gives away."""
+        of_smooth = self.position.value
+        size = max(abs(of_smooth), self.value - of_smooth) or 1.0
+        return self._floor if self._floor > -math.inf else of_smooth - size
+
     @cached_property
     def estimate(self) -> float:
         """It takes no product, and proves nothing: the loose entries are taken as right."""
         position = self.position
-        # Without a floor, the penalty stands for what a smaller share gives away.
-        floor = self._floor if self._floor > -math.inf else 2 * position.value - self.value
-        gap = self.value - _bound(position, self._dual, floor)
+        gap = self.value - _bound(position, self._dual, self._floor_in_use)
         gap += float(np.abs(position.gradient[self._dual.loose] * position.point[self._dual.loose]).sum())
         return abs(gap) if math.isfinite(gap) else math.inf
 
@@ -58,12 +63,9 @@ class Gap:
             if newton is None:
                 break
             if newton.error < math.inf:
-                if self._floor > -math.inf:
-                    return self.value - _bound(position, dual, self._floor) + newton.error
-                if dual.share < 1 - _ROUNDING:
+                if self._floor == -math.inf and dual.share < 1 - _ROUNDING:
                     break
-                floor = position.value - abs(position.value) - penalty.value(position.point)
-                return self.value - _bound(position, dual, floor) + newton.error
+                return self.value - _bound(position, dual, self._floor_in_use) + newton.error
             position = smooth.at(penalty.clipped(position.point + newton.step))
             if not math.isfinite(position.value + largest(position.gradient)):
                 break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,12 @@ class Shrunk(NamedTuple):
 
 def shrunk(matrix: Array, amount: float) -> Shrunk:
     """By the Gram matrix, where that is the smaller one and shows the singular values that stay."""
-    length = float(np.sqrt(np.vdot(matrix, matrix)))
+    from scipy.linalg.lapack import dsyevd  # NumPy's wrappers take longer than a small decomposition
+
+    length, failure = math.sqrt(np.vdot(matrix, matrix)), True
     if len(matrix) >= matrix.shape[1] and 1e-100 < length < min(1e100, amount / _RESOLVED):
-        squares, vectors = np.linalg.eigh(matrix.T @ matrix)
+        squares, vectors, failure = dsyevd(matrix.T @ matrix)
+    if not failure:
         values, vectors = np.sqrt(np.abs(squares[::-1])), vectors[:, ::-1]
     else:
         _, values, rows = np.linalg.svd(matrix, full_matrices=False)
@@ -37,10 +41,12 @@ def shrunk_near(matrix: Array, amount: float, basis: Array) -> Shrunk:
 
     That is a working set of singular vectors. If it holds the iterate's rows, the result is a way down.
     """
+    from scipy.linalg.lapack import dgeqrf, dorgqr
+
     if not basis.size:
         basis = matrix[np.einsum("ij,ij->i", matrix, matrix).argmax()][:, None]
     if 3 * basis.shape[1] > min(matrix.shape):
         return shrunk(matrix, amount)
-    span = np.linalg.qr(np.hstack([basis, matrix.T @ (matrix @ basis)]))[0]
+    span = dorgqr(*dgeqrf(np.concatenate([basis, matrix.T @ (matrix @ basis)], axis=1))[:2])[0]
     small = shrunk(matrix @ span, amount)
     return Shrunk(small.matrix @ span.T, small.norm, span @ small.basis)
