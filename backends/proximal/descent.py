@@ -24,11 +24,11 @@ from backends.stopping.schedule import RESCUE
 from backends.stopping.status import CONVERGED, Termination
 from backends.workspace import Method, Step, Workspace
 
-_FIRST_SET = 100  # entries or groups that the first working set adds; later ones double the support
+_FIRST_SET = 40  # entries or groups that the first working set adds; later ones double the support
 _NEAR = 0.8  # of the force that would move an entry; one under more is likely to join the support
-_PROGRESS = 0.01  # of the whole problem's gap, to which a working set is solved
+_PROGRESS = 0.1  # of the whole problem's gap, to which a working set is solved
 _BETWEEN_GAPS, _MOST_BETWEEN = 4, 20  # iterations
-_FIRST_SHARE = 1.0  # of a Newton step's cost, which the method spends before the first one
+_FIRST_SHARE = 2.0  # times a Newton step's cost, which the method spends before the first one
 _UNEVEN = 4.0  # a spread of the Hessian's diagonal from which scaling pays
 _PATIENCE, _NEWTON_PATIENCE = 2000, 25  # iterations, and Newton steps, that may pass before the gap halves
 _EXACT = 1e-12  # of the value; a gap that small and still unproved will stay so
@@ -198,7 +198,11 @@ class _Descent:
             if self._idle > _PATIENCE or self._idle_newton > _NEWTON_PATIENCE:
                 break
         # The certificate has other tests for a point whose gap cannot be proved.
-        return Termination(CONVERGED, position) if self._is_near(gap) else Termination("stalled", position, _IDLE)
+        return (
+            Termination(CONVERGED, position)
+            if self._is_near(gap)
+            else Termination("stalled", position, _IDLE)
+        )
 
     def _valued(self, position: Position) -> Penalized:
         return Penalized.at(position, self._penalty)
@@ -221,7 +225,9 @@ class _Descent:
         self._first_gap = self._first_gap or estimate
         if not 0 < wanted < estimate < self._first_gap < math.inf:
             return _BETWEEN_GAPS
-        needed = (self._taken - _BETWEEN_GAPS) * math.log(estimate / wanted) / math.log(self._first_gap / estimate)
+        needed = (
+            (self._taken - _BETWEEN_GAPS) * math.log(estimate / wanted) / math.log(self._first_gap / estimate)
+        )
         return int(min(max(needed / 2, 2), self._taken, _MOST_BETWEEN))
 
     def _is_near(self, gap: Gap) -> bool:

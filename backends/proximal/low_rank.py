@@ -33,7 +33,9 @@ def shrunk(matrix: Array, amount: float) -> Shrunk:
     rank = int(np.count_nonzero(values > amount))
     basis = vectors[:, : rank + 1 + rank // 8].copy()
     kept, values = basis[:, :rank], values[:rank]
-    return Shrunk((matrix @ kept * (1 - amount / values)) @ kept.T, float(values.sum()) - rank * amount, basis)
+    return Shrunk(
+        (matrix @ kept * (1 - amount / values)) @ kept.T, float(values.sum()) - rank * amount, basis
+    )
 
 
 def shrunk_near(matrix: Array, amount: float, basis: Array) -> Shrunk:

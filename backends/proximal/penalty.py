@@ -20,7 +20,6 @@ from backends.proximal.low_rank import shrunk, shrunk_near
 _MANY = 1500  # entries, from which a product sums rows sooner than a count does
 
 
-
 @dataclass(frozen=True, eq=False)
 class Groups:
     """`weights[k]` times the length of the entries whose owner is `k`. Other entries have the last owner."""
@@ -267,7 +266,11 @@ class Penalty:
         """On each of the `units`, over what it can bear at rest. Past 1 it would move."""
         singles, held = self._singles, self._held(point, force)
         of_singles = force[singles] / np.where(force[singles] > 0, self.right[singles], self.left[singles])
-        is_bound = np.where(force > 0, point >= self.upper, point <= self.lower)[singles] if self._is_bounded else False
+        is_bound = (
+            np.where(force > 0, point >= self.upper, point <= self.lower)[singles]
+            if self._is_bounded
+            else False
+        )
         of_singles = np.where(is_bound, 0.0, np.abs(of_singles))
         if (groups := self.groups) is None:
             return of_singles

@@ -86,6 +86,8 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
         return replace(evidence, reason=reason, step=down, weakest=None, saddle=True)
     sizes = np.abs(candidate.point[model.program.first]) / found.scale[: model.program.first.size]
     still = largest(found.step / found.scale) <= candidate.tol * largest(sizes)
+    # Along an asymptote the curvature vanishes, so that even a long step is short in its scale.
+    still = still and largest(model.in_point(found.step)) <= candidate.tol**0.5 * largest(candidate.point)
     isolated = still and bool(axes.values.all()) and evidence.condition < 1 / candidate.tol
     rough = abs(error) > candidate.allowance + candidate.rounding
     return replace(evidence, verified=True, rough=rough, isolated=isolated)

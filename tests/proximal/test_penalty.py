@@ -28,7 +28,14 @@ def random_penalty(rng, kind):
     if kind:
         atom = lookup(kind, MatrixAtom)
         blocks = (
-            Block(np.flatnonzero(~is_kinked).reshape(SHAPE), 0.7, atom.value, atom.prox, DUAL_NORMS[kind], kind == "nuclear"),
+            Block(
+                np.flatnonzero(~is_kinked).reshape(SHAPE),
+                0.7,
+                atom.value,
+                atom.prox,
+                DUAL_NORMS[kind],
+                kind == "nuclear",
+            ),
         )
     return Penalty(left, right, middle, lower, upper, Groups(owners, np.append(rng.random(3), 0.0)), blocks)
 
