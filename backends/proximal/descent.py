@@ -56,7 +56,7 @@ def descend_to_gap(work: Workspace, position: Position, method: Method) -> Run:
     """On working sets for as long as they are small, and then on the whole problem."""
     smooth, penalty = _parts(work)
     floor, least, idle, is_solved = smooth.floor(), math.inf, 0, False
-    while smooth.separates and not penalty.blocks and idle < 3:
+    while smooth.separates and not (penalty.blocks or work.is_unaided) and idle < 3:
         gap = Gap(smooth, penalty, position, floor)
         estimate, allowed = gap.estimate, _allowed(work, gap.value, smooth.constant)
         work.meter.residual = estimate / (abs(gap.value) or 1.0)
@@ -147,62 +147,67 @@ class _Descent:
         self._iteration_cost = self._smooth.step_cost + 30 * self._smooth.size + 10 * CALL
         self._least_gap, self._idle, self._idle_newton = math.inf, 0, 0
         self._first_gap, self._taken = 0.0, 0
+        self._share, self._since_newton = _FIRST_SHARE, 0
+        self._pace = 0.0  # what an iteration has lately gained
 
     def run(self, position: Position) -> Run:
         self._choose_scaling(position)
-        self._signs = np.sign(position.point - self._penalty.middle)
-        steps: Iterator[Step] = self._method(self._work, position)
-        since, gained, share, height = 0, 0.0, _FIRST_SHARE, position.value - self._floor
-        between, is_unproved = _BETWEEN_GAPS, False
-        while True:
-            is_stuck = False
-            for _ in range(between):
-                self._penalty.step_from(position.point)
-                if is_stuck := (step := next(steps, None)) is None:
-                    break
-                position, since, gained = step.position, since + 1, max(step.gain, gained / 2)
-                yield self._valued(position)
-            self._idle, self._taken = self._idle + between, self._taken + between
+        self._signs, height = self._signs_at(position), position.value - self._floor
+        steps, count = self._method(self._work, position), _BETWEEN_GAPS
+        while self._idle <= _PATIENCE and self._idle_newton <= _NEWTON_PATIENCE:
+            position, is_stuck = yield from self._iterations(steps, position, count)
             if self._is_on_floor(position, height):
                 return Termination("stalled", position, _ON_FLOOR, position.point)
-            is_near = self._is_near(gap := self._gap(position))
-            cost = self._newton_cost(position)
-            between = self._wait(gap) if self._penalty.blocks else _BETWEEN_GAPS
-            wants_newton = cost < math.inf and (is_stuck or since >= share * cost)
-            if is_near or wants_newton or is_stuck:
-                if (settled := self._settled(position)) is not position:
-                    is_stuck = is_stuck and not self._penalty.blocks  # the step may have lacked a direction
-                    yield self._valued(position := settled)
-                before = self._valued(position).value
-                # A cheap step is also the finishing touch that makes the point exact.
-                if wants_newton or (is_near and not self._target and (cost <= _BETWEEN_GAPS or is_unproved)):
-                    position, has_moved = yield from self._newton_steps(position)
-                    has_paid = before - self._valued(position).value >= gained * cost / 2
-                    share = 0.5 if has_paid else min(2 * max(share, 0.5), 8.0)
-                    if not has_paid:
-                        self._newton.failed()
-                    self._signs = np.sign(position.point - self._penalty.middle)
-                    since, is_stuck = 0, is_stuck and not has_moved
-                gap = gap if position is gap.position else self._gap(position)
-                if self._is_near(gap):
-                    if self._target or gap.proved() <= self._allowed(gap):
-                        return Termination(CONVERGED, position)
-                    if gap.is_adrift:
-                        return Termination("stalled", position, UNATTAINED, position.point)
-                    is_unproved = cost < math.inf
-                    is_stuck |= gap.estimate <= _EXACT * abs(gap.value)
-                if is_stuck:
-                    break
-                steps = self._method(self._work, position := self._smooth.at(position.point))
-                between = _BETWEEN_GAPS
-            if self._idle > _PATIENCE or self._idle_newton > _NEWTON_PATIENCE:
+            is_near, cost = self._is_near(gap := self._gap(position)), self._newton_cost(position)
+            is_due = cost < math.inf and (is_stuck or self._since_newton >= self._share * cost)
+            if not (is_near or is_due or is_stuck):
+                count = self._wait(gap) if self._penalty.blocks else _BETWEEN_GAPS
+                continue
+            if (settled := self._settled(position)) is not position:
+                is_stuck = is_stuck and not self._penalty.blocks  # its subspace may have lacked a direction
+                self._work.meter.mark("check")
+                yield self._valued(position := settled)
+            # A cheap step is also the finishing touch that makes the point exact.
+            if is_due or (is_near and not self._target and cost <= _BETWEEN_GAPS):
+                position = yield from self._newton_steps(settled, cost)
+                is_stuck = is_stuck and position is settled
+            gap = gap if position is gap.position else self._gap(position)
+            if self._is_near(gap) and (ending := self._ending(gap)):
+                return ending
+            if is_stuck:
                 break
-        # The certificate has other tests for a point whose gap cannot be proved.
-        return (
-            Termination(CONVERGED, position)
-            if self._is_near(gap)
-            else Termination("stalled", position, _IDLE)
-        )
+            steps, count = (
+                self._method(self._work, position := self._smooth.at(position.point)),
+                _BETWEEN_GAPS,
+            )
+        if self._is_near(self._gap(position)):  # the certificate has other tests
+            return Termination(CONVERGED, position)
+        return Termination("stalled", position, _IDLE)
+
+    def _iterations(
+        self, steps: Iterator[Step], position: Position, count: int
+    ) -> Generator[Penalized, None, tuple[Position, bool]]:
+        """Where they end, and whether the method could go no further."""
+        self._idle, self._taken = self._idle + count, self._taken + count
+        for _ in range(count):
+            self._penalty.step_from(position.point)
+            if (step := next(steps, None)) is None:
+                return position, True
+            self._since_newton, self._pace = self._since_newton + 1, max(step.gain, self._pace / 2)
+            yield self._valued(position := self._work.meter.took(step))
+        return position, False
+
+    def _ending(self, gap: Gap) -> Termination | None:
+        """Of a point whose estimated gap is small enough."""
+        if self._target or gap.proved() <= self._allowed(gap):
+            return Termination(CONVERGED, gap.position)
+        if gap.is_adrift:
+            return Termination("stalled", gap.position, UNATTAINED, gap.position.point)
+        self._share = 0.0  # a proof may need a point that is exact to rounding
+        return Termination(CONVERGED, gap.position) if gap.estimate <= _EXACT * abs(gap.value) else None
+
+    def _signs_at(self, position: Position) -> Array:
+        return np.sign(position.point - self._penalty.middle)
 
     def _valued(self, position: Position) -> Penalized:
         return Penalized.at(position, self._penalty)
@@ -250,30 +255,37 @@ class _Descent:
         polish, penalty = self._work.settings.polish, self._penalty
         if penalty.blocks or not (self._work.meter.iterations >= RESCUE if polish is None else polish):
             return math.inf
-        signs = np.sign(position.point - penalty.middle)
+        signs = self._signs_at(position)
         count, changes = int(np.count_nonzero(signs)), int(np.count_nonzero(signs != self._signs))
         self._signs = signs
         return self._newton.cost(count, changes) / self._iteration_cost if count else math.inf
 
-    def _newton_steps(self, position: Position) -> Generator[Penalized, None, tuple[Position, bool]]:
+    def _newton_steps(self, position: Position, cost: float) -> Generator[Penalized, None, Position]:
         """One for a quadratic. Otherwise more, for as long as they converge fast."""
-        first, last_gain = position, math.inf
+        is_exact = self._smooth.quadratic and self._penalty.groups is None
+        first = value = self._valued(position).value
+        slight = max(self._work.settings.tol**2, EPS) * abs(value) + self._target / 100
+        last_gain = math.inf
         while (reached := self._newton.step(position)) is not None:
             self._idle_newton += 1
-            before, after = self._valued(position), self._valued(position := reached)
-            yield after
-            gain = before.value - after.value
-            is_exact = self._smooth.quadratic and self._penalty.groups is None
-            small = max(self._work.settings.tol**2, EPS) * abs(after.value)
-            if is_exact or not small + self._target / 100 < gain < last_gain / 4:
+            self._work.meter.mark("newton")
+            yield (after := self._valued(position := reached))
+            gain, value = value - after.value, after.value
+            if is_exact or not slight < gain < last_gain / 4:
                 break
             last_gain = gain
-        return position, position is not first
+        if first - value >= self._pace * cost / 2:
+            self._share = 0.5
+        else:
+            self._share = min(2 * max(self._share, 0.5), 8.0)
+            self._newton.failed()
+        self._signs, self._since_newton = self._signs_at(position), 0
+        return position
 
     def _settled(self, position: Position) -> Position:
         """After a whole prox step. Points between such steps have no exact zeros."""
         work, penalty, point = self._work, self._penalty, position.point
-        if point is work.latest_prox or not math.isfinite(largest(position.gradient)):
+        if work.is_unaided or point is work.latest_prox or not math.isfinite(largest(position.gradient)):
             return position
         step: float | Array = work.step or first_step(work, position)
         if work.settings.scaling == "diagonal":

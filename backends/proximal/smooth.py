@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 
 from backends.arrays import Array
 from backends.objective import Objective, Position
@@ -29,6 +30,10 @@ class Smooth(Objective):
     @abstractmethod
     def hessian_cost(self, count: int) -> float:
         """Of a block of that order, in the multiplications of a gradient."""
+
+    @abstractmethod
+    def inverse_hessian(self, position: Position) -> Callable[[Array], Array] | None:
+        """The product with one, or with a close one, where that has a closed form."""
 
     @abstractmethod
     def most_gain(self, position: Position, residual: Array) -> float:

@@ -88,7 +88,13 @@ class SupportNewton:
             diagonal += stiffness * (1 - units**2)
         diagonal[diagonal == 0] = diagonal.max() or 1.0
         whole, move, residual = np.zeros(position.point.size), np.zeros(entries.size), -slope
-        direction = residual / diagonal
+        inverse = self._smooth.inverse_hessian(position)
+
+        def preconditioned(vector: Array) -> Array:
+            whole[entries] = vector
+            return vector / diagonal if inverse is None else inverse(whole)[entries]
+
+        direction = preconditioned(residual)
         first = squared = float(residual @ direction)
         used = 0
         while used < 2 * self._products and squared > _FORCING**2 * first:
@@ -104,7 +110,7 @@ class SupportNewton:
                 break
             move += squared / curvature * direction
             residual -= squared / curvature * product
-            scaled = residual / diagonal
+            scaled = preconditioned(residual)
             last, squared = squared, float(residual @ scaled)
             direction = scaled + squared / last * direction
         self._products = min(max(used, self._products), _MOST_PRODUCTS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -83,21 +84,35 @@ class SmoothPart(ModelObjective, Smooth):
             return count * (narrow + 4 * CALL)
         return narrow * (2 + count / _BLOCKED) + 30 * CALL
 
-    def most_gain(self, position: Position, residual: Array) -> float:
-        """Known for `-c logdet(X)` plus convex quadratic terms, where `X` is all the unknowns."""
-        split, matrices = self.compiled.split, self.compiled.symmetry.unknowns
+    @cached_property
+    def _logdet_weight(self) -> float:
+        """`c`, if this is `-c logdet(X)` plus convex quadratic terms, and `X` is all the unknowns; else 0."""
+        split = self.compiled.split
         if split.rest is None or len(split.rest.terms) > 1 or not all(each.convex for each in split.products):
-            return math.inf
+            return 0.0
         [(node, of)] = split.rest.terms.items()
-        if not (
+        is_logdet = (
             isinstance(node, MatrixFunction) and node.kind == "logdet" and isinstance(node.operand, Point)
-        ):
+        )
+        is_whole = [each.size for each in self.compiled.symmetry.unknowns] == [self.size]
+        return max(-float(composing.row_of(of)), 0.0) if is_logdet and is_whole else 0.0
+
+    def inverse_hessian(self, position: Position) -> Callable[[Array], Array] | None:
+        if not (weight := self._logdet_weight) or self.compiled.split.products:
+            return None
+        matrix = position.point.reshape(math.isqrt(self.size), -1)
+        return lambda slope: self.cleaned(
+            (matrix @ slope.reshape(matrix.shape) @ matrix).reshape(-1) / weight
+        )
+
+    def most_gain(self, position: Position, residual: Array) -> float:
+        """By the conjugate of `-logdet`, with any quadratic terms replaced by their tangent."""
+        if not (weight := self._logdet_weight):
             return math.inf
-        if len(matrices) != 1 or not (weight := -float(composing.row_of(of))) > 0:
-            return math.inf
+        shape = math.isqrt(self.size), -1
         try:
-            root = np.linalg.cholesky(position.point.reshape(node.shape))
-            values = np.linalg.eigvalsh(root.T @ residual.reshape(node.shape) @ root) / weight
+            root = np.linalg.cholesky(position.point.reshape(shape))
+            values = np.linalg.eigvalsh(root.T @ residual.reshape(shape) @ root) / weight
         except np.linalg.LinAlgError:
             return math.inf
         # The gradient holds the inverse, which has lost the digits of the scaled condition number.
