@@ -1,0 +1,1 @@
+"""`modeler lab`: a page in the browser. `server.py` serves it, and `study.py` computes what it shows."""

@@ -1,0 +1,97 @@
+"""The page's HTML. Every piece of a user's text is escaped here, and mathematics is MathML."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Iterable
+from html import escape, unescape
+from typing import Any
+from xml.etree.ElementTree import tostring
+
+from latex2mathml.converter import convert_to_element
+
+from modeler.errors import ModelError
+from modeler.explaining.account import Account
+from modeler.explaining.typeset import Rows, parts_of
+from modeler.report.cells import Grid, printable, summary, value_grids
+from modeler.report.document import Report
+from modeler.report.figures import render
+from modeler.report.html import table_html
+from modeler.report.record import Record
+
+
+def mathml(latex: str) -> str:
+    """The library's own serialiser unescapes its output, so that a label could become a tag."""
+    root = convert_to_element(latex)
+    root.set("displaystyle", "true")
+    for element in root.iter():
+        element.text = element.text and unescape(element.text)  # it keeps symbols as character references
+    return tostring(root, encoding="unicode")
+
+
+def formulas(rows: Rows) -> str:
+    cells = (f"<div>{mathml(latex) if latex else ''}</div>" for row in rows for latex in row)
+    return f'<div class="formulas">{"".join(cells)}</div>' if rows else ""
+
+
+def sentence(text: str) -> str:
+    """Model text stands between backticks."""
+    pieces = (escape(printable(piece)) for piece in text.split("`"))
+    return "".join(f"<code>{piece}</code>" if at % 2 else piece for at, piece in enumerate(pieces))
+
+
+def paragraphs(texts: Iterable[str]) -> str:
+    return "".join(f"<p>{sentence(text)}</p>" for text in texts if text)
+
+
+def mistakes(errors: Iterable[ModelError]) -> str:
+    return "".join(
+        f'<div class="mistake"><p>{f"<b>line {error.line}</b> " if error.span else ""}{sentence(error.cause)}</p>'
+        f"{paragraphs([error.note and f'note: {error.note}', error.fix and f'help: {error.fix}'])}</div>"
+        for error in errors
+    )
+
+
+def table(grid: Grid, text_columns: int = 1) -> str:
+    return f'<div class="table words-{text_columns}">{table_html(grid.header, grid.rows)}</div>' * bool(grid.rows)
+
+
+def answer(result: Record) -> str:
+    rows = summary(result)
+    facts = dict(map(tuple, rows))
+    head = f'<span class="status {"good" if result.success else "bad"}">{escape(result.status)}</span>'
+    if "objective" in facts:
+        head += f'<span>objective <b class="objective">{escape(facts["objective"])}</b></span>'
+    parts = [f'<div class="verdict">{head}</div>']
+    for grid in value_grids(result):
+        parts += [f'<p class="value">{escape(grid.title)}</p>', table(grid)]
+    worded = (text if name == "message" else f"{name}: {text}" for name, text in rows)
+    remarks = (text for text in worded if not text.startswith(("status:", "objective:")))
+    return f'{"".join(parts)}<div class="remarks">{paragraphs(remarks)}</div>'
+
+
+def report(found: Report) -> str:
+    sections = []
+    for section in found.sections:
+        grid = section.grid()
+        formula = f'<div class="formula">{mathml(section.formula.latex)}</div>' if section.formula else ""
+        body = formula + table(grid, section.text_columns) + paragraphs([grid.title, *section.paragraphs])
+        sections.append(_section(section.heading, body))
+    return "".join(sections)
+
+
+def explanation(account: Account) -> str:
+    """The model itself is typeset beside the editor."""
+    parts = parts_of(account)[1:]
+    return "".join(_section(heading, formulas(rows) + paragraphs(texts)) for heading, rows, texts in parts)
+
+
+def figure(drawn: Any, description: str) -> str:
+    stream = io.BytesIO()
+    render(drawn, stream, "png", dpi=130)
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}">'
+
+
+def _section(heading: str, body: str) -> str:
+    return f"<section><h3>{escape(heading)}</h3>{body}</section>"
