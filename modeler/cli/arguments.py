@@ -44,6 +44,13 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     compare = command("compare", "run every method that applies", "MODEL [flags]")
     verify = command("verify", "check whether a point solves a model", "MODEL --at NAME=VALUE ... [flags]")
     examples = command("examples", "copy the example models to a folder", "DIR")
+    lab = command("lab", "edit and solve models on a page in the browser", "[MODEL|FOLDER] [flags]")
+    help = "the page reads files only under this folder, or under the model's; by default, the current one"
+    lab.add_argument("place", metavar="MODEL|FOLDER", type=Path, nargs="?", default=Path(), help=help)
+    lab.add_argument("--port", metavar="N", type=int, default=0, help="by default, any free port")
+    lab.add_argument("--no-browser", action="store_true", help="only print the address")
+    lsp = command("lsp", "serve an editor, by the Language Server Protocol on standard input and output", "")
+    lsp.add_argument("--stdio", action="store_true", help=argparse.SUPPRESS)  # some editors add it
     examples.add_argument("folder", metavar="DIR", type=Path, help="made if need be; no file is overwritten")
     check.add_argument("models", metavar="MODEL", nargs="+", help="an .opt file")
     for each in (solve, explain, compare, verify):
@@ -120,7 +127,7 @@ def _unknown_argument(word: str, command: str, parser: argparse.ArgumentParser) 
     flags = (flag for action in parser._actions for flag in action.option_strings)
     fix = did_you_mean(word.partition("=")[0], flags) if word.startswith("-") else ""
     name = word.partition("=")[0].removeprefix("--")
-    if word.startswith("--") and name.isidentifier() and command != "examples" and not fix:
+    if word.startswith("--") and name.isidentifier() and command not in ("examples", "lab", "lsp") and not fix:
         fix = f"if `{name}` is a `param`, write `--data {name}=VALUE`; else see `modeler {command} --help`"
     if "=" in word and not word.startswith("-"):
         fix = f"give each value its own flag, as in `--data {word}`"

@@ -15,11 +15,12 @@ from modeler.api.problem import Problem
 from modeler.api.sweeping import sweep
 from modeler.api.table import TABLE_FORMATS, Table
 from modeler.api.tracing import Trace
-from modeler.cli.examples import copy_examples
+from modeler.cli.examples import copy_examples, examples_home
 from modeler.cli.streams import complain, show, status_line
 from modeler.cli.values import data_files, read_data, read_point_words, read_sweeps
 from modeler.data.arrays import listed
 from modeler.errors import ModelError
+from modeler.extras import import_extra
 from modeler.pipeline.options import Options
 from modeler.report.cells import counted, number, printable
 from modeler.report.figures import check_figure_destination, save_figure
@@ -197,6 +198,21 @@ def _examples(arguments: Namespace) -> int:
     return 0
 
 
+def _lab(arguments: Namespace) -> int:
+    from modeler.lab.server import serve
+
+    serve(arguments.place, examples_home(), arguments.port, not arguments.no_browser, show)
+    return 0
+
+
+def _lsp(arguments: Namespace) -> int:
+    import_extra("pygls", "lsp", "`modeler lsp`")
+    from modeler.lsp.server import serve
+
+    serve()
+    return 0
+
+
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "solve": _solve,
     "explain": _explain,
@@ -204,4 +220,6 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "compare": _compare,
     "verify": _verify,
     "examples": _examples,
+    "lab": _lab,
+    "lsp": _lsp,
 }

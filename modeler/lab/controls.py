@@ -21,6 +21,7 @@ _CLICK = """(event) => {
     const box = event.currentTarget.getBoundingClientRect();
     emit((event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height);
 }"""
+_LEGEND = "Click to set the start ○. Blue is feasible, and green is the contour through the answer ★."
 _MOST_ZOOM = 1e9  # beyond it, rounding shows in the picture
 
 
@@ -123,7 +124,7 @@ class Plane:
                 icon_button("fit_screen", "Fit the view", lambda: on_view(None))
                 self._reset = icon_button("undo", "Back to the model's start", lambda: on_start(None))
             self._caption = ui.label().classes("caption")
-            ui.label("Click the picture to start from there.").classes("hint")
+            ui.label(_LEGEND).classes("hint")
         self.element.visible = False
 
     def show(self, picture: Picture | None, start: tuple[float, float] | None) -> None:

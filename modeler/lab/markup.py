@@ -7,7 +7,7 @@ import io
 from collections.abc import Iterable
 from html import escape, unescape
 from typing import Any
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import Element, tostring
 
 from latex2mathml.converter import convert_to_element
 
@@ -27,7 +27,17 @@ def mathml(latex: str) -> str:
     root.set("displaystyle", "true")
     for element in root.iter():
         element.text = element.text and unescape(element.text)  # it keeps symbols as character references
+    for element in root.iter():
+        _space_operators(element)
     return tostring(root, encoding="unicode")
+
+
+def _space_operators(row: Element) -> None:
+    """A browser spaces a sign as a subtraction unless it opens its row, and pads brackets that stretch."""
+    for before, element in zip([None, *row], row, strict=False):
+        follows_operator = before is not None and before.tag == "mo" and before.text not in tuple(")]}|‖⌋⌉⟩")
+        if element.tag == "mo" and (element.get("fence") or element.text == "−" and follows_operator):
+            element.attrib.update(lspace="0", rspace="0")
 
 
 def formulas(rows: Rows) -> str:

@@ -31,7 +31,7 @@ _TABS: dict[str, Step] = {
 }
 _GRACE = 0.3  # seconds that an outdated solve may go on, so that a slider in motion still shows answers
 _REST = 0.3  # seconds without a change before the slow panels are begun
-_FIRST_MODEL = """# Drag a slider, click the picture, or edit this text.
+_FIRST_MODEL = """# Drag a slider, or edit this text.
 param radius = 1
 param steepness = 4
 
@@ -89,7 +89,7 @@ class Page:
                 ui.spinner(color="white")
                 ui.button("Cancel", on_click=self._cancel, color=None).props("outline no-caps")
             self._again = ui.button("Solve again", on_click=self._solve_again, color=None).props("flat no-caps")
-        with ui.element("main"):
+        with ui.element().classes("halves"):
             with ui.element().classes("side"):
                 with ui.element().classes("card"):
                     self._editor = Editor(self._request.text, self._edited)
@@ -124,7 +124,8 @@ class Page:
     def _show_tab(self) -> None:
         for name, step in _TABS.items():
             self._panels[step].visible = name == self._tabs.value
-        self._is_cancelled = False
+        if study.solve in self._shown:  # a solve that was cancelled stays so
+            self._is_cancelled = False
         self._wake.set()
 
     # Files
@@ -176,6 +177,9 @@ class Page:
         self._title.text, self._method.value = name, ""
         self._change(root=folder.root, name=name, text=self._saved, values=(), start=None, view=None)
         self._set_sliders(())
+        self._plane.show(None, None)
+        for panel in (self._typeset, self._mistakes, self._answer, *self._panels.values()):
+            panel.content = ""
         self._solve_again()
 
     async def _save(self) -> None:
@@ -211,7 +215,7 @@ class Page:
         self._wake.set()
 
     def _edited(self, text: str) -> None:
-        self._change(text=text, serial=self._request.serial + 1, view=None)
+        self._change(text=text, serial=self._request.serial + 1, start=None, view=None)
 
     def _moved(self, name: str, value: float | None) -> None:
         values = {**dict(self._request.values), name: value}
@@ -242,7 +246,7 @@ class Page:
         if self._read != (self._request.text, self._request.serial):
             await self._show_reading(self._request)
         request = self._request
-        if not self._is_sound or self._read != (request.text, request.serial):
+        if self._is_cancelled or not self._is_sound or self._read != (request.text, request.serial):
             return
         if self._shown.get(study.solve) != request:
             await self._show_answer(request)
@@ -324,5 +328,9 @@ class Page:
             html = await self._call(step, request, 0.0)
         except ModelError as error:
             html = markup.mistakes([error])
+        except Cancelled:
+            if self._is_cancelled:
+                self._panels[step].content = "Cancelled."
+            raise
         self._panels[step].content, self._shown[step] = html, request
         self._panels[step].classes(remove="stale")

@@ -17,24 +17,24 @@ from modeler.report.cells import entry_text, number
 _LEFT, _TOP, _WIDTH, _HEIGHT = 58, 8, 560, 560 * ASPECT  # of the plotting area
 _WHOLE = (_LEFT + _WIDTH + 12, _TOP + _HEIGHT + 44)
 _AREA = f'x="{_LEFT}" y="{_TOP}" width="{_WIDTH}" height="{_HEIGHT:g}"'
-_GRID = (141, 113)
+_GRID = (121, 97)
 _LEVELS = 12
 _MOST_DOTS = 400
 _FAR = 1e6  # pixels; a browser does not draw to much larger coordinates
+_HATCH = '<pattern id="hatch" width="9" height="9" patternUnits="userSpaceOnUse"><path d="M0 9 9 0"/></pattern>'
 _STAR = "M0-13 3.5-4.3 12.4-4 5.4 2.1 7.6 10.5 0 5.6-7.6 10.5-5.4 2.1-12.4-4-3.5-4.3z"
 
 
-def scenery(model: BoundModel, view: View, final: float) -> str:
+def scenery(model: BoundModel, view: View, final: float, is_empty: bool) -> str:
     """Contours, among them that of the `final` value; the feasible set; and the axes."""
     grid, sign = view.grid(*_GRID), -1 if model.maximize else 1
     with np.errstate(all="ignore"):
         heights, boundaries = sign * objective_on(model, grid), boundaries_on(model, grid)
         bands, contours = _contours(heights, sign * final)
-        clips, region, curves = _feasible_set(boundaries)
-    hatch = '<pattern id="hatch" width="9" height="9" patternUnits="userSpaceOnUse"><path d="M0 9 9 0"/></pattern>'
+        region, curves = _feasible_set(boundaries, is_empty)
     names = [entry_text(u.name, i, u.labels) for u in model.unknowns.values() for i in np.ndindex(u.shape)]
     return _svg(
-        f'<defs>{hatch}{clips}</defs><rect {_AREA} fill="url(#hatch)"/><g class="bands">{bands}</g>'
+        f'<defs>{_HATCH}</defs><rect {_AREA} fill="url(#hatch)"/><g class="bands">{bands}</g>'
         f'{region}{contours}{curves}<rect class="frame" {_AREA}/>{"".join(_axes(view, names))}'
     )
 
@@ -84,7 +84,9 @@ def _pair(point: Sequence[float] | Array) -> str:
 
 
 def _line(points: Array | list[Array]) -> str:
-    flat = np.ravel(points).tolist()
+    """A long run spends most of its steps within one pixel, and those are left out."""
+    rounded = np.round(points, 1)
+    flat = rounded[np.r_[True, np.diff(rounded, axis=0).any(axis=1)]].ravel().tolist()
     return "M" + "%.1f %.1f " * (len(flat) // 2) % tuple(flat)
 
 
@@ -117,24 +119,31 @@ def _contours(heights: Array, final: float) -> tuple[str, str]:
     levels = np.unique(np.quantile(known, np.linspace(0, 1, _LEVELS + 1)[1:-1] ** 1.6))
     bands = [f'<path class="ground" d="{surface.below(np.inf)}"/>']
     bands += [f'<path d="{surface.below(level)}"/>' for level in levels]
+    lines = f'<path class="contour" d="{"".join(map(surface.curve, levels))}"/>'
     own = f'<path class="final" d="{surface.curve(final)}"/>' if math.isfinite(final) else ""
-    return "".join(bands), own
+    return "".join(bands), lines + own
 
 
-def _feasible_set(boundaries: list[Boundary]) -> tuple[str, str, str]:
-    """Clipping by each inequality in turn keeps the corners sharp, whatever the grid."""
-    clips, opening, edges, curves = "", "", "", ""
+def _feasible_set(boundaries: list[Boundary], is_empty: bool) -> tuple[str, str]:
+    """Clipping by each inequality in turn keeps the corners sharp, whatever the grid.
+
+    Of an empty set, the side that each inequality allows is tinted.
+    """
+    has_area = not any(boundary.equal for boundary in boundaries)
+    parts, opened, curves = [], [], []
+    inside = f'<rect class="feasible" {_AREA}/>' * (bool(boundaries) and has_area)
     for at, boundary in enumerate(boundaries):
         surface = _Surface(boundary.excess)
         curve = surface.curve(0.0)
-        curves += f'<path class="boundary" d="{curve}"><title>{escape(boundary.text)}</title></path>'
-        edges += f'<path class="{"equation" if boundary.equal else "edge"}" d="{curve}"/>'
+        curves.append(f'<path class="boundary" d="{curve}"><title>{escape(boundary.text)}</title></path>')
+        if boundary.equal or has_area:
+            inside += f'<path class="{"equation" if boundary.equal else "edge"}" d="{curve}"/>'
         if not boundary.equal:
-            clips += f'<clipPath id="row{at}"><path d="{surface.below(0.0)}"/></clipPath>'
-            opening += f'<g clip-path="url(#row{at})">'
-    has_area = boundaries and not any(boundary.equal for boundary in boundaries)
-    inside = (f'<rect class="feasible" {_AREA}/>' if has_area else "") + edges
-    return clips, opening + inside + "</g>" * opening.count("<g"), curves
+            allowed = surface.below(0.0)
+            parts.append(f'<clipPath id="row{at}"><path d="{allowed}"/></clipPath>')
+            parts += [f'<path class="allowed" d="{allowed}"/>'] * is_empty
+            opened.append(f'<g clip-path="url(#row{at})">')
+    return "".join([*parts, *opened, inside, "</g>" * len(opened)]), "".join(curves)
 
 
 def _axes(view: View, names: list[str]) -> Iterator[str]:

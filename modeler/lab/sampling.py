@@ -133,7 +133,7 @@ def _landmarks(model: BoundModel, centre: Array, sizes: Array) -> Array:
             feasible &= crossed[-1] if boundary.equal else _beside(inside)
         if feasible.any() and feasible.sum() == feasible[1:-1, 1:-1].sum():
             return grid[feasible]
-        if len(corners):
+        if len(corners) and scale == _SEARCHED[-1]:
             continue
         if feasible.any():
             meeting = feasible & (np.sum(crossed, axis=0) > 1)

@@ -200,13 +200,14 @@ def _picture(run: _Run, request: Request) -> Picture:
         view = fitting_view(model, visited)
     captions = _captions(result, paths[0]) if paths else []
     final = result.objective if result.success else np.nan
-    return Picture(view, scenery(model, view, final), paths, captions, result.success)
+    return Picture(view, scenery(model, view, final, result.status == "infeasible"), paths, captions, result.success)
 
 
 def _captions(result: Result, path: Array) -> list[str]:
     places = [f"({x + 0.0:.4g}, {y + 0.0:.4g})" for x, y in path.tolist()]
     steps = [
-        f"step {step.iteration}{f' ({step.kind})' * (step.kind != 'method')}: {place}, objective {step.objective:.6g}"
+        f"step {step.iteration}{_kind(step)}: {place}, objective {step.objective:.6g}"
         for step, place in zip(result.history, places, strict=False)
     ]
     return steps + [f"answer: {place}, objective {result.objective:.6g}" for place in places[len(steps) :]]
+def _kind(step): return ''
