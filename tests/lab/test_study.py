@@ -124,7 +124,7 @@ def test_a_sliders_ends_hold_its_value(value):
 
 def test_labels_stay_text(tmp_path):
     label = "<b onclick=f()>&lt;"
-    (tmp_path / "c.csv").write_text(f"name,c\n{label},1\nplain,2\n")
+    (tmp_path / "c.csv").write_text(f'name,c\n"{label}",1\nplain,2\n')
     text = f'param c[n] from "c.csv"\nvar x[n]\nminimize sumsq(x - c)\nsubject to x["{label}"] <= 0'
     asked = study.Request(tmp_path, "<b>.opt", text)
     answer, wrong = study.solve(asked), study.read(study.Request(tmp_path, "m.opt", text.replace("onc", "c")))
