@@ -6,6 +6,7 @@ import shlex
 from itertools import takewhile
 
 from modeler.cli import main
+from modeler.cli.arguments import parse_arguments
 
 
 def run_commands(script):
@@ -22,6 +23,9 @@ def run_commands(script):
 
 
 def _status(arguments):
+    if arguments[0] in ("lab", "lsp"):  # they run until stopped, and have tests of their own
+        parse_arguments(arguments)
+        return 0
     try:
         return main(arguments)
     except SystemExit as exit:  # `--help` and `--version`

@@ -18,6 +18,7 @@ from modeler.api.model import Data, Model, as_data
 from modeler.api.problem import Problem
 from modeler.binding.binder import bind
 from modeler.binding.builtins import ARITIES, SET_NAMES
+from modeler.data.confinement import is_barred
 from modeler.errors import ModelError, Span
 from modeler.limits import refusing_exhaustion
 from modeler.pipeline.options import Options
@@ -174,7 +175,8 @@ class _Checker:
             return False
         if statement.default or isinstance(statement, tree.IndexSet) and not statement.file:
             return False
-        return not (statement.file and os.path.exists(self.folder / statement.file.value))
+        path = statement.file and self.folder / statement.file.value
+        return not (path and (is_barred(path) or os.path.exists(path)))
 
     def _failures(self, statements: Statements) -> Iterator[tuple[ModelError, tree.Statement | None]]:
         while True:

@@ -127,7 +127,12 @@ def _unknown_argument(word: str, command: str, parser: argparse.ArgumentParser) 
     flags = (flag for action in parser._actions for flag in action.option_strings)
     fix = did_you_mean(word.partition("=")[0], flags) if word.startswith("-") else ""
     name = word.partition("=")[0].removeprefix("--")
-    if word.startswith("--") and name.isidentifier() and command not in ("examples", "lab", "lsp") and not fix:
+    if (
+        word.startswith("--")
+        and name.isidentifier()
+        and command not in ("examples", "lab", "lsp")
+        and not fix
+    ):
         fix = f"if `{name}` is a `param`, write `--data {name}=VALUE`; else see `modeler {command} --help`"
     if "=" in word and not word.startswith("-"):
         fix = f"give each value its own flag, as in `--data {word}`"

@@ -32,10 +32,14 @@ def is_under(path: Path, folder: Path) -> bool:
         return False
 
 
+def is_barred(path: Path) -> bool:
+    return (root := _root.get()) is not None and not is_under(path, root)
+
+
 def check_confinement(path: Path) -> None:
     """Comes before any look at the file, so that a refusal does not tell whether it exists."""
-    if (root := _root.get()) and not is_under(path, root):
+    if is_barred(path):
         raise ModelError(
-            f"`{path.name}` lies outside the folder {root}",
+            f"`{path.name}` lies outside the folder {_root.get()}",
             fix="copy the file into that folder, or start `modeler lab` on a folder that holds both",
         )

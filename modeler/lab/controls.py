@@ -61,7 +61,9 @@ class Dial:
             row.props["data-name"] = slider.name
             ui.label(slider.name).classes("dial-name")
             low, high, step = slider.span(slider.value)
-            self._bar = ui.slider(min=low, max=high, step=step, value=0 if low <= 0 else low, on_change=self._dragged)
+            self._bar = ui.slider(
+                min=low, max=high, step=step, value=0 if low <= 0 else low, on_change=self._dragged
+            )
             self._field = ui.input().props("dense outlined hide-bottom-space no-error-icon")
             self._field.on("change", self._typed, js_handler="(text) => emit(text)")
             self._reset = icon_button("undo", "Back to the model's value", self._back)

@@ -64,7 +64,9 @@ def mistakes(errors: Iterable[ModelError]) -> str:
 
 
 def table(grid: Grid, text_columns: int = 1) -> str:
-    return f'<div class="table words-{text_columns}">{table_html(grid.header, grid.rows)}</div>' * bool(grid.rows)
+    return f'<div class="table words-{text_columns}">{table_html(grid.header, grid.rows)}</div>' * bool(
+        grid.rows
+    )
 
 
 def answer(result: Record) -> str:

@@ -88,7 +88,9 @@ class Page:
             with ui.element().classes("busy") as self._busy:
                 ui.spinner(color="white")
                 ui.button("Cancel", on_click=self._cancel, color=None).props("outline no-caps")
-            self._again = ui.button("Solve again", on_click=self._solve_again, color=None).props("flat no-caps")
+            self._again = ui.button("Solve again", on_click=self._solve_again, color=None).props(
+                "flat no-caps"
+            )
         with ui.element().classes("halves"):
             with ui.element().classes("side"):
                 with ui.element().classes("card"):
@@ -106,7 +108,9 @@ class Page:
                 self._sliders = ui.element().classes("sliders")
                 with ui.element().classes("options"):
                     choices = {"": "default", **{name: name for name in OPTIONS["method"].choices}}
-                    self._method = ui.select(choices, label="Method", value="").props("dense outlined options-dense")
+                    self._method = ui.select(choices, label="Method", value="").props(
+                        "dense outlined options-dense"
+                    )
                     self._method.on_value_change(lambda event: self._change(method=event.value or None))
                     newton = ui.checkbox("Newton steps", value=True).props("dense")
                     newton.on_value_change(lambda event: self._change(polish=None if event.value else False))
@@ -166,7 +170,9 @@ class Page:
 
     async def _open(self, folder: Folder, name: str) -> None:
         is_changed = await self._text() != self._saved
-        if is_changed and not await self._ask(f"{self._request.name} has changes that are not saved.", "Discard them"):
+        if is_changed and not await self._ask(
+            f"{self._request.name} has changes that are not saved.", "Discard them"
+        ):
             return
         try:
             self._saved = folder.read(name)
@@ -301,7 +307,9 @@ class Page:
             answer = await self._call(study.solve, request, _GRACE)
         except (ModelError, Cancelled) as error:
             if isinstance(error, ModelError) or self._is_cancelled:
-                self._answer.content = markup.mistakes([error]) if isinstance(error, ModelError) else "Cancelled."
+                self._answer.content = (
+                    markup.mistakes([error]) if isinstance(error, ModelError) else "Cancelled."
+                )
                 self._answer.classes(remove="stale")
             return
         if answer.is_interrupted and not self._is_cancelled:

@@ -21,7 +21,9 @@ _GRID = (121, 97)
 _LEVELS = 12
 _MOST_DOTS = 400
 _FAR = 1e6  # pixels; a browser does not draw to much larger coordinates
-_HATCH = '<pattern id="hatch" width="9" height="9" patternUnits="userSpaceOnUse"><path d="M0 9 9 0"/></pattern>'
+_HATCH = (
+    '<pattern id="hatch" width="9" height="9" patternUnits="userSpaceOnUse"><path d="M0 9 9 0"/></pattern>'
+)
 _STAR = "M0-13 3.5-4.3 12.4-4 5.4 2.1 7.6 10.5 0 5.6-7.6 10.5-5.4 2.1-12.4-4-3.5-4.3z"
 
 
@@ -64,7 +66,9 @@ def clicked_point(view: View, across: float, down: float) -> tuple[float, float]
     point = view.at(fractions)
     if not view.holds(point):
         return None
-    first, second = (round(float(c), 2 - math.floor(math.log10(r))) for c, r in zip(point, view.reach, strict=True))
+    first, second = (
+        round(float(c), 2 - math.floor(math.log10(r))) for c, r in zip(point, view.reach, strict=True)
+    )
     return first, second
 
 
@@ -108,7 +112,9 @@ class _Surface:
 
     def below(self, level: float) -> str:
         polygons: Iterable[tuple[Array, Array]] = zip(*self._generator.filled(-np.inf, level), strict=True)  # type: ignore[assignment]
-        return "".join(f"{_line(ring)}z" for points, ends in polygons for ring in np.split(points, ends[1:-1]))
+        return "".join(
+            f"{_line(ring)}z" for points, ends in polygons for ring in np.split(points, ends[1:-1])
+        )
 
 
 def _contours(heights: Array, final: float) -> tuple[str, str]:

@@ -73,7 +73,9 @@ def boundaries_on(model: BoundModel, grid: Array) -> list[Boundary]:
             found += [Boundary(row.reshape(grid.shape[:-1]), equal, text) for row in rows.T]
     equations, inequalities = ([each for each in found if each.equal == kind] for kind in (True, False))
     if len(inequalities) > _MOST_BOUNDARIES:
-        inequalities = [Boundary(np.max([each.excess for each in inequalities], axis=0), False, "constraints")]
+        inequalities = [
+            Boundary(np.max([each.excess for each in inequalities], axis=0), False, "constraints")
+        ]
     return inequalities + equations[:_MOST_BOUNDARIES]
 
 

@@ -83,7 +83,11 @@ def _listening(port: int) -> socket.socket:
     try:
         listener = socket.create_server((LOOPBACK, port))
     except (OSError, OverflowError) as error:
-        reason = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else "there is no such port"
+        reason = (
+            os.strerror(error.errno)
+            if isinstance(error, OSError) and error.errno
+            else "there is no such port"
+        )
         fix = "leave `--port` out, and a free one is taken"
         raise ModelError(f"cannot listen on port {port}: {reason}", fix=fix) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or small messages wait 40 ms

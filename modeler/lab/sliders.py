@@ -32,7 +32,11 @@ class Slider:
         step = _rounded(10.0 ** math.floor(math.log10(end / 100) + 1e-9))
         step = max(step, 1.0) if self.is_whole else step
         least = 1.0 if self.is_whole and step == 1 and value > 0 else 0.0
-        return (-end if value < 0 or value == 0 and not self.is_whole else least), (0.0 if value < 0 else end), step
+        return (
+            (-end if value < 0 or value == 0 and not self.is_whole else least),
+            (0.0 if value < 0 else end),
+            step,
+        )
 
 
 def unset_scalars(program: tree.Program) -> dict[str, float]:

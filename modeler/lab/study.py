@@ -190,7 +190,9 @@ def _picture(run: _Run, request: Request) -> Picture:
     model = problem._prepared.model
     paths = []
     if result.history or result.success:
-        paths = options["callback"].paths(result) if "callback" in options else [flat_point(model, result)[None]]
+        paths = (
+            options["callback"].paths(result) if "callback" in options else [flat_point(model, result)[None]]
+        )
         if len(paths[0]) > 1 and np.array_equal(*paths[0][-2:]):
             paths[0] = paths[0][:-1]
     visited = np.vstack(paths[::-1]) if paths else np.zeros((1, 2))
@@ -200,7 +202,9 @@ def _picture(run: _Run, request: Request) -> Picture:
         view = fitting_view(model, visited)
     captions = _captions(result, paths[0]) if paths else []
     final = result.objective if result.success else np.nan
-    return Picture(view, scenery(model, view, final, result.status == "infeasible"), paths, captions, result.success)
+    return Picture(
+        view, scenery(model, view, final, result.status == "infeasible"), paths, captions, result.success
+    )
 
 
 def _captions(result: Result, path: Array) -> list[str]:
@@ -210,4 +214,7 @@ def _captions(result: Result, path: Array) -> list[str]:
         for step, place in zip(result.history, places, strict=False)
     ]
     return steps + [f"answer: {place}, objective {result.objective:.6g}" for place in places[len(steps) :]]
-def _kind(step): return ''
+
+
+def _kind(step):
+    return ""

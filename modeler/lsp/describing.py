@@ -31,7 +31,7 @@ from modeler.syntax.printing import to_text
 from modeler.syntax.walk import children
 
 _LONGEST_QUOTE = 300
-_NO_VALUES = (tree.Compare, tree.Membership, tree.Logic, tree.Colon, tree.Text)
+_NO_VALUES = (tree.Compare, tree.Within, tree.Membership, tree.Logic, tree.Colon, tree.Text)
 _KINDS = {
     "var": "unknown",
     "param": "data",
@@ -84,7 +84,7 @@ def completions(document: Document, offset: int) -> list[Completion]:
     found = {}
     if re.search(r"(\bin|∈)\s+\w*$", bare) and not re.search(r"\bfor\b", bare):
         return [Completion(name, "constant", "a named set") for name in SET_NAMES]
-    for word in (*language().keywords, "subject to"):
+    for word in (*language().keywords, "subject to", "set", "with"):
         if word.isascii() and word not in ("subject", "to"):
             found[word] = Completion(word, "keyword")
     found |= {name: Completion(name, "constant") for name in CONSTANTS}
@@ -182,7 +182,10 @@ def _curvature(node: Node, prepared: CompiledProblem) -> str:
     if algebra.is_affine(node):
         return "affine"
     model, region = prepared.model, prepared.feasible_set
-    boxes = {"": no_bounds(model.point.size), " within the bounds on the unknowns": (region.lower, region.upper)}
+    boxes = {
+        "": no_bounds(model.point.size),
+        " within the bounds on the unknowns": (region.lower, region.upper),
+    }
     with np.errstate(all="ignore"):
         for where, box in boxes.items():
             prover = Prover(Ranges(*box), Symmetry(list(model.unknowns.values())))

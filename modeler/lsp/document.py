@@ -40,7 +40,9 @@ class Document:
             if checked.problem:
                 return text
             places = [error.span.start for error in checked.errors if error.span]
-            places += [symbol.span.start for symbol in self.symbols.declared if symbol.name in checked.lacking]
+            places += [
+                symbol.span.start for symbol in self.symbols.declared if symbol.name in checked.lacking
+            ]
             for tokens in list(statements):
                 span = span_of(tokens)
                 if any(span.start <= place <= span.end for place in places):
@@ -77,7 +79,7 @@ def _proposed(error: ModelError) -> Iterator[tuple[Span, str]]:
     if re.search(r"\bwrite `", error.fix):
         for quoted in re.findall(r"`([^`]+)`", error.fix):
             call = _PLAIN_CALL.fullmatch(quoted)
-            if call and error.cause.startswith("there is no function") and error.fix == f"write `{quoted}`":
+            if call and error.cause.startswith("there is no function") and error.fix.count("`") == 2:
                 yield span, call[1]
             elif _letters(quoted) == _letters(span.text) and (_letters(quoted) or error.fix.count("`") == 2):
                 yield span, quoted

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import re
 from bisect import bisect_right
 from collections.abc import Callable
@@ -60,11 +61,15 @@ class _Open:
         return types.Diagnostic(self.range(error.span), message, severity, source="modeler")
 
     def diagnostics(self) -> list[types.Diagnostic]:
-        checked = self.document.checked
+        try:
+            checked = self.document.checked
+        except Exception as error:  # or the diagnostics of an older text would stay
+            logging.exception("checking failed")
+            return [self.diagnostic(ModelError(f"Modeler failed on this model: {type(error).__name__}"))]
         found = [self.diagnostic(error) for error in checked.errors]
         for symbol in self.document.symbols.declared:
-            if symbol.kind == "param" and symbol.name in checked.lacking:
-                message = f"`{symbol.name}` has no data here, so shapes are not checked"
+            if symbol.kind in ("param", "set") and symbol.name in checked.lacking:
+                message = f"`{symbol.name}` has no data here, so what uses it is not checked for shapes"
                 hint = types.DiagnosticSeverity.Hint
                 found.append(types.Diagnostic(self.range(symbol.span), message, hint, source="modeler"))
         return found

@@ -113,7 +113,7 @@ def test_mistakes_are_shown_as_typed_and_text_stays_text(page, folder):
 
 
 def test_a_long_solve_can_be_cancelled(page):
-    endless = "option method = pg, polish = false, tol = 1e-14, max_iter = 1000000000"
+    endless = "option method = sgp, polish = false, tol = 1e-14, max_iter = 1000000000"
     write(page, f"var x[9000]\nminimize sumsq(diff(diff(x))) + (x[1] - 1)^2 + x[2]^2\n{endless}")
     expect(page.locator(".typeset")).to_contain_text("9000")
     press(page, "Cancel")

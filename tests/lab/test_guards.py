@@ -27,7 +27,9 @@ def get(address, path, **headers):
     url = urlsplit(address)
     own = {"token": url.path.strip("/"), "port": url.port}
     with closing(http.client.HTTPConnection(url.hostname, url.port, timeout=60)) as connection:
-        connection.request("GET", path.format(**own), headers={k: v.format(**own) for k, v in headers.items()})
+        connection.request(
+            "GET", path.format(**own), headers={k: v.format(**own) for k, v in headers.items()}
+        )
         response = connection.getresponse()
         return response.status, response.headers, response.read()
 
@@ -93,7 +95,8 @@ def test_a_taken_port_and_a_missing_model_are_refused(folder, capsys):
 @pytest.mark.parametrize("step", [study.read, study.solve])
 @pytest.mark.parametrize("declaration", ['param c from "{}"', 'param c[n] from "{}"["a"]'])
 @pytest.mark.parametrize(
-    "file", ["../secret.csv", "../absent.csv", "{outside}/secret.csv", "link.csv", "up/secret.csv", "up/secrt.csv"]
+    "file",
+    ["../secret.csv", "../absent.csv", "{outside}/secret.csv", "link.csv", "up/secret.csv", "up/secrt.csv"],
 )
 def test_data_outside_the_folder_is_not_read(folder, step, declaration, file):
     text = declaration.format(file.format(outside=folder.parent)) + "\nvar x\nminimize x^2"
@@ -110,7 +113,13 @@ def test_models_outside_the_folder_are_not_listed_read_or_written(folder):
     files, before = Folder(folder), (folder.parent / "secret.opt").read_text()
     assert {"bowl.opt", "more/deep.opt"} <= set(files.models())
     assert not [name for name in files.models() if "secret" in name or "link" in name]
-    for name in ("../secret.opt", str(folder.parent / "secret.opt"), "link.opt", "up/secret.opt", "../new.opt"):
+    for name in (
+        "../secret.opt",
+        str(folder.parent / "secret.opt"),
+        "link.opt",
+        "up/secret.opt",
+        "../new.opt",
+    ):
         with pytest.raises(ModelError, match="lies outside"):
             files.read(name)
         with pytest.raises(ModelError, match="lies outside"):

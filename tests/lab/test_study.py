@@ -112,7 +112,12 @@ def test_sliders_are_for_scalars_and_whole_for_sizes():
         var x[m]
         minimize weight * sumsq(x - h * free)"""
     found = [(s.name, s.value, s.is_whole, s.is_given) for s in study.read(request(text)).sliders]
-    assert found == [("n", 4, True, True), ("weight", 2, False, True), ("h", 0.25, False, True), ("free", 1, False, False)]
+    assert found == [
+        ("n", 4, True, True),
+        ("weight", 2, False, True),
+        ("h", 0.25, False, True),
+        ("free", 1, False, False),
+    ]
     assert study.solve(request(text, values=(("n", 5.0),))).scalars["h"] == 0.2
 
 

@@ -174,7 +174,7 @@ def test_hover_gives_shape_and_curvature(editor, marked, expected):
         ("var x\nlet s = x^3\nminimize |s\nsubject to x >= 0", "convex within the bounds"),
         ("var x[3]\nlet s = x'\nminimize sumsq(|s)", "row of length 3, affine"),
         ("var x[3]\nlet s = norm(x)\nlet u = (2x\nminimize |s + u", "scalar, convex"),  # beside a mistake
-        ("param c[n]\nvar x[n], y[4]\nminimize c @ x + sumsq(|y)", "vector of length 4"),
+        ("param c[n]\nvar x[n]\nvar y[4]\nminimize c @ x + sumsq(|y)", "vector of length 4"),
         ("set S = {a, b}\nvar x[S] >= 0\nminimize sum(|x[s]^2 for s in S)", "vector of length 2"),
         ("var x\nminimize x^2\noption |tol = 1e-3", "relative accuracy"),
         ('param c from "```[a](b).csv"\nvar x\nminimize |c * x', "````opt\nparam c"),
@@ -187,7 +187,11 @@ def test_hover_elsewhere(editor, text, expected):
 @pytest.mark.parametrize(
     ("text", "present", "absent"),
     [
-        ("param gamma = 1\nvar x\nminimize (x - ga|\nlet later = 1", {"gamma", "x", "pi", *ARITIES}, {"later"}),
+        (
+            "param gamma = 1\nvar x\nminimize (x - ga|\nlet later = 1",
+            {"gamma", "x", "pi", *ARITIES},
+            {"later"},
+        ),
         ("var x[3]\nminimize sum(x[|] for i in 1..3)", {"i"}, set()),
         ("var x[3]\nminimize sum(x[i] for i in 1..3) + |", {"x"}, {"i"}),
         ("var x[3]\nminimize 0\nsubject to x in |", {"simplex"}, {"exp"}),
