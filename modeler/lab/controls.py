@@ -12,16 +12,15 @@ from nicegui import ui
 
 from modeler.errors import ModelError
 from modeler.installation import GRAMMAR
-from modeler.lab.picture import clicked_point, iterates
+from modeler.lab.picture import Picture, clicked_point, iterates
 from modeler.lab.sampling import View
 from modeler.lab.sliders import Slider
-from modeler.lab.study import Picture
 
 _CLICK = """(event) => {
     const box = event.currentTarget.getBoundingClientRect();
     emit((event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height);
 }"""
-_LEGEND = "Click to set the start ○. Blue is feasible, and green is the contour through the answer ★."
+_LEGEND = "Click to set the start ○. Blue: feasible. Green: the contour of the answer ★."
 _MOST_ZOOM = 1e9  # beyond it, rounding shows in the picture
 
 
@@ -31,7 +30,7 @@ def icon_button(icon: str, label: str, action: Callable[[], Any]) -> Any:
     return button
 
 
-class Editor(ui.element, component="editor.js"):
+class Editor(ui.element, component="editor.js"):  # type: ignore[call-arg]
     def __init__(self, text: str, on_edit: Callable[[str], None]) -> None:
         _ = ui.codemirror  # loading it puts CodeMirror in the page's import map
         super().__init__()
@@ -61,9 +60,7 @@ class Dial:
             row.props["data-name"] = slider.name
             ui.label(slider.name).classes("dial-name")
             low, high, step = slider.span(slider.value)
-            self._bar = ui.slider(
-                min=low, max=high, step=step, value=0 if low <= 0 else low, on_change=self._dragged
-            )
+            self._bar = ui.slider(min=low, max=high, step=step, value=low, on_change=self._dragged)
             self._field = ui.input().props("dense outlined hide-bottom-space no-error-icon")
             self._field.on("change", self._typed, js_handler="(text) => emit(text)")
             self._reset = icon_button("undo", "Back to the model's value", self._back)
@@ -148,7 +145,7 @@ class Plane:
             self._iterates.content = self._caption.text = ""
             return
         step = self._current(picture)
-        self._iterates.content = iterates(picture.view, picture.paths, step, picture.solved, self._start)
+        self._iterates.content = iterates(picture, step, self._start)
         self._caption.text = picture.captions[step]
 
     def _step_by(self, steps: int) -> None:

@@ -56,11 +56,13 @@ def paragraphs(texts: Iterable[str]) -> str:
 
 
 def mistakes(errors: Iterable[ModelError]) -> str:
-    return "".join(
-        f'<div class="mistake"><p>{f"<b>line {error.line}</b> " if error.span else ""}{sentence(error.cause)}</p>'
-        f"{paragraphs([error.note and f'note: {error.note}', error.fix and f'help: {error.fix}'])}</div>"
-        for error in errors
-    )
+    return "".join(map(_mistake, errors))
+
+
+def _mistake(error: ModelError) -> str:
+    place = f"<b>line {error.line}</b> " if error.span else ""
+    details = paragraphs([error.note and f"note: {error.note}", error.fix and f"help: {error.fix}"])
+    return f'<div class="mistake"><p>{place}{sentence(error.cause)}</p>{details}</div>'
 
 
 def table(grid: Grid, text_columns: int = 1) -> str:
@@ -71,7 +73,7 @@ def table(grid: Grid, text_columns: int = 1) -> str:
 
 def answer(result: Record) -> str:
     rows = summary(result)
-    facts = dict(map(tuple, rows))
+    facts = {row[0]: row[1] for row in rows}
     head = f'<span class="status {"good" if result.success else "bad"}">{escape(result.status)}</span>'
     if "objective" in facts:
         head += f'<span>objective <b class="objective">{escape(facts["objective"])}</b></span>'
@@ -102,7 +104,8 @@ def explanation(account: Account) -> str:
 def figure(drawn: Any, description: str) -> str:
     stream = io.BytesIO()
     render(drawn, stream, "png", dpi=130)
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(stream.getvalue()).decode()}">'
+    content = base64.b64encode(stream.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{content}">'
 
 
 def _section(heading: str, body: str) -> str:

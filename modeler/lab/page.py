@@ -88,9 +88,7 @@ class Page:
             with ui.element().classes("busy") as self._busy:
                 ui.spinner(color="white")
                 ui.button("Cancel", on_click=self._cancel, color=None).props("outline no-caps")
-            self._again = ui.button("Solve again", on_click=self._solve_again, color=None).props(
-                "flat no-caps"
-            )
+            ui.button("Solve again", on_click=self._solve_again, color=None).props("flat no-caps")
         with ui.element().classes("halves"):
             with ui.element().classes("side"):
                 with ui.element().classes("card"):

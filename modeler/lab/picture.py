@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from contourpy import LineType, contour_generator
@@ -27,6 +29,15 @@ _HATCH = (
 _STAR = "M0-13 3.5-4.3 12.4-4 5.4 2.1 7.6 10.5 0 5.6-7.6 10.5-5.4 2.1-12.4-4-3.5-4.3z"
 
 
+class Picture(NamedTuple):
+    view: View
+    scenery: str
+    paths: list[Array]  # that of the answer first; none if there is no point
+    captions: list[str]  # for each point of that path
+    solved: bool
+    aided: list[int]  # the steps that are not the method's own
+
+
 def scenery(model: BoundModel, view: View, final: float, is_empty: bool) -> str:
     """Contours, among them that of the `final` value; the feasible set; and the axes."""
     grid, sign = view.grid(*_GRID), -1 if model.maximize else 1
@@ -41,16 +52,18 @@ def scenery(model: BoundModel, view: View, final: float, is_empty: bool) -> str:
     )
 
 
-def iterates(
-    view: View, paths: Sequence[Array], step: int, solved: bool, clicked: Sequence[float] | None
-) -> str:
+def iterates(picture: Picture, step: int, clicked: Sequence[float] | None) -> str:
     """The first path as far as `step`, and those from other starts whole."""
-    path, *others = (_pixels(view, each) for each in paths)
+    view, solved = picture.view, picture.solved
+    path, *others = (_pixels(view, each) for each in picture.paths)
     shown = path[: step + 1]
     parts = [f'<path class="other" d="{_line(other)}"/>' for other in others]
     if clicked is not None:  # a start outside the set is projected
         parts.append(f'<path class="projected" d="{_line([_pixels(view, np.array(clicked)), path[0]])}"/>')
-    parts += [f'<path class="ahead" d="{_line(path)}"/>', f'<path class="path" d="{_line(shown)}"/>']
+    aided = [at for at in picture.aided if at < len(shown)]
+    own = "".join(_line(shown[first:end]) for first, end in pairwise([0, *aided, len(shown)]))
+    parts += [f'<path class="ahead" d="{_line(path[len(shown) - 1 :])}"/>', f'<path class="path" d="{own}"/>']
+    parts.append(f'<path class="path aided" d="{"".join(_line(shown[at - 1 : at + 1]) for at in aided)}"/>')
     parts += [_dot(point, "iterate", 4 if len(path) < 40 else 2.5) for point in shown[1:_MOST_DOTS]]
     parts += [_dot(path[0], "start", 7)] * (len(path) > 1 or not solved)
     if solved:

@@ -22,7 +22,7 @@ from modeler.data.confinement import confined_to
 from modeler.errors import ModelError
 from modeler.explaining.typeset import model_rows
 from modeler.lab import markup
-from modeler.lab.picture import scenery
+from modeler.lab.picture import Picture, scenery
 from modeler.lab.sampling import View, fitting_view
 from modeler.lab.sliders import Slider, scalar_values, sliders_of, unset_scalars
 from modeler.pipeline.options import Options
@@ -33,6 +33,7 @@ from modeler.report.result import Result
 Shown = TypeVar("Shown")
 
 _MOST_ROWS = 30  # of the typeset model
+_KINDS = {"newton": ", by Newton", "check": ", by the stopping test", "restart": ", a restart"}
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,6 @@ class Reading(NamedTuple):
     errors: list[ModelError]
     typeset: str = ""
     sliders: tuple[Slider, ...] = ()
-
-
-class Picture(NamedTuple):
-    view: View
-    scenery: str
-    paths: list[Array]  # that of the answer first; none if there is no point
-    captions: list[str]  # for each point of that path
-    solved: bool
 
 
 class Answer(NamedTuple):
@@ -188,7 +181,7 @@ def _run(request: Request) -> _Run:
 def _picture(run: _Run, request: Request) -> Picture:
     problem, options, result = run
     model = problem._prepared.model
-    paths = []
+    paths: list[Array] = []
     if result.history or result.success:
         paths = (
             options["callback"].paths(result) if "callback" in options else [flat_point(model, result)[None]]
@@ -202,19 +195,16 @@ def _picture(run: _Run, request: Request) -> Picture:
         view = fitting_view(model, visited)
     captions = _captions(result, paths[0]) if paths else []
     final = result.objective if result.success else np.nan
-    return Picture(
-        view, scenery(model, view, final, result.status == "infeasible"), paths, captions, result.success
-    )
+    drawn = scenery(model, view, final, result.status == "infeasible")
+    aided = [at for at, step in enumerate(result.history) if at and step.is_aided]
+    return Picture(view, drawn, paths, captions, result.success, aided)
 
 
 def _captions(result: Result, path: Array) -> list[str]:
-    places = [f"({x + 0.0:.4g}, {y + 0.0:.4g})" for x, y in path.tolist()]
-    steps = [
-        f"step {step.iteration}{_kind(step)}: {place}, objective {step.objective:.6g}"
-        for step, place in zip(result.history, places, strict=False)
+    """The path may end with an answer that is no iterate."""
+    lines = [(f"step {step.iteration}{_KINDS.get(step.kind, '')}", step.objective) for step in result.history]
+    lines.append(("answer", result.objective))
+    return [
+        f"{name}: ({x + 0.0:.4g}, {y + 0.0:.4g}), objective {objective:.6g}"
+        for (name, objective), (x, y) in zip(lines, path.tolist(), strict=False)
     ]
-    return steps + [f"answer: {place}, objective {result.objective:.6g}" for place in places[len(steps) :]]
-
-
-def _kind(step):
-    return ""

@@ -146,7 +146,7 @@ async def _define(params: types.DefinitionParams) -> types.Location | None:
     if (opened := _server.opened.get(params.text_document.uri)) is None:
         return None
     symbol = opened.document.symbols.definition(opened.offset(params.position))
-    return symbol and types.Location(params.text_document.uri, opened.range(symbol.span))
+    return types.Location(params.text_document.uri, opened.range(symbol.span)) if symbol else None
 
 
 @_server.feature(types.TEXT_DOCUMENT_CODE_ACTION, types.CodeActionOptions([types.CodeActionKind.QuickFix]))
