@@ -93,7 +93,9 @@ def test_a_taken_port_and_a_missing_model_are_refused(folder, capsys):
 
 
 @pytest.mark.parametrize("step", [study.read, study.solve])
-@pytest.mark.parametrize("declaration", ['param c from "{}"', 'set S from "{}"["a"]', 'param c[n] from "{}"["a"]'])
+@pytest.mark.parametrize(
+    "declaration", ['param c from "{}"', 'set S from "{}"["a"]', 'param c[n] from "{}"["a"]']
+)
 @pytest.mark.parametrize(
     "file",
     ["../secret.csv", "../absent.csv", "{outside}/secret.csv", "link.csv", "up/secret.csv", "up/secrt.csv"],
