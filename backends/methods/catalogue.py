@@ -60,7 +60,9 @@ _FEASIBLE = "Every iterate is feasible, and "
 _STATIONARY = (
     _FEASIBLE + "every limit point is stationary; without convexity it need not be a global minimiser."
 )
-_RATE = _FEASIBLE + "with a Lipschitz gradient the error in the objective falls at least as 1/k."
+_RATE = _FEASIBLE + "with a Lipschitz gradient the least error in the objective so far falls at least as 1/k."
+# SGP's rate needs a metric that does not grow, and allowances of the line search with a finite sum.
+WITHOUT_RATE = _FEASIBLE + "every limit point is a global minimiser."
 _BEST = (
     _FEASIBLE + "they converge to the minimiser that is best for the tie-break (by default, the shortest)."
 )

@@ -20,7 +20,6 @@ from modeler.syntax import tree
 
 MOST_LISTED = 12  # constraints, definitions, unknowns, data or terms
 
-_NO_CONSTANT = "The objective has none, since its gradient jumps. The line search does not need one."
 _STATEMENTS = {tree.Constraint: "constraints", tree.Let: "definitions", tree.Var: "unknowns"}
 _SETS = {
     "free": "no constraint",
@@ -74,7 +73,7 @@ def account_of(
     with np.errstate(all="ignore"):
         sections = {
             "Reductions": list(filter(None, choice.reductions or [prepared.form.note])),
-            "Lipschitz constant": [_NO_CONSTANT] if choice.takes_prox else _lipschitz(prepared),
+            "Lipschitz constant": _lipschitz(prepared, choice),
             "Concavity" if prepared.model.maximize else "Convexity": _convexity(prepared),
             "Feasible set": _sets(prepared, choice),
             "Method": _method(prepared, choice),
@@ -113,18 +112,27 @@ def _sizes(program: tree.Program, model: BoundModel) -> list[str]:
     return [f"{unknowns} The data: {_listed(phrases)}." if phrases else unknowns]
 
 
-def _lipschitz(prepared: CompiledProblem) -> list[str]:
-    found = prepared.lipschitz
+def _lipschitz(prepared: CompiledProblem, choice: Choice) -> list[str]:
+    found = None if choice.takes_prox else prepared.lipschitz
     if found is None:
-        why = prepared.why_no_lipschitz
-        return [f"{f'There is none: {why}' if why else 'None was found'}. The line search does not need one."]
-    lead = "The objective as written has none, since its gradient jumps. After the rewriting, " * bool(
-        prepared.form.note
-    )
+        why = "the objective's gradient jumps" if choice.takes_prox else prepared.why_no_lipschitz
+        use = "The chosen method does not need one." * (choice.method != "none")
+        if choice.step_rule:
+            use = "The chosen method needs one. It goes by sampled curvature, and halves a step that fails."
+        return [f"{f'There is none: {why}' if why else 'None was found'}. {use}".rstrip()]
+    lead = ""
+    if prepared.form.note:
+        lead = "The objective as written has none, since its gradient jumps. After the rewriting, "
+    use = f"uses it: its step is {choice.step_rule}" if choice.step_rule else "does not use it"
+    uses = [f"The chosen method {use}."] * (choice.method != "none")
     if found.kind != "bound":
-        return [f"{lead}L is about {found.value:.4g}. This is an estimate: {found.origin}."]
+        return [f"{lead}L is about {found.value:.4g}. This is an estimate: {found.origin}.", *uses]
     meaning = "Between two feasible points, the gradient changes by at most L times their distance."
-    return [f"{lead}L = {found.value:.6g}, a proved bound: {found.origin}.", *[meaning] * bool(found.value)]
+    return [
+        f"{lead}L = {found.value:.6g}, a proved bound: {found.origin}.",
+        *[meaning] * bool(found.value),
+        *uses,
+    ]
 
 
 def _convexity(prepared: CompiledProblem) -> list[str]:

@@ -8,13 +8,16 @@ from dataclasses import dataclass
 from backends.direct.feasibility import feasible_points
 from backends.dispatcher import Plan, plan
 from backends.kinks.terms import Elimination
-from backends.methods.catalogue import CATALOGUE
+from backends.methods.catalogue import CATALOGUE, WITHOUT_RATE
+from backends.methods.ginexpm import constant_step
 from backends.proximal.smooth import Smooth
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
+from backends.stopping.schedule import RESCUE
 from backends.task import Task
 from modeler.certificate.wording import named
 from modeler.errors import ModelError
+from modeler.explaining.rates import takes_constant_steps
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.nonlinear import NonlinearProblem
 from modeler.pipeline.penalizing import check_options, why_needed
@@ -58,6 +61,7 @@ class Choice:
     promises_rate: bool = False
     reductions: tuple[str, ...] | None = None  # of the direct route, which uses no projection and no gradient
     takes_prox: bool = False
+    step_rule: str = ""  # the length of a step, if the method takes it from the Lipschitz constant
 
 
 def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
@@ -87,12 +91,46 @@ def choose(prepared: CompiledProblem, settings: Settings) -> Choice:
     if composite:
         return _proximal(chosen, composite, task)
     title, summary = CATALOGUE[chosen.method].title, _SUMMARIES.get(chosen.method)
+    guarantee = _guarantee(chosen, task)
     paragraphs = (
         f"{title}, {summary}.{_details(chosen)}" if summary else f"{title}.",
         f"Why: {chosen.reason}",
-        f"Guarantee: {chosen.guarantee}",
+        *guarantee,
     )
-    return Choice(chosen.method, chosen.reason, paragraphs, promises_rate="1/" in chosen.guarantee)
+    return Choice(
+        chosen.method,
+        chosen.reason,
+        paragraphs,
+        promises_rate="1/" in guarantee[-1],
+        step_rule=_step_rule(chosen),
+    )
+
+
+def _guarantee(chosen: Plan, task: Task) -> list[str]:
+    """A theorem is quoted for the run only if the run is the method that it speaks of."""
+    settings, entry, theorem = chosen.settings, CATALOGUE[chosen.method], chosen.guarantee
+    if chosen.method == "sgp" and task.objective.convex:
+        theorem = theorem if settings.scaling == "none" and settings.line_search != "max" else WITHOUT_RATE
+    if "literal" in entry.options and not settings.literal:
+        change, option = "Its levels are solved by faster steps than the paper's", "literal = true"
+    elif settings.polish is False or settings.abs_tol is not None or entry.opens_with_newton:
+        return [f"Guarantee: {theorem}"]
+    else:
+        when = "while they pay" if settings.polish else f"near the end and after {RESCUE:,} iterations"
+        change, option = f"Newton steps are mixed in {when}", "polish = false"
+    promise = theorem.removeprefix("Every iterate is feasible, and ")
+    return [
+        "Guarantee: Every iterate is feasible, and the certificate checks the last.",
+        f"{change}, so the theory of {entry.title} does not cover this run. "
+        f"With `{option}` it does: {promise}",
+    ]
+
+
+def _step_rule(chosen: Plan) -> str:
+    if takes_constant_steps(chosen.method, chosen.settings):
+        gamma = chosen.settings.gamma if chosen.method == "ginexpm" else None
+        return f"{constant_step(1.0, gamma or 0.0):.4g} / L"
+    return "1 / (L sqrt(k)), with the tie-break's part in L" * (chosen.method == "regularized-gradient")
 
 
 def _proximal(chosen: Plan, composite: Composite, task: Task) -> Choice:

@@ -19,7 +19,7 @@ from modeler.report.prose import (
 )
 from modeler.report.text import aligned
 
-_MOST_ROWS = 200
+_MOST_ROWS, _PAGE_ROWS = 200, 40
 _LONGEST_CELL = 48
 
 
@@ -115,12 +115,13 @@ def _latex(section: Section) -> Iterator[str]:
     if section.formula:
         name, _, formula = section.formula.latex.partition(" = ")
         yield rf"\row{{{name}}}{{{{}} = {breakable(formula)}}}"
-    if grid.rows:
-        yield rf"{{\footnotesize\begin{{longtable}}[l]{{{'l' * left}{'r' * (len(grid.header) - left)}}}"
-        yield " & ".join(map(latex_sentence, grid.header)) + r" \\ \hline \endhead"
-        for row, raw in zip(grid.rows, zip(*section.columns.values(), strict=True), strict=False):
-            yield " & ".join(map(_latex_cell, row, raw)) + r" \\"
-        yield r"\end{longtable}}"
+    raw = zip(*section.columns.values(), strict=True)
+    rows = [" & ".join(map(_latex_cell, *pair)) + r" \\" for pair in zip(grid.rows, raw, strict=False)]
+    for first in range(0, len(rows), _PAGE_ROWS):  # `longtable` would need a second run of LaTeX
+        yield rf"{{\small\begin{{tabular}}{{{'l' * left}{'r' * (len(grid.header) - left)}}}"
+        yield " & ".join(map(latex_sentence, grid.header)) + r" \\ \hline \noalign{\smallskip}"
+        yield from rows[first : first + _PAGE_ROWS]
+        yield r"\end{tabular}\par}\medskip"
     yield from (latex_sentence(sentence) + "\n" for sentence in _sentences(section, grid))
 
 

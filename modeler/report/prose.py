@@ -13,7 +13,7 @@ _BREAKS = re.compile(r'"[^"]*"|[(\[]|[)\]]| (?:[-+]|for) |, | (?:\.?[*/]|@) ')
 _ONE_LINE = 220  # characters of LaTeX, past which a formula may need several lines
 PREAMBLE = r"""\documentclass{article}
 \usepackage[margin=25mm]{geometry}
-\usepackage{amsmath,amssymb,longtable}
+\usepackage{amsmath,amssymb}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6ex}
 \newcommand{\row}[2]{{\raggedright\hangindent=8em\lineskip=0.8ex\lineskiplimit=0.8ex

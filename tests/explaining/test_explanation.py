@@ -136,3 +136,26 @@ def test_pdflatex_compiles_the_document(source, tmp_path):
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert run.returncode == 0, run.stdout
     assert "Overfull" not in run.stdout
+
+
+BOWL = "var x[2]\nminimize sumsq([1, 2] .* x - 1)\nsubject to x >= 0"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "said", "unsaid"),
+    [
+        (BOWL, {}, "The chosen method does not use it", "Guarantee: Every iterate is feasible, and every"),
+        (BOWL, {}, "theory of PGMM does not cover this run", "step is"),
+        (BOWL, {"polish": False}, "Guarantee: Every iterate is feasible, and every", "does not cover"),
+        (BOWL, {"method": "projected-gradient"}, "uses it: its step is 0.9999 / L", "does not cover"),
+        (BOWL + "; x <= 9", {"step": "constant", "gamma": 0.25}, "its step is 0.5 / L", "does not use"),
+        (BOWL, {"scaling": "none", "polish": False}, "1/k", "does not cover"),
+        (BOWL, {"scaling": "diagonal", "polish": False}, "every limit point", "1/k"),
+        (BOWL + "\nthen minimize sumsq(x)", {}, "With `literal = true` it does", "polish"),
+        ("var x\nminimize x - log(x)", {"method": "projected-gradient"}, "needs one", "L is about"),
+        ("var x, y\nminimize (y - x^2)^2\nsubject to x^2 + y^2 <= 1", {}, "derivatives of", "derivative of"),
+    ],
+)
+def test_it_speaks_of_the_run_that_would_be_made(text, options, said, unsaid):
+    told = " ".join(str(modeler.explain(text, **options)).split())
+    assert said in told and unsaid not in told
