@@ -144,6 +144,22 @@ def test_ill_posed():
     assert plain["x"] @ [1, 2] == near(4) and np.linalg.norm(plain["x"] - [0.8, 1.6]) > 1
 
 
+def test_circle():
+    for start in (None, {"x": 0.6, "y": 0.8}):  # the second is the maximum
+        result = solved("16_circle", "stationary", start=start)
+        assert [result["x"], result["y"], result.duals["circle"]] == near([-0.6, -0.8, -2.5], 1e-9)
+
+
+def test_pendulum():
+    result = solved("17_pendulum", "stationary", data={"limit": 0.5})
+    angle = speed = 0.0
+    for torque in result["torque"]:
+        speed += 0.1 * (torque - np.sin(angle))
+        angle += 0.1 * speed
+    assert [angle, speed] == near([np.pi, 0])
+    assert result["torque"] == near(np.clip(-result.duals["motion"] / 2, -0.5, 0.5))  # Pontryagin
+
+
 def convex_portfolios(x):
     """What each model minimises, and its constraints."""
     gain, variance, volatility = MU @ x, cp.quad_form(x, SIGMA), cp.norm(np.linalg.cholesky(SIGMA).T @ x)

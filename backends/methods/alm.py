@@ -14,13 +14,14 @@ import numpy as np
 
 from backends.arrays import Array, largest
 from backends.nonlinear.newton import finished
-from backends.nonlinear.program import Evaluation, NonlinearProgram, Penalty, Scaling, is_finite
+from backends.nonlinear.program import Evaluation, NonlinearProgram, Penalty, Scaling, is_finite, steepness
 from backends.nonlinear.sizing import resized
 from backends.settings import Settings
 
 _PROGRESS, _GROWTH = 0.25, 10.0  # the fall of the residuals that spares a round this growth of the penalty
 _MOST_PENALTY, _MOST_MULTIPLIER = 1e12, 1e12  # both scaled
 _ROUNDS, _RESCALED_ROUNDS = 60, 12
+_PATIENCE = 100  # unknowns times the restarts that may lead back to the same violation
 _RESTARTS = 7  # from beside a stationary point of the violation
 # For an objective and rows of unit slope. It is weak, so that the objective has a say in which part of the
 # set is reached; a round that strays is run again with a firmer one.
@@ -41,6 +42,7 @@ class Subproblems(Protocol):
 class Iterate(NamedTuple):
     at: Evaluation
     violation: float  # of the scaled rows
+    kind: str = "method"  # as in `Progress`
 
 
 class Ending(NamedTuple):
@@ -59,13 +61,19 @@ def alm(
     penalty = min(_FIRST_PENALTY * firmness * chained, _MOST_PENALTY / 100)
     random, start = np.random.default_rng(settings.seed), at
     scaling = program.scaling(at, program.least_units(at.point))
-    least, nearest = math.inf, at
+    least, nearest, returns = math.inf, at, 0
     for attempt in range(_RESTARTS + 1):
+        if attempt:
+            yield Iterate(at, largest(program.excess(at.rows) / scaling.rows), "restart")
         ending = yield from _rounds(program, subproblems, at, settings, penalty)
         if ending.reason != "infeasible":
             return ending
-        if (violation := float(np.linalg.norm(program.excess(ending.at.rows) / scaling.rows))) < least:
+        violation = float(np.linalg.norm(program.excess(ending.at.rows) / scaling.rows))
+        returns += attempt > 1 and math.isclose(violation, least, rel_tol=0.1)
+        if violation < least:
             least, nearest = violation, ending.at
+        if returns * at.point.size > _PATIENCE:
+            break
         penalty = min(penalty * (_GROWTH if attempt else _GROWTH**3), _MOST_PENALTY / 100)
         if attempt == 0:  # the objective may have led it astray, or the start be of the wrong size
             at = program.functions.at(resized(program, start.point))
@@ -100,7 +108,7 @@ def _rounds(
         return found and program.functions.at(program.project(found.point))
 
     if violation(at) <= _NEARLY_FEASIBLE and (found := finish(None)):
-        yield Iterate(found, violation(found))
+        yield Iterate(found, violation(found), "newton")
         return Ending("converged", found)
     previous = math.inf
     for count in range(_ROUNDS):
@@ -120,7 +128,7 @@ def _rounds(
                 if largest(program.excess(at.rows) / here.rows) > 0.1:
                     break
             if largest(at.point / first.units) > _FAR:
-                return Ending("diverged", at)
+                return _far_out(program, at)
         if solved is None and penalty < _MOST_PENALTY:  # the penalty is too weak to hold the objective
             at, penalty = before, penalty * _GROWTH
             continue
@@ -131,7 +139,7 @@ def _rounds(
         )
         multipliers = np.clip(terms.multipliers(at.rows), -limit, limit)
         if found := finish(multipliers):
-            yield Iterate(found, violation(found))
+            yield Iterate(found, violation(found), "newton")
             return Ending("converged", found)
         worth = float(np.abs(multipliers) @ np.abs(residuals))
         if (
@@ -148,9 +156,15 @@ def _rounds(
         if count < _RESCALED_ROUNDS:
             scaling = _rescaled(scaling, program.scaling(at, least_units))
         previous = largest(residuals / scaling.rows)
-    if at.value < lowest and largest(at.point / first.units) > _FAR**0.4 and violation(at) <= tol:
-        return Ending("diverged", at)
+    if at.value < lowest and largest(at.point / first.units) > _FAR**0.4:
+        return _far_out(program, at)
     return Ending("infeasible" if violation(at) > tol else "stalled", at)
+
+
+def _far_out(program: NonlinearProgram, at: Evaluation) -> Ending:
+    """Out here any violation is small in the scaled rows, so each row is measured on its own terms."""
+    is_near = np.all(program.excess(at.rows) <= 1e-3 * steepness(at.jacobian, np.abs(at.point)))
+    return Ending("diverged" if is_near else "infeasible", at)
 
 
 def _rescaled(old: Scaling, new: Scaling) -> Scaling:

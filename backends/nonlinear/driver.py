@@ -51,13 +51,14 @@ def run_alm(
     began, first = time.perf_counter() - (history[-1].time if history else 0.0), len(history)
     evaluations, projections = (earlier.evaluations, earlier.projections) if earlier else (0, 0)
     best: tuple[tuple[float, float], Array] = (math.inf, math.inf), start
+    last = np.full(start.size, math.nan)
 
     def record(iterate: Iterate) -> bool:
-        nonlocal best
+        nonlocal best, last
         at, counts = iterate.at, (evaluations + counted.count, projections + subproblems.projections)
-        history.append(
-            Progress(len(history), at.value, iterate.violation, time.perf_counter() - began, *counts)
-        )
+        seconds, length = time.perf_counter() - began, float(np.linalg.norm(at.point - last))
+        kind, last = "restart" if history and iterate.kind == "start" else iterate.kind, at.point
+        history.append(Progress(len(history), at.value, iterate.violation, seconds, *counts, kind, length))
         if (rank := (max(iterate.violation, settings.tol / 10), at.value)) <= best[0]:
             best = rank, at.point
         if settings.callback is None:
@@ -98,7 +99,7 @@ def _iterated(
     try:
         at = program.functions.at(start)
         sizes = program.scaling(at, program.least_units(start)).rows
-        iterate = Iterate(at, largest(program.excess(at.rows) / sizes))
+        iterate = Iterate(at, largest(program.excess(at.rows) / sizes), "start")
         iterates = alm(program, subproblems, at, settings, firmness)
         while len(history) <= settings.max_iter:
             if record(iterate):

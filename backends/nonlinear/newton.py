@@ -124,19 +124,23 @@ def finished(
         if length > longest:
             lapses += 1
             if is_spent or length > reach or lapses > 2:
-                return at if is_spent or (length <= tol and excess <= 1e-11) else None
+                if is_spent or (length <= tol and excess <= 1e-11):
+                    return at
+                break
         trial = program.functions.at(np.clip(at.point + step.vector, program.lower, program.upper))
         if not is_finite(trial) or trial.singularities > at.singularities:
             return None
         at, multipliers, longest = trial, step.multipliers, _CONTRACTION * length
         if length <= 1e-4 * tol:
-            return _with_zeros(program, at, step.vector) or (at if excess <= tol else None)
-    return None
+            if excess <= tol:
+                return at
+            break
+    return _with_zeros(program, at, length * scaling.units) if length <= tol else None
 
 
-def _with_zeros(program: NonlinearProgram, at: Evaluation, step: Array) -> Evaluation | None:
+def _with_zeros(program: NonlinearProgram, at: Evaluation, moves: Array) -> Evaluation | None:
     """The limit of entries that the steps only shrink, as at a cusp; `None` if it is any less feasible."""
-    fading = (np.abs(at.point) <= np.abs(step) / (1 - _CONTRACTION)) & (at.point != 0)
+    fading = (np.abs(at.point) <= moves / (1 - _CONTRACTION)) & (at.point != 0)
     if not fading.any():
         return None
     limit = program.functions.at(np.clip(at.point * ~fading, program.lower, program.upper))

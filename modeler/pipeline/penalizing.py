@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 from backends.arrays import Array
 from backends.nonlinear.driver import run_alm
@@ -22,6 +23,7 @@ from modeler.recognition.violation import violation
 from modeler.reductions.nonlinear import NonlinearReduction
 from modeler.report.result import Result
 
+_NEARLY = 1e-3  # the violation of a point that is nearly feasible
 _RESUMED, _FIRM = 1e4, 1e6  # factors on the first penalty, for runs that must stay near the constraints
 
 
@@ -62,7 +64,11 @@ def penalized_results(
         attempt = _Attempt(problem, reduction, settings)
         start = problem.start(reduction, attempt.program, starts, seed, scatter)
         outcome = attempt.run(start, settings, earlier, firmness)
-        earlier, certificate = concluded(problem.judged, outcome, settings, resume=attempt.resume)
+        # The remedies for a refused point all need one that is nearly feasible.
+        breach = violation(problem._declared, problem.model.constraints, outcome.point)
+        is_lost = outcome.status == "stalled" and not breach <= _NEARLY
+        remedies: dict[str, Any] = {"most_columns": 0} if is_lost else {"resume": attempt.resume}
+        earlier, certificate = concluded(problem.judged, outcome, settings, **remedies)
         result = result_of(problem.judged, layout, earlier, certificate)
         is_feasible = result.violation <= max(FEASIBLE, settings.tol)
         if not is_feasible and result.status == "stalled" and problem.infeasibility():
@@ -92,7 +98,7 @@ class _Attempt:
 def _message(problem: NonlinearProblem, result: Result, point: Array, is_feasible: bool, tol: float) -> str:
     if result.status == "stationary" and problem.unproved:
         return f"Converged to a stationary point; {not_proved(problem.unproved)}, so a better one may exist."
-    if is_feasible or result._runs_away:
+    if is_feasible or (result._runs_away and result.violation <= _NEARLY):
         return result.message
     constraints = problem.model.constraints
     broken = [

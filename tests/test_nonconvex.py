@@ -1,0 +1,145 @@
+"""Constraints that are not convex, against closed forms and published optima."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import modeler
+from benchmarks.nonconvex.collection import PROBLEMS
+from benchmarks.nonconvex.large import MODELS
+
+CIRCLE = "param level = 1\nvar x, y\nminimize 3 * x + 4 * y\nsubject to\ncircle: x^2 + y^2 == level"
+CAN = (
+    "param v\nvar r, h\nminimize 2 * pi * r * (r + h)\nsubject to\nvolume: pi * r^2 * h == v\nr >= 0; h >= 0"
+)
+# Among them a cusp, a set in two parts, squared slacks, a singular start and a degenerate vertex.
+SLICE = ["hs7", "hs13", "hs15", "hs33", "hs39", "hs61", "hs71", "hs84", "hs99", "hs106", "hs108"]
+
+
+def solved(text, **options):
+    result = modeler.solve(text, **options)
+    assert (result.status, result.method) == ("stationary", "alm"), result.message
+    return result
+
+
+@pytest.mark.parametrize("name", SLICE)
+def test_published_optima(name):
+    assert PROBLEMS[name].is_solved_by(solved(PROBLEMS[name].text())["x"])
+
+
+@pytest.mark.parametrize("name", ["hs27", "hs63", "hs93"])
+def test_without_a_start_and_in_raw_units(name):
+    problem, raw = PROBLEMS[name], PROBLEMS[name].in_raw_units()
+    assert problem.is_solved_by(solved(problem.text(with_start=False))["x"])
+    assert raw.is_solved_by(solved(raw.text())["x"])
+
+
+@pytest.mark.parametrize("volume", [330e-9, 330, 330e12])
+def test_the_can_in_any_units(volume):
+    result, radius = solved(CAN, data={"v": volume}), (volume / 2 / np.pi) ** (1 / 3)
+    found = [result["r"], result["h"], result.duals["volume"]]
+    assert found == pytest.approx([radius, 2 * radius, 2 / radius], rel=1e-8)
+
+
+def test_a_start_beside_a_local_minimum_keeps_it():
+    assert solved(PROBLEMS["hs15"].text(), start={"x": [-0.8, -1.25]}).objective == pytest.approx(360.379767)
+
+
+@pytest.mark.parametrize("size", [3, 150])  # the dense test and the sparse one
+def test_verify_tells_the_least_eigenvector_from_the_others(size):
+    problem = modeler.parse("param d[n]; var x[n]; minimize d @ x^2; subject to sumsq(x) == 1")
+    problem, axes = problem.bind({"d": 1.0 + np.arange(size)}), np.eye(size)
+    assert problem.verify({"x": axes[0]}).status == "stationary"
+    assert "saddle" in problem.verify({"x": axes[1]}).message
+    assert "not feasible" in problem.verify({"x": 0.9 * axes[0]}).message
+    assert not problem.verify({"x": 0.9999**0.5 * axes[0] + 0.01 * axes[1]}).verified
+    assert problem.solve(start={"x": axes[1]}).objective == pytest.approx(1)
+
+
+def test_a_squared_slack_near_zero_is_no_saddle():
+    problem = modeler.parse(PROBLEMS["hs39"].text()).bind()
+    assert problem.verify({"x": [1, 1, -1e-30, -1e-28]}).status == "stationary"
+
+
+def test_the_chain_hangs_as_a_catenary():
+    a = brentq(lambda a: 2 * a * np.sinh(0.5 / a) - 2, 0.1, 1)
+    result = solved(MODELS / "chain.opt", data={"n": 400})
+    assert result["y"] == pytest.approx(a * (np.cosh((result["x"] - 0.5) / a) - np.cosh(0.5 / a)), abs=1e-4)
+
+
+def test_the_nearest_orthonormal_matrix_is_the_polar_factor():
+    A = np.random.default_rng(0).standard_normal((6, 3))
+    U, _, Vt = np.linalg.svd(A, full_matrices=False)
+    text = "param A[6, 3]; var X[6, 3]; minimize sumsq(X - A); subject to X' @ X == eye(3)"
+    assert solved(text, data={"A": A})["X"] == pytest.approx(U @ Vt)
+
+
+def test_a_set_with_a_projection_holds_at_every_iterate():
+    seen = []
+    text = "var x[3]; minimize [1, 2, 3] @ x; subject to x in simplex; sumsq(x) == 0.4"
+    result = solved(text, callback=lambda step: seen.append(step["x"].copy()))
+    assert result.objective == pytest.approx(2 - np.sqrt(2 * (0.4 - 1 / 3)))
+    assert np.min(seen) >= 0 and np.sum(seen, axis=1) == pytest.approx(1)
+
+
+def test_a_semidefinite_matrix_of_unit_norm():
+    C = np.array([[1.0, 2, 0], [2, -1, 1], [0, 1, -3]])
+    text = "param C[3, 3]; var X[3, 3] symmetric; minimize trace(C @ X); subject to X >> 0; sumsq(X) == 1"
+    least = -np.linalg.norm(np.minimum(np.linalg.eigvalsh(C), 0))
+    assert solved(text, data={"C": C}).objective == pytest.approx(least)
+
+
+def test_a_kink_of_the_objective():
+    result = solved("var x[2]; start x = [1, 1]; minimize norm(x - [0.6, 2], 1); subject to sumsq(x) == 1")
+    assert result["x"] == pytest.approx([0.6, 0.8])
+
+
+def test_a_run_cut_short_reports_its_violation():
+    result = modeler.solve(CIRCLE, start={"x": 9, "y": 9}, max_iter=1)
+    assert result.status == "iteration_limit" and result.violation > 1e-3
+    assert "not feasible" in result.message and "`circle`" in result.message
+
+
+def test_no_feasible_point_is_stalled_and_names_the_constraint():
+    result = modeler.solve("var x, y; minimize x; subject to a: x * y == 1; b: x * y == -1")
+    assert result.status == "stalled" and "`a`" in result.message and "`b`" in result.message
+
+
+@pytest.mark.parametrize("rows", ["y == x^2", "x * y == 1; x >= 0", "x^3 == y^2"])
+def test_no_success_where_no_point_obeys_lagranges_rule(rows):
+    assert modeler.solve(f"var x, y; minimize x; subject to {rows}").status in ("stalled", "unbounded")
+
+
+def test_the_message_and_explain_name_the_constraint():
+    problem = modeler.parse(CIRCLE).bind()
+    explanation = problem.explain()
+    assert (explanation.method, explanation.convex) == ("alm", None)
+    for text in (str(explanation), problem.solve().message):
+        assert "`circle` (line 5) is not proved convex" in " ".join(text.split())
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda problem: problem.solve(convex=True), "not convex"),
+        (lambda problem: problem.solve(method="sgp"), "needs a convex set"),
+        (lambda problem: problem.solve(abs_tol=1e-3), "does not go with"),
+        (lambda problem: problem.project({"x": 1, "y": 1}), "no projection"),
+    ],
+)
+def test_refusals(call, words):
+    with pytest.raises(modeler.ModelError, match=words):
+        call(modeler.parse(CIRCLE).bind())
+
+
+def test_alm_takes_a_convex_model_too():
+    result = modeler.solve(CIRCLE.replace("==", "<="), method="alm")
+    assert (result.status, result.method, result.objective) == ("optimal", "alm", pytest.approx(-5))
+
+
+def test_several_starts_sweeps_and_pickles():
+    assert solved(PROBLEMS["hs20"].text(), multistart=8).objective == pytest.approx(PROBLEMS["hs20"].best)
+    assert [each.objective for each in modeler.sweep(CIRCLE, {"level": [1, 4]})] == pytest.approx([-5, -10])
+    assert pickle.loads(pickle.dumps(modeler.parse(CIRCLE).bind())).solve().objective == pytest.approx(-5)
