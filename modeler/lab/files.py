@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from modeler.api.model import model_text
 from modeler.data.confinement import check_confinement, confined_to, is_under
 from modeler.data.writing import write_atomically
 from modeler.errors import ModelError
-from modeler.syntax.reading import read_model
 
 _MOST_MODELS, _MOST_FOLDERS = 200, 200  # the folder may be a home directory
 
@@ -39,7 +39,7 @@ class Folder:
         return names[:_MOST_MODELS]
 
     def read(self, name: str) -> str:
-        return read_model(self._path(name))
+        return model_text(self._path(name))
 
     def save(self, name: str, text: str, replace: bool) -> None:
         """Raises `FileExistsError` if there is such a file, unless told to replace it."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from html import escape, unescape
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
@@ -29,15 +29,33 @@ def mathml(latex: str) -> str:
         element.text = element.text and unescape(element.text)  # it keeps symbols as character references
     for element in root.iter():
         _space_operators(element)
-    return tostring(root, encoding="unicode")
+    return "<wbr/>".join(tostring(piece, encoding="unicode") for piece in _pieces(root))
+
+
+def _pieces(root: Element) -> Iterator[Element]:
+    """Chromium breaks no line inside a formula, so each outer term is a formula of its own."""
+    row = None
+    for element in root[0]:
+        may_break = element.tag == "mo" and element.text in tuple("+−=≤≥") and not element.get("lspace")
+        if row is None or may_break:
+            before, row = row, Element("math", root.attrib)
+            if before is not None:
+                yield before
+                row.append(Element("mi"))  # an empty operand keeps the sign binary
+        row.append(element)
+    yield root if row is None else row
 
 
 def _space_operators(row: Element) -> None:
     """A browser spaces a sign as a subtraction unless it opens its row, and pads brackets that stretch."""
     for before, element in zip([None, *row], row, strict=False):
+        if element.text in ("⪰", "⪯"):  # the library takes them for letters
+            element.tag = "mo"
         follows_operator = before is not None and before.tag == "mo" and before.text not in tuple(")]}|‖⌋⌉⟩")
         if element.tag == "mo" and (element.get("fence") or element.text == "−" and follows_operator):
             element.attrib.update(lspace="0", rspace="0")
+        elif element.tag == "mo" and (element.text or "").isalpha():  # the name of a function
+            element.attrib.update(lspace="0", rspace="0.1em")
 
 
 def formulas(rows: Rows) -> str:

@@ -299,8 +299,9 @@ class Page:
 
     async def _show_answer(self, request: Request) -> None:
         self._shown.clear()
-        for panel in (self._answer, self._plane.element, *self._panels.values()):
-            panel.classes("stale")
+        # On their parent, since a change to a panel itself would send all its content again.
+        self._results.classes(" ".join(f"old-{step.__name__}" for step in (study.solve, *self._panels)))
+        self._plane.element.classes("stale")
         try:
             answer = await self._call(study.solve, request, _GRACE)
         except (ModelError, Cancelled) as error:
@@ -308,7 +309,7 @@ class Page:
                 self._answer.content = (
                     markup.mistakes([error]) if isinstance(error, ModelError) else "Cancelled."
                 )
-                self._answer.classes(remove="stale")
+                self._results.classes(remove="old-solve")
             return
         if answer.is_interrupted and not self._is_cancelled:
             return
@@ -320,8 +321,8 @@ class Page:
         if self._request == request:
             for name in self._dials.keys() & answer.scalars.keys() - dict(request.values).keys():
                 self._dials[name].show(answer.scalars[name], is_moved=False)  # it may follow another
-        for panel in (self._answer, self._plane.element):
-            panel.classes(remove="stale")
+        self._results.classes(remove="old-solve")
+        self._plane.element.classes(remove="stale")
         if not answer.is_interrupted and not self._wake.is_set():
             self._shown[study.solve] = request
 
@@ -339,4 +340,4 @@ class Page:
                 self._panels[step].content = "Cancelled."
             raise
         self._panels[step].content, self._shown[step] = html, request
-        self._panels[step].classes(remove="stale")
+        self._results.classes(remove=f"old-{step.__name__}")

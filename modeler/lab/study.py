@@ -148,7 +148,12 @@ def progress(request: Request) -> str:
     problem, _, result = _run(request)
     if not result.history:
         return ""
-    return markup.figure(Trace(problem, None).figure(result), "The answer, and how the objective settled")
+    figure = Trace(problem, None).figure(result)
+    column = figure.add_gridspec(2, 1)  # its place on the page is upright
+    for row, axes in enumerate(figure.axes[:2]):
+        axes.set_subplotspec(column[row])
+    figure.set_size_inches(6.5, 6.5)
+    return markup.figure(figure, "The answer, and how the objective settled")
 
 
 @lru_cache(maxsize=1)

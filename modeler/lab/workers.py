@@ -104,7 +104,12 @@ def _serve(pipe: Any) -> None:
     signal.signal(signal.SIGINT, interrupt)
     secure_backends(own_process=True)
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for module in ("modeler.lab.study", "scipy.sparse", "sympy"):  # while the browser starts
+    for module in (
+        "modeler.lab.study",
+        "scipy.sparse",
+        "sympy",
+        "matplotlib.figure",
+    ):  # while the browser starts
         importlib.import_module(module)
     threading.Thread(target=_listen, args=(pipe, jobs), daemon=True).start()
     answer: Any = True
