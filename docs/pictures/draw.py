@@ -10,6 +10,7 @@ import modeler
 from benchmarks.papers.command import EXPERIMENTS
 from benchmarks.papers.pictures import draw
 from benchmarks.papers.sizes import SIZES
+from tests.lab.support import running_browser, running_lab
 
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parents[1] / "examples"
@@ -33,6 +34,19 @@ def _bounds(path: Path) -> None:
     figure.savefig(path, dpi=120)
 
 
+def _lab(path: Path) -> None:
+    """Needs Chromium on the path."""
+    with running_lab(EXAMPLES) as address, running_browser() as browser:
+        page = browser.new_page(viewport={"width": 1440, "height": 900})
+        page.goto(address)
+        page.wait_for_selector(".conditions table")
+        page.locator(".dial[data-name=radius] input").fill("0.9")
+        page.keyboard.press("Enter")
+        page.wait_for_selector(".conditions :text('0.81')")
+        page.wait_for_timeout(1000)  # for the slider to glide there
+        page.screenshot(path=path)
+
+
 def _experiment(name: str) -> Callable[[Path], None]:
     def run(path: Path) -> None:
         report = EXPERIMENTS[name](SIZES["full"])
@@ -45,6 +59,7 @@ def _experiment(name: str) -> Callable[[Path], None]:
 
 
 PICTURES: dict[str, Callable[[Path], None]] = {
+    "lab.png": _lab,
     "valley.png": _valley,
     "bounds.png": _bounds,
     "papers-least-norm.png": _experiment("least-norm"),

@@ -98,7 +98,15 @@ def test_a_taken_port_and_a_missing_model_are_refused(folder, capsys):
 )
 @pytest.mark.parametrize(
     "file",
-    ["../secret.csv", "../absent.csv", "{outside}/secret.csv", "link.csv", "up/secret.csv", "up/secrt.csv"],
+    [
+        "../secret.csv",
+        "../absent.csv",
+        "{outside}/secret.csv",
+        "link.csv",
+        "../absent.mps",
+        "up/secret.csv",
+        "up/secrt.csv",
+    ],
 )
 def test_data_outside_the_folder_is_not_read(folder, step, declaration, file):
     text = declaration.format(file.format(outside=folder.parent)) + "\nvar x\nminimize x^2"
