@@ -145,8 +145,6 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         return min(math.sqrt(float(whitened @ whitened) / whitened.size / max(made, 1e-300)), 1e300)
 
     def line(self, state: _State, error: float, best: float) -> tuple[float, Trial[_State]]:
-        from scipy.linalg.lapack import dposv
-
         terms, is_inside = self.terms, state.pushed == state.multipliers
         inside = is_inside.nonzero()[0]
         rows = terms.matrix[inside]
@@ -156,9 +154,7 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         if terms.hessian is not None:
             matrix += terms.hessian
         matrix.ravel()[:: len(matrix) + 1] *= 1 + 4 * EPS * len(matrix)
-        _, direction, failed = dposv(matrix.T, -self._gradient, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("Newton's matrix is not positive definite")
+        direction = np.linalg.solve(matrix, -self._gradient)
         self._direction, self._moved = direction, (moved := terms.matrix @ direction)
         push, curvature = self._rates * moved, float(direction @ self._curvature_times(direction))
         slope = -float(self._gradient @ direction)

@@ -92,17 +92,15 @@ def newton_steps(work: Workspace, position: Position) -> Generator[Position, Non
 
 def _minimiser(hessian: Array, gradient: Array, low: Array, high: Array) -> Array | None:
     """Of the quadratic model within bounds, by block principal pivoting (Júdice and Pires, 1994)."""
-    from scipy.linalg.lapack import dposv
-
-    diagonal, fewest, chances = hessian.diagonal(), gradient.size + 1, 0
+    fewest, chances = gradient.size + 1, 0
     sides = 1 * ((high <= 0) & (gradient < 0)) - ((low >= 0) & (gradient >= 0))
     for _ in range(_EXCHANGES + gradient.size):
         free, step = sides == 0, np.where(sides > 0, high, np.where(sides < 0, low, 0.0))
         if free.any():
             block = hessian if free.all() else hessian[np.ix_(free, free)]
-            factor, step[free], failed = dposv(block, -(gradient + hessian @ step)[free], lower=True)
-            if failed or not np.min(factor.diagonal() ** 2 / diagonal[free]) > _LEAST_PIVOT:
+            if not _is_well_conditioned(block):
                 return None
+            step[free] = np.linalg.solve(block, -(gradient + hessian @ step)[free])
         broken = 1 * (step > high) - (step < low)
         wrong = np.flatnonzero((broken != 0) | ((sides * (gradient + hessian @ step) > 0) & (low < high)))
         if not wrong.size:
@@ -112,6 +110,13 @@ def _minimiser(hessian: Array, gradient: Array, low: Array, high: Array) -> Arra
         wrong = wrong if chances > 0 else wrong[-1:]
         sides[wrong] = broken[wrong]
     return None
+
+
+def _is_well_conditioned(matrix: Array) -> bool:
+    try:
+        return bool(np.min(np.linalg.cholesky(matrix).diagonal() ** 2 / matrix.diagonal()) > _LEAST_PIVOT)
+    except np.linalg.LinAlgError:
+        return False
 
 
 def _searched(position: Position, direction: Direction, decrement: float, longest: float) -> Position | None:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from modeler.pipeline.compiling import CompiledProblem
 
 FEASIBLE = 1e-6  # a tighter `tol` asks more of the value, but iterative projections cannot give more here
+_MUCH_DATA = 1e6  # entries from which a Hessian's factors cost more than the solve, so its face is tried first
 _EXACT = 1e-12  # the violation of a point that meets its rows to rounding
 
 
@@ -140,7 +141,9 @@ def _tests(candidate: Candidate, bound: DualBound | None, most_columns: int) -> 
     if candidate.problem.is_nonconvex:
         yield from _nonconvex_tests(candidate)
         return
-    local = _by_newton(candidate, SMALL)
+    is_plain = candidate.convex and not (bound or composite or candidate.has_auxiliaries)
+    is_tall = is_plain and candidate.has_cheap_oracles and candidate.smooth.data_entries > _MUCH_DATA
+    local = None if is_tall else _by_newton(candidate, SMALL)
     yield local or Evidence(None)
     has_spoken = local is not None and local.residuals is not None
     if composite and not has_spoken:
