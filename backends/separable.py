@@ -59,7 +59,7 @@ def _column_products(columns: Matrix, counts: Array) -> Matrix:
     return csc_array(parts, shape=(height**2, counts.size))
 
 
-class DualNewton(SemismoothNewton[_State]):
+class SeparableDual(SemismoothNewton[_State]):
     """Minimises `function` plus the cost of a linear program."""
 
     damping = 1e-3

@@ -13,12 +13,13 @@ from collections.abc import Callable
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
-from backends.deadline import check_deadline
+from backends.semismooth import SemismoothNewton, Trial
 from backends.sets.base import ProjectionFailed
 from backends.sets.eigen import compose, decompose, decomposing
 from backends.sets.psd_rows import PsdRows
 
 _MAX_STEPS = 200
+_SHORTEST = 1e-15  # a step that must be shorter than this moves nothing
 _DIRECT_WORK = 1.5e8  # multiplications up to which forming the Hessian beats conjugate gradients
 _STALLED_TOLERANCE = 1e-9  # accepted when rounding, or a set with no interior, stops the progress
 
@@ -106,16 +107,20 @@ def _conjugate_gradients(
     return length * cg(system, right / length, rtol=forcing, maxiter=500, M=inverse)[0]
 
 
-class DualNewton:
+class DualNewton(SemismoothNewton[_Trial]):
     """One projection of a symmetric `target`, from a guess of the multipliers."""
+
+    damping_range = 1e-8, 1e4
+    most_growth = 1e12
 
     def __init__(self, rows: PsdRows, target: Array, multipliers: Array, near: Array | None = None) -> None:
         """`near` is a matrix thought to be near the answer."""
         self.rows, self.target = rows, target
-        self.trial = trial = _Trial(rows, target, multipliers)
+        self._best = trial = _Trial(rows, target, multipliers)
         self.slackness = 0.2  # of the spring; a slack one rests sooner, but makes each Newton solve harder
         self.rest = np.clip(trial.measured if near is None else rows.measure(near), rows.lower, rows.upper)
-        self.damping = 1e-2
+        self._least_error, self._idle, self._is_stuck = np.inf, 0, False
+        self._tolerance = self._acceptable = 0.0
 
     def _settled(self, trial: _Trial, rest: Array) -> Array:
         """The values that the rows are asked to take."""
@@ -132,60 +137,54 @@ class DualNewton:
             new.energy - old.energy - before @ (new.multipliers - old.multipliers) - stretch / self.slackness
         )
 
-    def _error(self) -> float:
-        """The rows' violation, and how far their multipliers are from complementary."""
-        trial = self.trial
-        settled = np.clip(trial.measured - trial.multipliers, self.rows.lower, self.rows.upper)
-        return largest(trial.measured - settled)
+    def error(self, state: _Trial) -> float:
+        """The rows' violation, and how far their multipliers are from complementary. 0 once none can be less."""
+        rows = self.rows
+        error = largest(state.measured - np.clip(state.measured - state.multipliers, rows.lower, rows.upper))
+        self._idle = 0 if error < 0.5 * self._least_error else self._idle + 1
+        if error < self._least_error:
+            self._best, self._least_error = state, error
+            noise = 4 * EPS * max(state.spread, largest(self.target))
+            self._tolerance = max(self._accuracy * state.size, noise)
+            self._acceptable = max(_STALLED_TOLERANCE * state.size, 100 * noise, self._tolerance)
+        enough = self._acceptable if self._idle >= 4 else self._tolerance
+        return 0.0 if self._least_error <= enough or self._is_stuck else error
 
-    def _step(self, gradient: Array, tolerance: float) -> bool:
-        """One damped Newton step; false if no length of it helps."""
-        old, rows = self.trial, self.rows
-        settled = self._settled(old, self.rest)
-        steepest = largest(gradient)
+    def line(self, state: _Trial, error: float, best: float) -> tuple[float, Trial[_Trial]]:
+        rows = self.rows
+        if self._idle and self.steps % 4 == 3:
+            rows.refute(state.multipliers)
+        for _ in range(_MAX_STEPS):
+            gradient, settled = self._gradient(state), self._settled(state, self.rest)
+            if not largest(gradient) < 0.2 * largest(self.rest - settled):
+                break
+            self.rest, self.slackness = settled, min(3 * self.slackness, 1e3)
+        steepest = largest(gradient) or error
         extra = np.where((settled > rows.lower) & (settled < rows.upper), self.slackness, 0.0)
-        extra += self.damping * steepest / max(old.spread, old.size)
-        forcing = min(0.03, max(steepest / max(old.size, steepest), 0.1 * tolerance / steepest))
-        direction = _Curvature(rows, old).solve(extra, -gradient, forcing)
-        slope, length = float(gradient @ direction), 1.0
-        noise = 8 * EPS * old.spread * (np.maximum(old.values, 0.0).sum() + old.size)
-        for _ in range(30 if slope < 0 else 0):
-            new = _Trial(rows, self.target, old.multipliers + length * direction)
-            new_slope = float(self._gradient(new) @ direction)
+        extra += self.damping * steepest / max(state.spread, state.size)
+        forcing = min(0.03, max(steepest / max(state.size, steepest), 0.1 * self._tolerance / steepest))
+        direction = _Curvature(rows, state).solve(extra, -gradient, forcing)
+        slope = -float(gradient @ direction)
+        noise = 8 * EPS * state.spread * (np.maximum(state.values, 0.0).sum() + state.size)
+
+        def trial(step: float) -> tuple[float, bool, _Trial]:
+            if not (slope > 0 and step > _SHORTEST):
+                self._is_stuck = True
+                return 0.0, True, state
+            new = _Trial(rows, self.target, state.multipliers + step * direction)
+            found = -float(self._gradient(new) @ direction)
             # Near the answer the objective's change drowns in rounding, and the slopes tell it instead.
-            rise = self._rise(old, new) if -length * slope > 100 * noise else length * (slope + new_slope) / 2
-            if new_slope <= 0 or rise <= 1e-4 * length * slope:
-                self.trial = new
-                self.damping = max(self.damping / 4, 1e-8) if length == 1 else min(self.damping / length, 1e4)
-                return True
-            length *= min(0.5, max(0.1, slope / (slope - new_slope)))
-        return False
+            fall = -self._rise(state, new) if step * slope > 100 * noise else step * (slope + found) / 2
+            return found, found >= 0 or fall >= 1e-4 * step * slope, new
+
+        return slope, trial
 
     def solve(self, accuracy: float) -> tuple[Array, Array]:
         """The projection and its multipliers, with the rows met to `accuracy` relative to the matrix."""
-        best, best_error, idle = self.trial, np.inf, 0
-        tolerance = acceptable = 0.0
-        for step in range(_MAX_STEPS):
-            check_deadline()
-            trial, error = self.trial, self._error()
-            idle = 0 if error < 0.5 * best_error else idle + 1
-            if error < best_error:
-                best, best_error = trial, error
-                noise = 4 * EPS * max(best.spread, largest(self.target))
-                tolerance = max(accuracy * best.size, noise)
-                acceptable = max(_STALLED_TOLERANCE * best.size, 100 * noise, tolerance)
-            if best_error <= tolerance or (best_error <= acceptable and idle >= 4):
-                break
-            if idle and step % 4 == 3:
-                self.rows.refute(trial.multipliers)
-            gradient = self._gradient(trial)
-            if largest(gradient) <= 0.2 * largest(self.rest - self._settled(trial, self.rest)):
-                self.rest = self._settled(trial, self.rest)
-                self.slackness = min(3 * self.slackness, 1e3)
-            elif not (gradient.any() and self._step(gradient, tolerance)):
-                break
-        if best_error > tolerance:
-            self.rows.refute(self.trial.multipliers)
-        if best_error > acceptable:
+        self._accuracy = accuracy
+        last, _ = self.iterate(self._best, 0.0, _MAX_STEPS)
+        if self._least_error > self._tolerance:
+            self.rows.refute(last.multipliers)
+        if self._least_error > self._acceptable:
             raise ProjectionFailed("the linear conditions leave almost no room among semidefinite matrices")
-        return best.matrix, best.multipliers
+        return self._best.matrix, self._best.multipliers

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
-from backends.deadline import check_deadline
+from backends.semismooth import SemismoothNewton, Trial
 from backends.sets.base import ProjectionFailed
 from backends.sets.eigen import decomposing, diagonal
 
@@ -48,14 +48,17 @@ def row_hessian(give: Array) -> Array:
     return hessian
 
 
-class RowNewton:
+class RowNewton(SemismoothNewton[_Trial]):
     """One projection, from a guess of the multipliers."""
+
+    damping_range = 1e-8, 1e-2
+    most_growth = 2.0
 
     def __init__(self, problem: Magnitudes, multipliers: Array) -> None:
         self.problem = problem
         self.give = None if problem.weights is None else 1 / problem.weights
         self.trial = self._try(multipliers)
-        self.damping = 1e-2
+        self._before: _Trial | None = None
         # Entries that moved in the last run of very short steps. Counting them all as free stops a zigzag.
         self._stirred: Array | None = None
 
@@ -104,53 +107,50 @@ class RowNewton:
                 return direction
             free &= ~blocked
 
-    def _advance(self, direction: Array) -> bool:
-        """Takes the full step if it helps, and otherwise seeks the least of the dual along the way.
+    def error(self, state: _Trial) -> float:
+        """0 once every row's condition holds to rounding, and infinite if the steps have stopped short of that."""
+        self._errors = np.where(state.multipliers > 0, state.slack, np.minimum(state.slack, 0.0))
+        self._hessian = self._curvature(state.pushed == state.entries)
+        # The rounding in each slack: that of its entries, and of the pushes on those that move.
+        noise = EPS * (
+            np.abs(state.entries.diagonal()) + np.abs(state.slack) + self._hessian @ state.multipliers
+        )
+        error, before = largest(self._errors), self._before
+        has_settled = before is not None and largest(state.slack - before.slack) <= 16 * largest(noise)
+        if (np.abs(self._errors) <= 16 * noise).all() or (has_settled and error <= 1e3 * largest(noise)):
+            return 0.0
+        return np.inf if state is before else error
 
-        Mere backtracking would stop short of a sharp bend again and again, and never learn its curvature.
-        """
-        old, short, long, length = self.trial, 0.0, 1.0, 1.0
-        for _ in range(60):
-            new = self._try(np.maximum(old.multipliers + length * direction, 0.0))
-            step = new.multipliers - old.multipliers
-            slope = float(old.slack @ step)
-            final_slope = length * float(new.slack @ (direction * (new.multipliers > 0)))
-            helps = slope < 0 and (new.slack @ step <= 0 or self._bend(old, new) <= -0.99 * slope)
-            if helps:
-                self.trial = new
-                if length == 1 or final_slope >= 0.8 * slope:
-                    break
-            short, long = (length, long) if helps else (short, length)
-            length = (short + long) / 2 if short else long / 4
-        self.damping = max(self.damping / 4, 1e-8) if length == 1 else min(self.damping * 2, 1e-2)
-        stirred = None if length > 1e-2 else self.trial.entries != old.entries
+    def _curvature(self, inside: Array) -> Array:
+        return row_hessian(inside if self.give is None else inside * self.give)
+
+    def line(self, state: _Trial, error: float, best: float) -> tuple[float, Trial[_Trial]]:
+        """Mere backtracking would stop short of a sharp bend again and again, and never learn its curvature."""
+        self._before, hessian = state, self._hessian
+        if self._stirred is not None:
+            hessian = self._curvature((state.pushed == state.entries) | self._stirred)
+        direction = self._direction(hessian, self._errors)
+        first = abs(float(state.slack @ direction)) or 1.0
+
+        def trial(step: float) -> tuple[float, bool, _Trial]:
+            new = self._try(np.maximum(state.multipliers + step * direction, 0.0))
+            move = new.multipliers - state.multipliers
+            slope, found = float(state.slack @ move), -float(new.slack @ (direction * (new.multipliers > 0)))
+            if not (slope < 0 and (new.slack @ move <= 0 or self._bend(state, new) <= -0.99 * slope)):
+                return -3 * first, False, self.trial  # the search then tries a quarter of the step
+            self.trial = new  # it is enough once the slope has eased, and else too short
+            return first, step == 1 or step * found <= -0.8 * slope, new
+
+        return first, trial
+
+    def take(self, step: float) -> None:
+        assert self._before
+        stirred = None if step > 1e-2 else self.trial.entries != self._before.entries
         self._stirred = stirred if stirred is None or self._stirred is None else stirred | self._stirred
-        return self.trial is not old
 
     def solve(self, steps: int) -> bool:
         """Iterates until every row's condition holds to rounding; false if it does not get there."""
-        for _ in range(steps):
-            check_deadline()
-            trial = self.trial
-            error = np.where(trial.multipliers > 0, trial.slack, np.minimum(trial.slack, 0.0))
-            inside = trial.pushed == trial.entries
-            hessian = row_hessian(inside if self.give is None else inside * self.give)
-            # The rounding in each slack: that of its entries, and of the pushes on those that move.
-            noise = EPS * (
-                np.abs(trial.entries.diagonal()) + np.abs(trial.slack) + hessian @ trial.multipliers
-            )
-            if (np.abs(error) <= 16 * noise).all():
-                return True
-            if self._stirred is not None:
-                inside |= self._stirred
-                hessian = row_hessian(inside if self.give is None else inside * self.give)
-            if not self._advance(self._direction(hessian, error)):
-                return bool(largest(error) <= 1e3 * largest(noise))
-            if largest(error) <= 1e3 * largest(noise) and largest(
-                self.trial.slack - trial.slack
-            ) <= 16 * largest(noise):
-                return True
-        return False
+        return self.iterate(self.trial, 0.0, steps)[1]
 
 
 def from_afar(problem: Magnitudes) -> RowNewton:

@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from modeler.pipeline.compiling import CompiledProblem
 
 FEASIBLE = 1e-6  # a tighter `tol` asks more of the value, but iterative projections cannot give more here
-_MUCH_DATA = 1e6  # entries from which a Hessian's factors cost more than the solve, so its face is tried first
+_MUCH_DATA = (
+    1e6  # entries from which a Hessian's factors cost more than the solve, so its face is tried first
+)
 _EXACT = 1e-12  # the violation of a point that meets its rows to rounding
 
 

@@ -19,7 +19,7 @@ from backends.direct.program import Answer
 from backends.direct.recession import descent_direction, receding_direction
 from backends.kinks.solver import Ssnal
 from backends.kinks.terms import Elimination, eliminated
-from backends.separable import DualNewton
+from backends.separable import SeparableDual
 from backends.sets.base import EmptySet
 from backends.task import Outcome, Progress
 from modeler.certificate.conic import DualBound, checked_bound
@@ -89,7 +89,7 @@ class DirectRun:
             return problem._sign * problem.gradient(point)
 
         try:
-            answer = DualNewton(form.function(gradient), self._program).solve()
+            answer = SeparableDual(form.function(gradient), self._program).solve()
         except np.linalg.LinAlgError:
             return None
         self._iterations += answer.iterations

@@ -45,8 +45,11 @@ def assemble(content: NormalForm, index: Array | slice, merged: bool = False) ->
     place = np.zeros(content.size, dtype=np.intp)
     place[content.symmetry.mirror(columns)] = np.arange(len(columns))
     place[columns] = np.arange(len(columns))
+    keeps_places = len(columns) == content.size and np.array_equal(place, np.arange(content.size))
 
     def local(forms: Forms, first_helper: int = 0) -> Forms:
+        if keeps_places and first_helper in (0, content.size):
+            return forms
         hidden = forms.column >= content.size
         visible = place[np.where(hidden, 0, forms.column)]
         return forms.renumbered(np.where(hidden, forms.column - content.size + first_helper, visible))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -114,10 +114,14 @@ class Forms:
     def stack(parts: Sequence[Forms]) -> Forms:
         if len(parts) == 1:
             return parts[0]
-        parts = [Forms.constants(np.zeros(0)), *parts]
+        parts = [Forms.constants(np.zeros(0)), *(part for part in parts if part.count)]
         starts = np.cumsum([0] + [part.count for part in parts])
+        if len(parts) > 1 and parts[1].value.size > _SMALL and not any(part.value.size for part in parts[2:]):
+            return replace(parts[1], offset=np.concatenate([part.offset for part in parts]))
         return Forms(
-            np.concatenate([part.row + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate(
+                [part.row + start if start else part.row for part, start in zip(parts, starts, strict=False)]
+            ),
             np.concatenate([part.column for part in parts]),
             np.concatenate([part.value for part in parts]),
             np.concatenate([part.offset for part in parts]),
@@ -225,6 +229,11 @@ class Forms:
         return np.where(rising, *ends), np.where(rising, *ends[::-1])
 
     def interval(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        if len(self.value) > _SMALL and self.lengths.all():
+            # One unknown that is free both ways settles a form, and it is most often the last.
+            last = self.column[self.starts + self.lengths - 1]
+            if np.all(lower[last] == -np.inf) and np.all(upper[last] == np.inf):
+                return np.full(self.count, -np.inf), np.full(self.count, np.inf)
         low, high = self.term_ranges(lower, upper)
         return self.offset + sums(self.row, low, self.count), self.offset + sums(self.row, high, self.count)
 
@@ -235,8 +244,9 @@ class Forms:
     def matrix(self, width: int) -> Matrix:
         from scipy.sparse import csr_array
 
-        parts = self.value, self.column, np.append(self.starts, len(self.value))
-        return csr_array(parts, shape=(self.count, width), copy=True)
+        index = np.int32 if max(width, len(self.value)) < 2**31 else np.int64
+        starts = np.append(self.starts, len(self.value)).astype(index)
+        return csr_array((self.value.copy(), self.column.astype(index), starts), shape=(self.count, width))
 
     def dense(self, columns: Array) -> Array:
         """The coefficients of some sorted columns, among which are all that occur."""

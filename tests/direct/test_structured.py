@@ -5,7 +5,7 @@ import pytest
 
 import modeler
 from backends.kinks.lagrangian import AugmentedLagrangian
-from backends.separable import DualNewton
+from backends.separable import SeparableDual
 
 FIT = "param A[m, n], b[m]\nvar x[n], c\nlet r = A @ x + c - b\nlet margin = sign(b) .* (A @ x + c)\n"
 KINKED = {
@@ -133,7 +133,7 @@ def test_a_concave_separable_objective_is_not_minimised_through_its_dual():
     [
         (AugmentedLagrangian, FIT + KINKED["deviations"], fit_data()),
         (AugmentedLagrangian, FIT + KINKED["hinge"], fit_data()),
-        (DualNewton, ENTROPIC, plan_data(0.5)),
+        (SeparableDual, ENTROPIC, plan_data(0.5)),
     ],
 )
 def test_a_wrong_answer_is_refused_and_another_route_takes_over(monkeypatch, owner, text, data):
