@@ -138,7 +138,7 @@ class DualNewton(SemismoothNewton[_Trial]):
         )
 
     def error(self, state: _Trial) -> float:
-        """The rows' violation, and how far their multipliers are from complementary. 0 once none can be less."""
+        """The rows' violation, and how far their multipliers are from complementary; 0 to end the run."""
         rows = self.rows
         error = largest(state.measured - np.clip(state.measured - state.multipliers, rows.lower, rows.upper))
         self._idle = 0 if error < 0.5 * self._least_error else self._idle + 1

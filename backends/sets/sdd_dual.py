@@ -108,7 +108,7 @@ class RowNewton(SemismoothNewton[_Trial]):
             free &= ~blocked
 
     def error(self, state: _Trial) -> float:
-        """0 once every row's condition holds to rounding, and infinite if the steps have stopped short of that."""
+        """0 once every row's condition holds to rounding; infinite if the steps stop short of that."""
         self._errors = np.where(state.multipliers > 0, state.slack, np.minimum(state.slack, 0.0))
         self._hessian = self._curvature(state.pushed == state.entries)
         # The rounding in each slack: that of its entries, and of the pushes on those that move.
@@ -125,7 +125,7 @@ class RowNewton(SemismoothNewton[_Trial]):
         return row_hessian(inside if self.give is None else inside * self.give)
 
     def line(self, state: _Trial, error: float, best: float) -> tuple[float, Trial[_Trial]]:
-        """Mere backtracking would stop short of a sharp bend again and again, and never learn its curvature."""
+        """Mere backtracking would keep stopping short of a sharp bend, and never learn its curvature."""
         self._before, hessian = state, self._hessian
         if self._stirred is not None:
             hessian = self._curvature((state.pushed == state.entries) | self._stirred)
