@@ -156,6 +156,7 @@ class Entrywise(Atom):
     period: float = math.inf  # at which the turns and poles repeat
     slopes: tuple[float, float] | None = None  # of a convex function that is linear on each side of zero
     parity: int | None = None  # given if the conic form is for positive arguments alone
+    multiple_of: tuple[str, float] | None = None  # of unknowns it is bound so, to share that atom's forms
     inverse: Callable[[Array], Array] | None = None  # of an increasing function
     # The argument at which the derivative is `s`, and its rate of change with `s`; infinite if there is none.
     # Of a strictly convex or concave function, on the positive side if it has a pole or a `parity`.

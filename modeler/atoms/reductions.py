@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 
 import numpy as np
@@ -50,16 +51,22 @@ def _logsumexp_cone(cones: Cones, t: Forms, segments: Segments, unit: Forms) -> 
     return top
 
 
-def among_largest(t: Array, segments: Segments, count: int) -> Array:
-    """Which entries are the `count` largest of their segments; of equal ones, the first."""
-    chosen = np.empty(t.size, dtype=bool)
-    chosen[np.lexsort((-t, segments.owners))] = np.arange(t.size) - segments.spread(segments.starts) < count
-    return chosen
+def among_largest(t: Array, segments: Segments, count: float) -> Array:
+    """1 at the `count` largest entries of each segment, the first of equal ones; a fraction at the next."""
+    shares, ranks = np.empty(t.size), np.arange(t.size) - segments.spread(segments.starts)
+    shares[np.lexsort((-t, segments.owners))] = np.clip(count - ranks, 0.0, 1.0)
+    return shares
 
 
 def _sum_of_extremes(name: str, side: int, count: float) -> Reduction:
+    count = round(count) if math.isclose(count, round(count), rel_tol=1e-14) else count  # as `0.05 * 60` is
+
     def chosen(t: Array, segments: Segments) -> Array:
-        return among_largest(side * t, segments, round(count))
+        return among_largest(side * t, segments, count)
+
+    def value(t: Array, segments: Segments) -> Array:
+        shares = chosen(t, segments)
+        return segments.sums(np.where((shares > 0) | np.isnan(t), shares * t, 0.0))
 
     def conic(cones: Cones, t: Forms, segments: Segments, unit: Forms) -> Forms:
         """The least over a level of `count * level + sum(pos(t - level))`."""
@@ -70,14 +77,14 @@ def _sum_of_extremes(name: str, side: int, count: float) -> Reduction:
     return Reduction(
         name=name,
         domain=REALS,
-        value=lambda t, segments: segments.sums(np.where(chosen(t, segments) | np.isnan(t), t, 0.0)),
-        gradient=lambda t, value, segments: 1.0 * chosen(t, segments),
+        value=value,
+        gradient=lambda t, value, segments: chosen(t, segments),
         smooth=False,
         curvature=side,
         monotonicity=INCREASING,
         degree=1.0,
         mirror="sum_largest" if side == CONCAVE else None,
-        fewest=round(count),
+        fewest=math.ceil(count),
         conic=conic,
         printed_gradient=lambda f, t, call: f.ismax(t * side, call.args[1]),
     )
@@ -88,9 +95,9 @@ RECORDS = [
         Parametric(
             name,
             partial(_sum_of_extremes, name, side),
-            examples=(2, 1),
-            accepts=lambda count: count >= 1 and count % 1 == 0,
-            requirement="a whole number, 1 or more",
+            examples=(2, 1, 1.5),
+            accepts=lambda count: 0 < count < math.inf,
+            requirement="a positive number",
         )
         for name, side in (("sum_largest", CONVEX), ("sum_smallest", CONCAVE))
     ),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from backends.arrays import Array
-from modeler.atoms.entrywise import from_scipy, log_cone, log_prox
+from modeler.atoms.entrywise import from_scipy
 from modeler.atoms.records import (
     CONCAVE,
     CONVEX,
@@ -38,9 +38,7 @@ def _logarithm(base: int, value: Callable[[Array], Array]) -> Entrywise:
         smooth=True,
         monotonicity=INCREASING,
         curvature=CONCAVE,
-        inverse=lambda level: float(base) ** level,
-        conic=lambda cones, t, unit: log_cone(cones, t, unit).scaled(rate),
-        prox=lambda t, step: log_prox(t, step * rate),
+        multiple_of=("log", rate),
         latex=rf"\log_{{{base}}}\left(%s\right)",
     )
 

@@ -38,6 +38,9 @@ def atom(call: Call) -> Value:
             fix = f"write, for example, `{call.name}(x, {record.examples[0]:g})`"
             raise call.refusal(wanted, given.layout if given.shape else f"{parameter:g}", fix)
         record = record.make(parameter)
+    if isinstance(record, Entrywise) and record.multiple_of and not value.is_data:
+        plain, factor = record.multiple_of
+        return arithmetic.scaled(arithmetic.mapped(value, lambda u: forms.apply(plain, u, call.span)), factor)
     if isinstance(record, Entrywise):
         return arithmetic.mapped(value, lambda node: forms.apply(call.name, node, call.span, parameter))
     name, sign = (record.mirror, -1.0) if record.mirror else (call.name, 1.0)

@@ -236,5 +236,5 @@ def _nan_as_zero(value: Value) -> Value:
 def has_logarithm(expr: tree.Expr, context: Context) -> bool:
     if isinstance(expr, tree.Name):
         return expr.name in context.logarithms
-    is_logarithm = isinstance(expr, tree.Call) and expr.function in ("log", "log1p")
+    is_logarithm = isinstance(expr, tree.Call) and expr.function in ("log", "log1p", "log2", "log10")
     return is_logarithm or any(has_logarithm(child, context) for child in children(expr))

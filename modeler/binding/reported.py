@@ -32,9 +32,9 @@ def sign(call: Call) -> Value:
 def ismax(call: Call) -> Value:
     value = call.argument()
     count = call.data(1).numbers if call.expr.arguments[1:] else np.ones(1)
-    if count.size != 1 or count[0] < 1 or count[0] % 1:
-        raise call.refusal("one whole number, 1 or more, as its count", "another", "write `ismax(v, 2)`")
-    return _reported(call, value, partial(_first_peaks, value.layout.item_size, round(count[0])))
+    if count.size != 1 or not count[0] > 0:
+        raise call.refusal("one positive number as its count", "something else", "write `ismax(v, 2)`")
+    return _reported(call, value, partial(_first_peaks, value.layout.item_size, count[0]))
 
 
 def eigproj(call: Call) -> Value:
@@ -51,10 +51,10 @@ def inv(call: Call) -> Value:
     return Value(folded(inverse), replace(value.layout, labels=value.layout.labels[::-1]))
 
 
-def _first_peaks(width: int, count: int, entries: Array) -> Array:
+def _first_peaks(width: int, count: float, entries: Array) -> Array:
     if not entries.size:
         return entries
-    return 1.0 * among_largest(entries, Segments(np.full(entries.size // width, width)), count)
+    return among_largest(entries, Segments(np.full(entries.size // width, width)), count)
 
 
 def _projectors(order: int, entries: Array) -> Array:

@@ -15,7 +15,7 @@ from modeler.calculus.definiteness import ROUNDING, is_psd
 from modeler.calculus.domain import domain_conditions
 from modeler.calculus.hessian_bounds import hessian_bounds, pieces
 from modeler.calculus.hessians import Pairing, assemble, core_of, softened, written_out
-from modeler.calculus.known_forms import KnownForm, LogOfProduct, NormPower, known_form
+from modeler.calculus.known_forms import KnownForm, NormPower, Respelt, known_form
 from modeler.calculus.monomials import Monomial
 from modeler.calculus.perspectives import Perspective
 from modeler.calculus.quadratic import Split
@@ -194,8 +194,8 @@ class Prover:
                 return Curvature(form.order >= 1, form.order < 1)
             case Monomial():
                 return Curvature(form.convex, form.concave)
-            case LogOfProduct():
-                return self.curvature(form.logarithms)
+            case Respelt():
+                return self.curvature(form.node)
             case Perspective():
                 return Prover(form.ranges, Symmetry()).curvature(form.body)
         return Curvature(True, False)

@@ -17,12 +17,12 @@ from modeler.calculus.monomials import ONE, Facts, Monomial, monomial
 from modeler.calculus.perspectives import Perspective, perspective, quotient
 from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import keeps_signs
+from modeler.calculus.signs import can_write_out, coefficients, multiples
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Apply, Multiply, Node, Power
 
 _MOST_ORDER = 3000
-_LOGARITHMS = ("log", "log2", "log10")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +47,14 @@ class SquareOver:
 
 
 @dataclass(frozen=True, eq=False)
-class LogOfProduct:
-    """The same values as a sum of logarithms."""
+class Respelt:
+    """The same values in a spelling that the rules of composition may cover."""
 
-    logarithms: Node
+    node: Node
+    kind: str  # what that spelling is, for `explain`
 
 
-KnownForm = NormPower | SquareOver | LogOfProduct | Monomial | Perspective
+KnownForm = NormPower | SquareOver | Respelt | Monomial | Perspective
 
 
 def known_form(node: Node, facts: Facts, symmetry: Symmetry) -> KnownForm | None:
@@ -64,15 +65,16 @@ def known_form(node: Node, facts: Facts, symmetry: Symmetry) -> KnownForm | None
         if 0 < (order := _mean_order(node.operand, facts)) * node.exponent <= 1 + ONE:
             return NormPower(node.operand, order, order * node.exponent)
     if isinstance(node, Multiply):
-        if over := _square_over(node, facts):
+        if over := _square_over(node, facts) or _divided_out(node, facts):
             return over
         for scale, body in (node.children, node.children[::-1]):
             # An affine node over another is left to the products of powers.
             if not quotient(node) and (form := perspective(scale, body, facts.ranges, symmetry)):
                 return form
-    if isinstance(node, Apply) and node.function in _LOGARITHMS:
+    if isinstance(node, Apply) and node.function == "log":
         product = monomial(node.operand, facts)
-        return LogOfProduct(product.logarithm(node)) if product and _has_parts(product) else None
+        kind = "a sum of logarithms of nonnegative factors"
+        return Respelt(product.logarithm(node), kind) if product and _has_parts(product) else None
     is_product = isinstance(node, Multiply | Power) or (isinstance(node, Apply) and node.function == "exp")
     return monomial(node, facts) if is_product else None
 
@@ -134,6 +136,22 @@ def _is_nonnegative_quadratic(node: Node, size: int) -> bool:
         [linear[None, :], np.array([[2 * constant]])],
     ]
     return is_psd(np.block(bordered))
+
+
+def _divided_out(node: Multiply, facts: Facts) -> Respelt | None:
+    """`x / (c - x)` as `c / (c - x) - 1`."""
+    ratio, size = quotient(node), len(facts.ranges.box[0])
+    parts = (ratio.numerator, ratio.divisor) if ratio and not ratio.by_domain else ()
+    if not (ratio and parts and all(algebra.is_affine(part) and can_write_out(part) for part in parts)):
+        return None
+    whole = multiples(*(coefficients(part, size)[:, :-1] for part in parts))
+    if np.isnan(whole).any():
+        return None
+    remainder = algebra.offset_of(ratio.numerator) - whole * algebra.offset_of(ratio.divisor)
+    divided = algebra.shift(
+        algebra.scale(Power(node.size, ratio.divisor, -1.0, span=node.span), remainder), whole
+    )
+    return Respelt(algebra.scale(divided, ratio.weights), "a constant and a multiple of a reciprocal")
 
 
 def _square_over(node: Multiply, facts: Facts) -> SquareOver | None:

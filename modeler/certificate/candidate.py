@@ -153,8 +153,9 @@ class Candidate:
         size = max(
             (float(np.max(each, where=np.isfinite(each), initial=0.0)) for each in limits), default=0.0
         )
-        shrunk = (size or 1.0) / (largest(self.point) or 1.0)
-        return terms(self.point * (min(shrunk, 1.0) if at_origin else shrunk))
+        ordinary = self.point if self.point.any() else np.ones(self.point.size)
+        shrunk = (size or 1.0) / (largest(ordinary) or 1.0)
+        return terms(ordinary * (min(shrunk, 1.0) if at_origin else shrunk))
 
     @property
     def is_near_zero(self) -> bool:

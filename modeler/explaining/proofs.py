@@ -6,7 +6,7 @@ import numpy as np
 
 from modeler.atoms import ATOMS, specimen
 from modeler.calculus.convexity import Prover
-from modeler.calculus.known_forms import KnownForm, LogOfProduct, NormPower, SquareOver
+from modeler.calculus.known_forms import KnownForm, NormPower, Respelt, SquareOver
 from modeler.calculus.monomials import Monomial
 from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
@@ -70,8 +70,8 @@ def _of_form(form: KnownForm, shape: str, prover: Prover) -> tuple[str, tuple[No
             return f"{kind} of order {form.order:.4g}{power}, which is {shape}", bases, prover
         case SquareOver():
             return "a squared norm over a positive concave divisor, which is convex", (form.divisor,), prover
-        case LogOfProduct():
-            return f"a sum of logarithms of nonnegative factors, which is {shape}", (form.logarithms,), prover
+        case Respelt():
+            return f"{form.kind}, which is {shape}", (form.node,), prover
         case Monomial():
             why = "are positive and add up to at most 1"
             if shape != "concave":

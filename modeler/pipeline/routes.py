@@ -10,12 +10,16 @@ from backends.kinks.terms import Elimination, eliminated
 from backends.option_checks import owners, spelt
 from backends.settings import SOLVERS, Settings
 from backends.task import BadOption
+from modeler.calculus.perspectives import quotient, quotients_under
+from modeler.expressions import algebra
+from modeler.expressions.nodes import Multiply, in_order
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.reductions.conic import ConicReduction
 from modeler.reductions.separable import SeparableForm, to_separable
 
 # Each asks for the iterates, the test or the projections of our own methods.
 _ITERATIVE = ("callback", "abs_tol", "max_iter", "polish", "projection")
+_MOST_DATA = 1_000_000  # coefficients, past which gradient steps are worth trying before a factorisation
 _NEEDS = {
     "ssnal": "a linear or quadratic objective with kinks or rows of dense data, thousands of entries in all "
     "and at least two rows for each unknown",
@@ -59,10 +63,26 @@ def _kink_route(reduction: ConicReduction) -> DirectRoute | None:
     return found and DirectRoute("ssnal", reason, reduction, found)
 
 
+def _perspective_route(problem: CompiledProblem) -> DirectRoute | None:
+    """The best `z` of `z * g(u / z)` is often 0, where there is no gradient but the cones are at ease."""
+    products = [node for node in in_order([problem.model.objective]) if isinstance(node, Multiply)]
+    ratios = [ratio for node in products if (ratio := quotient(node))]
+    ratios = [ratio for ratio in ratios if not algebra.is_affine(ratio.numerator)]
+    ratios += [ratio for node in products for part in node.children for ratio in quotients_under(part)]
+    divisors = [ratio.divisor for ratio in ratios if algebra.is_affine(ratio.divisor)]
+    reaches_zero = any(np.any(problem.prover.ranges.signed(divisor)[0] == 0) for divisor in divisors)
+    if not (reaches_zero and problem.suits_a_solver and problem._compiled.product_cost <= _MOST_DATA):
+        return None
+    reason = "A divisor in the objective may be 0, which does no harm in its conic form."
+    return problem.conic and DirectRoute("clarabel", reason, problem.conic)
+
+
 def general_route(problem: CompiledProblem) -> DirectRoute | None:
     """To HiGHS or Clarabel, which ask for no structure."""
     is_linear = problem.is_linear
-    if not is_linear and problem.has_cheap_projection or (reduction := problem.conic) is None:
+    if not is_linear and problem.has_cheap_projection:
+        return _perspective_route(problem)
+    if (reduction := problem.conic) is None:
         return None
     if reduction.program.is_linear:
         lead = "The model is" if is_linear else "Its kinks are piecewise linear, so the model becomes"

@@ -14,7 +14,7 @@ from backends.arrays import Array
 from modeler.atoms import lookup
 from modeler.atoms.records import CONVEX, Entrywise, Segments
 from modeler.calculus.convexity import Prover
-from modeler.calculus.known_forms import KnownForm, LogOfProduct, NormPower, SquareOver
+from modeler.calculus.known_forms import KnownForm, NormPower, Respelt, SquareOver
 from modeler.calculus.monomials import ONE, Monomial
 from modeler.calculus.perspectives import Perspective
 from modeler.calculus.ranges import Ranges
@@ -229,8 +229,8 @@ class Epigraph(ConicBuilder):
                 self.squares_below(squares.inner, squares.group, top, self._toward(node, divisor, -1))
                 self.lifted.divisors += [] if divisor.weights else [divisor.affine]
                 return top
-            case LogOfProduct():
-                return self._toward(node, picked(form.logarithms), side)
+            case Respelt():
+                return self._toward(node, picked(form.node), side)
             case Monomial():
                 return self._monomial(node, form, entries, side).scaled(form.weights[entries])
             case Perspective():

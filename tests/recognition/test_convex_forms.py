@@ -1,4 +1,4 @@
-"""Convex forms as people write them, against closed forms and CVXPY."""
+"""Convex forms as people write them, against closed forms."""
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ COBB_DOUGLAS = 0.2**0.2 * 0.15**0.3 * 0.125**0.5
 SHARED = "p in simplex; q in simplex"
 APART = "p in simplex; q in simplex; p[1] >= 0.7; q[1] <= 0.2"
 DIVERGENCE = 0.7 * np.log(3.5) + 0.3 * np.log(3 / 8)
+RATIO = max(np.roots([8.44, 8, -6.56]))  # where (1 + 4 t)^2 = 7.56 (1 + t^2)
 
 SOLVED = [
     (XY.format("minimize 2 * x + 5 * y", "x * y >= 3"), 2 * 30**0.5),
@@ -48,7 +49,7 @@ SOLVED = [
     (VECTOR.format("minimize c @ x", "harmean(x) >= 1"), (3 + 2**0.5) ** 2 / 3),
     (VECTOR.format("maximize c @ x", "sum(abs(x)^3)^(1/3) <= 1"), (9 + 2**1.5) ** (2 / 3)),
     (VECTOR.format("maximize c @ x", "x / sum(x) <= 0.5; x >= 0; 1 <= sum(x) <= 2"), 6),
-    (VECTOR.format("minimize x[3]", "c @ x / norm(x) >= 21^0.5 * 0.6; x[1] == 1; x[2] == 0"), None),
+    (VECTOR.format("minimize x[3]", "c @ x / norm(x) >= 21^0.5 * 0.6; x[1] == 1; x[2] == 0"), RATIO),
     (PAIR.format("maximize sum(q .* log(1 + g .* p ./ q))", SHARED), np.log(10)),
     (PAIR.format("maximize sum(q[i] * log2(1 + g[i] / (2 * q[i])) for i in 1..3)", SHARED), 3),
     (PAIR.format("minimize sum(q .* (2 .^ (g ./ q) - 1))", "q >= 0; sum(q) <= 7; p == 0"), 21),
@@ -59,6 +60,8 @@ SOLVED = [
     (PAIR.format("maximize p[1]", f"{SHARED}; q[1] <= 0.2; p @ log(p ./ q) <= {DIVERGENCE}"), 0.7),
     (PAIR.format("minimize sum(p .^ 2 ./ q) + g @ q", "sum(p) == 1; q >= 0"), 2),
     ("var x[2], z\nminimize z * (logsumexp(x / z) + 1)\nsubject to sum(x) == 2; z >= 0", 1),
+    (VECTOR.format("minimize max(x ./ (c - x))", "0 <= x <= c; sum(x) == 3.5"), 1),
+    (VECTOR.format("minimize sum(x .* log2(x))", "x in simplex; x[1] == 0"), -1),
     ("var x[2], z\nminimize z * sumsq(x / z) + z\nsubject to x == [3, 4]; z >= 0", 10),
     (
         "var X[2, 2] symmetric, z\nmaximize z * logdet(X / z)\nsubject to trace(X) <= 2; z >= 0",
@@ -69,8 +72,6 @@ SOLVED = [
 
 @pytest.mark.parametrize(("model", "best"), SOLVED)
 def test_it_is_proved_and_solved(model, best):
-    if best is None:  # the smaller root of (1 + 4 t)^2 = 7.56 (1 + t^2)
-        best = max(np.roots([8.44, 8, -6.56]))
     result = modeler.solve(model, convex=True)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=2e-6))
     assert result.certificate.gap is None or result.certificate.gap <= 1e-5 * abs(best)
