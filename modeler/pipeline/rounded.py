@@ -36,13 +36,13 @@ def with_rounding_undone(
         if given and (nearest := _repaired(given.values)) is not None:
             repairs[name] = replace(given, values=nearest)
             notes.append(
-                f"`{name}` is semidefinite but for the rounding of its digits. The nearest semidefinite matrix "
-                f"was used in its place, which moves no entry by more than {largest(nearest - given.values):.1g}."
+                f"`{name}` is semidefinite but for the rounding of its digits. The nearest semidefinite "
+                f"matrix took its place, which moves no entry by over {largest(nearest - given.values):.2g}."
             )
     if not repairs or _is_convex(model):
         return model
-    mended = rebind(repairs)
-    return replace(mended, notes=tuple(notes)) if _is_convex(mended) else model
+    mended = replace(rebind(repairs), notes=(*model.notes, *notes), origins=model.origins)
+    return mended if _is_convex(mended) else model
 
 
 def _is_convex(model: BoundModel) -> bool:

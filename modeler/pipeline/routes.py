@@ -66,9 +66,12 @@ def _kink_route(reduction: ConicReduction) -> DirectRoute | None:
 def _perspective_route(problem: CompiledProblem) -> DirectRoute | None:
     """The best `z` of `z * g(u / z)` is often 0, where there is no gradient but the cones are at ease."""
     products = [node for node in in_order([problem.model.objective]) if isinstance(node, Multiply)]
-    ratios = [ratio for node in products if (ratio := quotient(node))]
-    ratios = [ratio for ratio in ratios if not algebra.is_affine(ratio.numerator)]
-    ratios += [ratio for node in products for part in node.children for ratio in quotients_under(part)]
+    ratios = []
+    for node in products:
+        if ratio := quotient(node):  # as in `x^2 / y`; a plain `x / y` has a pole, and no edge
+            ratios += [] if algebra.is_affine(ratio.numerator) else [ratio]
+        else:
+            ratios += quotients_under(node.left) + quotients_under(node.right)
     divisors = [ratio.divisor for ratio in ratios if algebra.is_affine(ratio.divisor)]
     reaches_zero = any(np.any(problem.prover.ranges.signed(divisor)[0] == 0) for divisor in divisors)
     if not (reaches_zero and problem.suits_a_solver and problem._compiled.product_cost <= _MOST_DATA):

@@ -1,4 +1,4 @@
-"""The manual's table of functions is made from the registry: `python -m tests.atoms.test_manual` rewrites it."""
+"""The manual's table of atoms comes from the registry. `python -m tests.atoms.test_manual` rewrites it."""
 
 import re
 from pathlib import Path
