@@ -14,6 +14,7 @@ from modeler.data.files import program_text
 from modeler.data.programs import program_format
 from modeler.errors import ModelError
 from modeler.limits import refusing_exhaustion
+from modeler.pipeline.rounded import with_rounding_undone
 from modeler.syntax.names import check_names
 from modeler.syntax.parser import parse_text
 from modeler.syntax.reading import read_model
@@ -21,7 +22,8 @@ from modeler.syntax.tree import IndexSet, Param
 
 if TYPE_CHECKING:
     from modeler.api.explanation import Explanation
-    from modeler.report.result import Result
+    from modeler.pipeline.rounded import with_rounding_undone
+from modeler.report.result import Result
 
 Data = Mapping[str, Any]
 
@@ -44,7 +46,11 @@ class Model:
         """Fill in the data: check shapes, derive the gradient and recognise the feasible set."""
         values = as_data(data)
         with refusing_exhaustion():
-            return Problem(self._program, bind(self._program, values, self._folder), self._inputs(values))
+            model = with_rounding_undone(
+                bind(self._program, values, self._folder),
+                lambda repairs: bind(self._program, {**values, **repairs}, self._folder),
+            )
+            return Problem(self._program, model, self._inputs(values))
 
     def _inputs(self, data: Data) -> tuple[str, ...]:
         """The data files that the model names or the caller gives, whatever the current folder becomes."""

@@ -69,7 +69,7 @@ def _rows(inverse: Inverse, of: LinearMap) -> Iterable[Array]:
 def _weighed(inverse: Inverse, weights: Array) -> Node:
     order = inverse.order
     squares, parts = weights.reshape(-1, order, order), [algebra.linear(1, {})]
-    for item in np.flatnonzero(squares.any(axis=(1, 2))):
+    for item in np.flatnonzero(squares.any(axis=(1, 2))).tolist():
         square = (squares[item] + squares[item].T) / 2
         units = np.sqrt(np.where(square.diagonal(), np.abs(square.diagonal()), np.abs(square).max() or 1.0))
         values, vectors = np.linalg.eigh(square / np.outer(units, units))
@@ -88,7 +88,7 @@ def _quadratic_form(child: Node, of: LinearMap) -> Node | None:
                 continue
             if not algebra.same(factor, other):
                 continue
-            places = np.arange(other.size)
+            places: Array = np.arange(other.size)
             places = (
                 places.reshape(-1, order) if inverse is product.children[1] else places.reshape(order, -1).T
             )

@@ -13,7 +13,7 @@ import numpy as np
 from backends.arrays import dense
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.hessians import core_of
-from modeler.calculus.monomials import ONE, Facts, Monomial, monomial
+from modeler.calculus.monomials import Facts, Monomial, monomial
 from modeler.calculus.perspectives import Perspective, perspective, quotient
 from modeler.calculus.quadratic import Split
 from modeler.calculus.ranges import keeps_signs
@@ -22,6 +22,7 @@ from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Apply, Multiply, Node, Power
 
+ONE = 1e-15  # an order times an exponent that is this near 1 is so but for rounding
 _MOST_ORDER = 3000
 
 

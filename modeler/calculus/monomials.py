@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import EPS, Array
 from modeler.atoms.records import Curvature
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.signs import can_write_out
@@ -17,7 +17,7 @@ from modeler.expressions.maps import Scale, Take
 from modeler.expressions.nodes import Apply, Linear, Multiply, Node, Point, Power
 
 _MOST_STEPS = 400  # each takes a whole vector of factors, so `prod` of a million needs 60
-ONE = 1e-14  # exponents that add up to within this of 1 do so but for rounding
+_MOST_FACTORS = 10_000_000
 
 
 class Facts(Protocol):
@@ -64,18 +64,21 @@ class Monomial:
 
     @property
     def degrees(self) -> Array:
-        return self._totals(self.exponents)
+        """Those that are 1 but for the rounding of their sum are exactly 1."""
+        degrees, sizes = self._totals(self.exponents), self._totals(np.abs(self.exponents))
+        rounding = EPS * sizes * (4 + self._totals(np.ones(len(self.owners))))
+        return np.where(np.abs(degrees - 1) <= rounding, 1.0, degrees)
 
     @property
     def convex(self) -> Array:
         rising = self.exponents > 0
         fits = self._totals(~np.where(rising, *self.bases)) == 0
         count = self._totals(rising)
-        return fits & ((count == 0) | ((count == 1) & (self.degrees >= 1 - ONE)))
+        return fits & ((count == 0) | ((count == 1) & (self.degrees >= 1)))
 
     @property
     def concave(self) -> Array:
-        return (self._totals((self.exponents < 0) | ~self.bases.concave) == 0) & (self.degrees <= 1 + ONE)
+        return (self._totals((self.exponents < 0) | ~self.bases.concave) == 0) & (self.degrees <= 1)
 
     def logarithm(self, like: Apply) -> Node:
         """As a sum of calls like the given one."""
@@ -93,7 +96,9 @@ def monomial(root: Node, facts: Facts) -> Monomial | None:
     for _ in range(_MOST_STEPS):
         if not pending:
             break
-        part = pending.pop()
+        part, pending = _gathered(pending)
+        if part.entries.size > _MOST_FACTORS + _MOST_STEPS * root.size:  # as repeated squaring would make
+            return None
         inner, constants, leaf = _opened(part, facts)
         np.multiply.at(weights, part.owners, constants**part.exponents)
         pending += [each for each in inner if each.entries.size]
@@ -108,6 +113,15 @@ def monomial(root: Node, facts: Facts) -> Monomial | None:
         return None
     each = [[side[leaf.entries] for side in facts.curvature(leaf.node)] for leaf in leaves]
     return Monomial(weights, leaves, Curvature(*map(np.concatenate, zip(*each, strict=True))))
+
+
+def _gathered(pending: list[Factors]) -> tuple[Factors, list[Factors]]:
+    """The first, joined with all others of its node, as both halves of a long product are; and the rest."""
+    first = pending[0]
+    alike = [each for each in pending if each.node is first.node and each.by_domain == first.by_domain]
+    entries, owners, exponents = (np.concatenate([each[k] for each in alike]) for k in (1, 2, 3))
+    rest = [each for each in pending if not any(each is other for other in alike)]
+    return Factors(first.node, entries, owners, exponents, first.by_domain), rest
 
 
 def _opened(part: Factors, facts: Facts) -> tuple[list[Factors], Array | float, Factors | None]:

@@ -27,7 +27,7 @@ from modeler.expressions.nodes import (
 class Ranges(dict[Node, Interval]):
     """Lower and upper bounds for any node, worked out when first asked for."""
 
-    def __init__(self, lower: Array, upper: Array, stated: StatedRows | None = None) -> None:
+    def __init__(self, lower: Array, upper: Array, *, stated: StatedRows | None = None) -> None:
         self.box, self.stated = (lower, upper), stated
         self._signed: set[Node] = set()
 

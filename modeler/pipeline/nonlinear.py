@@ -25,9 +25,11 @@ from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.refusals import NotConvex
 from modeler.reductions.kinks import SmoothForm
 from modeler.reductions.nonlinear import NonlinearReduction, has_rows, kinks_of
+from modeler.reductions.products import with_logarithmic_products
 
 
 def compile_problem(model: BoundModel) -> CompiledProblem:
+    model = with_logarithmic_products(model)
     convex, refusals = _recognised(model)
     try:
         if not refusals:

@@ -77,7 +77,7 @@ def _perspective_route(problem: CompiledProblem) -> DirectRoute | None:
     if not (reaches_zero and problem.suits_a_solver and problem._compiled.product_cost <= _MOST_DATA):
         return None
     reason = "A divisor in the objective may be 0, which does no harm in its conic form."
-    return problem.conic and DirectRoute("clarabel", reason, problem.conic)
+    return DirectRoute("clarabel", reason, problem.conic) if problem.conic else None
 
 
 def general_route(problem: CompiledProblem) -> DirectRoute | None:

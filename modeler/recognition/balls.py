@@ -46,7 +46,7 @@ def _sizes(terms: Terms) -> tuple[Forms, Array, float] | None:
         inners.append(base.affine.scaled(weights.value ** (1 / child.exponent)))
         groups.append(weights.row)
         orders.add(child.exponent)
-    return (Forms.stack(inners), np.concatenate(groups), *orders) if len(orders) == 1 else None
+    return (Forms.stack(inners), np.concatenate(groups), orders.pop()) if len(orders) == 1 else None
 
 
 def _under_root(root: Node, entries: Array) -> tuple[Forms, Array, float] | None:

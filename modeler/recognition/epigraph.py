@@ -14,8 +14,8 @@ from backends.arrays import Array
 from modeler.atoms import lookup
 from modeler.atoms.records import CONVEX, Entrywise, Segments
 from modeler.calculus.convexity import Prover
-from modeler.calculus.known_forms import KnownForm, NormPower, Respelt, SquareOver
-from modeler.calculus.monomials import ONE, Monomial
+from modeler.calculus.known_forms import ONE, KnownForm, NormPower, Respelt, SquareOver
+from modeler.calculus.monomials import Monomial
 from modeler.calculus.perspectives import Perspective
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.signs import StatedRows
@@ -42,7 +42,7 @@ class Setting:
     stated: StatedRows | None = None
 
     def prover(self) -> Prover:
-        return Prover(Ranges(np.array(self.lower), np.array(self.upper), self.stated), self.symmetry)
+        return Prover(Ranges(np.array(self.lower), np.array(self.upper), stated=self.stated), self.symmetry)
 
 
 class NoRule(Exception):
@@ -258,7 +258,7 @@ class Epigraph(ConicBuilder):
         is_affine = terms.nonlinear_counts() == 0
         self.at_most_zero(bases.pick(is_affine & (self._range(terms)[0] < 0)).scaled(-1.0))
         self.lifted.divisors.append(bases.pick(is_affine & (exponents < 0)))
-        padded = np.flatnonzero(-side * spare > ONE)
+        padded = np.flatnonzero(-side * spare > 0)
         factors = [bases.pick(~is_floor), _ones(len(padded))]
         places, weights = np.append(owners[~is_floor], padded), np.append(exponents[~is_floor], spare[padded])
         if side != CONVEX:

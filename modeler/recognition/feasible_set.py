@@ -204,7 +204,7 @@ class FeasibleSet:
     def prover(self, symmetry: Symmetry) -> Prover:
         """It knows the bounding box, and the signs that rows state."""
         stated = self._form.stated(self._bounding_box) if self._form.rows.count else None
-        return Prover(Ranges(self.lower, self.upper, stated), symmetry)
+        return Prover(Ranges(self.lower, self.upper, stated=stated), symmetry)
 
     @cached_property
     def _is_all_general(self) -> bool:

@@ -16,6 +16,7 @@ from modeler.recognition.forms import Forms, anywhere, runs
 from modeler.recognition.normal import Postsolve
 from modeler.recognition.terms import Terms
 
+HIGH_ROOT = 1 / 8  # from this exponent down, what stands under a root may overflow while the root does not
 Condition = tuple[Terms, Postsolve]  # the terms are at most zero
 
 
@@ -28,6 +29,8 @@ def can_invert(node: Node, weight: Array, constant: Array) -> Array:
             return weight > 0
         case Apply() if node.atom.inverse:
             return constant
+        case Power() if 0 < node.exponent <= HIGH_ROOT and np.any(weight < 0):
+            return constant & algebra.is_affine(node.operand)
         case Power() if node.exponent > 0:
             orders = {getattr(child, "exponent", 0.0) for child in algebra.as_linear(node.operand).terms}
             undoes = node.exponent < 1 and len(orders) == 1 and 1 / (orders.pop() or 1) == node.exponent

@@ -74,3 +74,28 @@ def test_a_missing_lipschitz_constant_has_a_reason(model, cause):
     explanation = modeler.explain(f"var x[3]\n{model}")
     assert (explanation.lipschitz is None) == bool(cause)
     assert (cause or "L ") in " ".join(str(explanation).split("Lipschitz constant", 1)[1].split())
+
+
+def _singular_covariance(digits):
+    exact = np.cov(np.random.RandomState(0).randn(12, 5))
+    return exact, np.array([[float(f"{entry:.{digits}g}") for entry in row] for row in exact])
+
+
+@pytest.mark.parametrize("digits", [10, 12, 13])
+@pytest.mark.parametrize(
+    "goal",
+    ["minimize 252 * w' @ S @ w - w[1]\nsubject to", "maximize w[1]\nsubject to sqrt(w' @ S @ w) <= 0.1"],
+)
+def test_a_rounded_singular_covariance_is_repaired_with_a_note(goal, digits):
+    model = f"param S[n, n]\nvar w[n]\n{goal}\n w in simplex"
+    exact, rounded = (modeler.solve(model, {"S": matrix}) for matrix in _singular_covariance(digits))
+    assert (rounded.status, rounded.objective) == ("optimal", pytest.approx(exact.objective, rel=1e-6))
+    assert "nearest semidefinite" in rounded.notes[0] and not exact.notes
+
+
+def test_no_other_matrix_is_repaired():
+    exact, rounded = _singular_covariance(12)
+    model = "param S[n, n]\nvar w[n]\nminimize {}\nsubject to w in simplex"
+    for matrix in (exact - 1e-12 * np.eye(12), np.round(exact - 1e-9 * np.eye(12), 12)):
+        assert not modeler.explain(model.format("w' @ S @ w"), {"S": matrix}).convex
+    assert not modeler.solve(model.format("sumsq(S @ w - 1)"), {"S": rounded}).notes

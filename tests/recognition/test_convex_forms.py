@@ -35,6 +35,8 @@ SOLVED = [
     ("var x, y, z\nmaximize z\nsubject to x * y / z^2 >= 1; x + 4 * y <= 4; x >= 0; y >= 0; z >= 0.1", 1),
     ("var x, y, z\nmaximize z\nsubject to abs(z)^3 <= x^2 * y; 2 * x + y <= 3; x >= 0; y >= 0", 1),
     ("var l[2], u[2]\nmaximize prod(u - l)^(1/2)\nsubject to u >= l; l >= -1; sum(u) <= 2", 2),
+    ("var x[300]\nminimize mean(x)\nsubject to prod(x)^(1/300) >= 50; x >= 0", 50),
+    ("var x[999]\nmaximize prod(x)^(1/999)\nsubject to x in simplex", 1 / 999),
     ("var x[2], t\nminimize t\nsubject to sumsq(x) <= t^2; t >= 0; x[1] + x[2] == 2", 2**0.5),
     (VECTOR.format("maximize prod(x)^(1/3)", "c @ x <= 3; x >= 0"), 0.5),
     (VECTOR.format("maximize exp(mean(log(x)))", "c @ x <= 3"), 0.5),
