@@ -12,6 +12,7 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
 from modeler.explaining.choice import Choice
 from modeler.explaining.gradient import Gradient
+from modeler.explaining.readings import readings
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.nodes import Point
@@ -85,7 +86,7 @@ def account_of(
     return Account(
         next(symbols, "objective"),
         replace(program, statements=tuple(shown)),
-        notes + _sizes(program, model),
+        notes + _sizes(program, model) + readings(model),
         gradient,
         list(model.unknowns)[:MOST_LISTED],
         {heading: paragraphs for heading, paragraphs in sections.items() if paragraphs},
