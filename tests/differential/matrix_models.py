@@ -48,7 +48,6 @@ class SymmetricModel(MatrixModel):
             (1, [*unit, x >= -0.1], "x in correlation; x >= -0.1"),
             (1, [*unit, x[0, 1] == 0], "x in correlation; x[1, 2] == 0"),
             (0.5, [x >> 0.1 * np.eye(n), np.eye(n) >> x], "x >> 0.1 * eye(n); x << eye(n)"),
-            (0.5, [x >> 0.1 * np.eye(n), np.eye(n) >> x], "lambda_min(x) >= 0.1; lambda_max(x) <= 1"),
             (1 / n, [x >> 0, cp.norm(x, "fro") <= 1], 'x >> 0; norm(x, "fro") <= 1'),
             (0.5, [*dominant, x >= 0, x <= 1], "x in sdd; 0 <= x <= 1"),
         ]
@@ -62,9 +61,7 @@ class SymmetricModel(MatrixModel):
         self.inside, self.bounded = size * np.eye(n), family is not cones
         self.require(*rule)
         barrier = "trace(x) - logdet(x)", cp.trace(x) - cp.log_det(x)
-        inverse = "trace(x) + trace(inv(x)) / 9", cp.trace(x) + cp.tr_inv(x) / 9
-        spread = "lambda_max(x) - lambda_min(x)", cp.lambda_max(x) - cp.lambda_min(x)
-        self.terms = self._objective(spread, *[barrier, inverse] * (family is not others))
+        self.terms = self._objective(*[barrier] * (family is not others))
 
 
 class RectangularModel(MatrixModel):
@@ -83,11 +80,7 @@ class RectangularModel(MatrixModel):
             ),
             ([cp.norm(x, axis=1) <= 1], f"norm(x[i, :]) <= 1 {rows}", f"sumsq(x[i, :]) <= 1 {rows}"),
             ([cp.sum(cp.abs(x), axis=0) <= height], f"norm(x[:, j], 1) <= {height} for j in 1..n"),
-            (
-                [cp.sum(cp.norm(x, axis=1)) <= height],
-                f"sum(norm(x[i, :]) {rows}) <= {height}",
-                f"sum(rownorms(x)) <= {height}",
-            ),
+            ([cp.sum(cp.norm(x, axis=1)) <= height], f"sum(norm(x[i, :]) {rows}) <= {height}"),
             ([x >= 0, x <= 1], "0 <= x <= 1"),
         ]
         for name, norm in (("nuclear", "nuc"), ("spectral", 2), ("fro", "fro")):

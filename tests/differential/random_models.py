@@ -7,15 +7,19 @@ make the model infeasible or unbounded. The CVXPY problem stays in the first uni
 import cvxpy as cp
 import numpy as np
 
+from tests.differential.course_models import CourseRectangularModel, CourseSymmetricModel, CourseVectorModel
 from tests.differential.matrix_models import RectangularModel, SymmetricModel
 from tests.differential.vector_models import VectorModel
 
 KINDS = (*[VectorModel] * 5, SymmetricModel, RectangularModel)
+COURSE_KINDS = (*[CourseVectorModel] * 5, CourseSymmetricModel, CourseRectangularModel)
+FIRST_OF_COURSE = 100_000  # the seeds below keep their models, to which a release's answers are stored
 
 
 class RandomModel:
     def __init__(self, seed):
-        self._draft = draft = KINDS[seed % len(KINDS)](np.random.RandomState(seed))
+        kinds = KINDS if seed < FIRST_OF_COURSE else COURSE_KINDS
+        self._draft = draft = kinds[seed % len(kinds)](np.random.RandomState(seed))
         self.data, self.status = draft.data, "optimal"
         self.shift = None  # of the right-hand side of the constraint labelled `cut`, if there is one
         self._declared = [f"var x{list(draft.x.shape)}{draft.suffix}"]

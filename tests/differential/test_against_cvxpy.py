@@ -7,7 +7,9 @@ import cvxpy as cp
 import pytest
 
 import modeler
-from tests.differential.random_models import RandomModel
+from tests.differential.random_models import FIRST_OF_COURSE, RandomModel
+
+COUNT = int(os.environ.get("DIFFERENTIAL_MODELS", "100"))
 
 
 def reference(model):
@@ -25,7 +27,7 @@ def reference(model):
     return pytest.skip("CVXPY gives no accurate answer")
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("DIFFERENTIAL_MODELS", "100"))))
+@pytest.mark.parametrize("seed", [*range(COUNT), *range(FIRST_OF_COURSE, FIRST_OF_COURSE + COUNT)])
 def test_random_convex_model(seed):
     model = RandomModel(seed)
     result = modeler.solve(model.text, model.data, time_limit=20)

@@ -14,7 +14,7 @@ class VectorModel(Draft):
         self.positive = False
         for _ in range(self.pick(0, 1, 1, 1, 2, 2, 3, 4)):
             self.pick(*self.named("_set_"))(self.inside)
-        kinds = self.named("_term_") + [self._entropy, self._logarithms, self._mean_and_total] * self.positive
+        kinds = self.named("_term_") + [self._entropy, self._logarithms] * self.positive
         terms = [self.pick(*kinds)() for _ in range(self.pick(1, 1, 2, 2, 3))]
         if not self.bounded:
             terms.append(self.pick(self._term_distance, self._term_sizes)())
@@ -86,70 +86,6 @@ class VectorModel(Draft):
             (f"norm({r}, 1)^2", cp.square(cp.norm1(value))),
         )
 
-    def _term_order(self):
-        r, _, _, value = self._residual()
-        p, x = self.pick(1.5, 3, 12), self.x
-        return self.pick(
-            (self.pick(f"norm({r}, {p})", f"sum(abs{r}^{p})^(1 / {p})"), cp.pnorm(value, p)),
-            (f"sum_largest(abs{r}, 2)", cp.sum_largest(cp.abs(value), 2)),
-            ("sum_largest(x, 2) - sum_smallest(x, 2)", cp.sum_largest(x, 2) - cp.sum_smallest(x, 2)),
-            ("sum(cummax(x) - x)", cp.sum(cp.cummax(x) - x)),
-            ("sum(expm1(x) - x)", cp.sum(cp.exp(x) - 1 - x)),
-        )
-
-    def _term_structure(self):
-        kernel, n, x = self.random.randn(3), self.n, self.x
-        k, row, column = self.param(kernel), x[None, :], x[:, None]
-        pairs, block = (
-            cp.hstack([column, 1 - column]),
-            cp.bmat([[np.eye(n), column], [row, np.zeros((1, 1))]]),
-        )
-        return self.pick(
-            (f"norm(conv({k}, x) - 1)", cp.norm(cp.convolve(kernel, x) - 1)),
-            (f"norm(vec(kron({k}, x)) - 1, 1)", cp.sum(cp.abs(cp.kron(kernel[:, None], column) - 1))),
-            ("sum(rownorms(hstack(x, 1 - x)))", cp.sum(cp.norm(pairs, axis=1))),
-            ("max(colnorms(reshape(vstack(x, 1 - x), n, 2)))", cp.max(cp.norm(pairs, axis=0))),
-            ("lambda_max([[eye(n), x], [x', 0]])", cp.lambda_max(block)),
-        )
-
-    def _means(self):
-        """Of a positive point."""
-        x, shares = self.x, self.random.dirichlet(np.ones(self.n))
-        a, total = self.param(shares), cp.sum(x)
-        spellings = "geomean(x)", "prod(x)^(1 / n)", "exp(mean(log(x)))"
-        divergences = f"sum(x .* log(x ./ ({a} + x[1])))", f"x' @ log(x) - x' @ log({a} + x[1])"
-        return self.pick(
-            (f"-{self.pick(*spellings)}", -cp.geo_mean(x)),
-            ("-harmean(x)", -cp.harmonic_mean(x)),
-            ("-sum(log2(x) + log10(x)) / 9", -cp.sum(cp.log(x)) * (1 / np.log(2) + 1 / np.log(10)) / 9),
-            (f"-sum(x .* log(1 + {a} ./ x))", cp.sum(cp.rel_entr(x, x + shares))),
-            (self.pick(*divergences), cp.sum(cp.rel_entr(x, shares + x[0]))),
-            (f"sumsq(x - {a}) / sum(x)", cp.quad_over_lin(x - shares, total)),
-            (f"{a}' @ inv(diag(x) + 1) @ {a}", cp.matrix_frac(shares, cp.diag(x) + 1)),
-        )
-
-    def _mean_and_total(self):
-        text, expression = self._means()
-        return f"{text} + sumsq(x)", expression + cp.sum_squares(self.x)
-
-    def _set_means(self, inside):
-        self._set_orthant(inside)
-        (text, expression), self.x.value = self._means(), inside
-        limit = float(expression.value + 0.1 * abs(expression.value))
-        self.require([expression <= limit], f"{text} <= {limit}")
-
-    def _set_product(self, inside):
-        self._set_orthant(inside)
-        x, root, ratio = self.x, float(0.9 * np.sqrt(inside[0] * inside[1])), float(inside[0] / inside[1])
-        mean, far = cp.geo_mean(x[:2]), cp.norm(x - inside - root / self.n)
-        self.require(
-            *self.pick(
-                ([mean >= root], f"x[1] * x[2] >= {root}^2", f"sqrt(x[1] * x[2]) >= {root}"),
-                ([far <= mean], f"sumsq(x - {self.param(inside)} - {root} / n) <= x[1] * x[2]"),
-                ([x[0] <= ratio * (x[1] + 0.1)], f"x[1] / (x[2] + 0.1) <= {ratio}"),
-            )
-        )
-
     def _entropy(self):
         return self.pick("sum(x .* log(x))", "sum(x[i] * log(x[i]) for i in 1..n)"), -cp.sum(cp.entr(self.x))
 
@@ -195,15 +131,14 @@ class VectorModel(Draft):
 
     def _set_ball(self, inside):
         middle = self.pick(0, 1) * self.random.randn(self.n) / 3
-        c, order = self.param(middle), self.pick(1, 2, 2, np.inf, 1.5, 4)
+        c, order = self.param(middle), self.pick(1, 2, 2, np.inf)
         radius = float(np.linalg.norm(inside - middle, order) * self.random.uniform(1.05, 2))
         others = {1: f"sum(abs(x - {c})) <= {radius}", 2: f"sumsq(x - {c}) <= {radius}^2"}
-        others[np.inf] = f"abs(x - {c}) <= {radius}"
         self.bounded = True
         self.require(
             [cp.norm(self.x - middle, order) <= radius],
             f"norm(x - {c}, {order}) <= {radius}",
-            others.get(order, f"sum(abs(x - {c})^{order}) <= {radius}^{order}"),
+            others.get(order, f"abs(x - {c}) <= {radius}"),
         )
 
     def _set_ellipsoid(self, inside):
