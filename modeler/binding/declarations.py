@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 
@@ -104,6 +105,8 @@ class Declarations:
     def _in_known_order(self, param: tree.Param, value: Value) -> Value:
         """An axis whose size has no name, as in `param b[3]`, shares the dimension that has its labels."""
         names = _dimension_names(param.shape) or (None,) * len(value.shape)
+        if not self._has_unnamed_axes:
+            return value  # a million labels take long to compare
         shared: list[str | None] = []
         for axis, (name, labels) in enumerate(zip(names, value.layout.labels, strict=True)):
             first = None
@@ -111,6 +114,11 @@ class Declarations:
                 first = self.label_sets.setdefault(distinct, name or f"{_UNNAMED}{param.name.name} {axis}")
             shared.append(first if first and (not name or first.startswith(_UNNAMED)) else None)
         return self._aligned(param, value, tuple(shared))
+
+    @cached_property
+    def _has_unnamed_axes(self) -> bool:
+        params = (param for param in self.sources.params if param.file or param.shape or param.default)
+        return any(None in (_dimension_names(param.shape) or (None,)) for param in params)
 
     def _supplied(self, param: tree.Param, sizes: tuple[int | None, ...]) -> Value:
         name = param.name.name

@@ -52,9 +52,9 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     lsp = command("lsp", "serve an editor, by the Language Server Protocol on standard input and output", "")
     lsp.add_argument("--stdio", action="store_true", help=argparse.SUPPRESS)  # some editors add it
     examples.add_argument("folder", metavar="DIR", type=Path, help="made if need be; no file is overwritten")
-    check.add_argument("models", metavar="MODEL", nargs="+", help="an .opt file")
+    check.add_argument("models", metavar="MODEL", nargs="+", help="an .opt, .mps, .qps or .lp file")
     for each in (solve, explain, compare, verify):
-        each.add_argument("model", metavar="MODEL", help="an .opt file")
+        each.add_argument("model", metavar="MODEL", help="an .opt, .mps, .qps or .lp file")
     for each in (solve, explain, compare, check, verify):
         help = "a number, a list or a file for one param; or a .mat, .npz or .json file of named arrays"
         each.add_argument("--data", metavar="NAME=FILE|VALUE", action="append", default=[], help=help)
@@ -70,7 +70,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     solve.add_argument("--sensitivity", action="store_true", help=help)
     help = "solve for each value of a param: 1,2,5 or 1..10 or 0..1:11 or 0.01..100:9:log"
     solve.add_argument("--sweep", metavar="NAME=VALUES", action="append", default=[], help=help)
-    for each, formats in ((solve, ".json, .csv, .npz or .mat"), (compare, ".json or .csv")):
+    for each, formats in ((solve, ".json, .csv, .xlsx, .npz or .mat"), (compare, ".json, .csv or .xlsx")):
         each.add_argument("--output", metavar="FILE", type=Path, help=f"also save as {formats}")
         each.add_argument("--plot", metavar="FILE", type=Path, help="draw a picture: .png, .pdf or .svg")
     for each in (solve, verify, compare, explain):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from modeler.api.checking import Checked, check_text
 from modeler.api.comparison import compare
-from modeler.api.model import Model, load
+from modeler.api.model import Model, load, model_text
 from modeler.api.problem import Problem
 from modeler.api.sweeping import sweep
 from modeler.api.table import TABLE_FORMATS, Table
@@ -20,6 +20,7 @@ from modeler.cli.streams import complain, show, status_line
 from modeler.cli.values import data_files, read_data, read_point_words, read_sweeps
 from modeler.data.arrays import listed
 from modeler.errors import ModelError
+from modeler.explaining.readings import readings
 from modeler.extras import import_extra
 from modeler.pipeline.options import Options
 from modeler.report.cells import counted, number, printable
@@ -32,7 +33,6 @@ from modeler.report.saved import (
     json_text,
     result_document,
 )
-from modeler.syntax.reading import read_model
 
 _NO_PICTURE = "{} is not written: there are no iterates to draw"
 
@@ -166,7 +166,7 @@ def _check(arguments: Namespace) -> int:
     status = 0
     for path in arguments.models:
         try:
-            text, folder = read_model(file := Path(os.path.expanduser(path))), file.absolute().parent
+            text, folder = model_text(file := Path(os.path.expanduser(path))), file.absolute().parent
             checked = check_text(text, path, folder, partial(read_data, arguments.data))
         except ModelError as error:
             checked = Checked([error], [], None)
@@ -186,7 +186,8 @@ def _check(arguments: Namespace) -> int:
                 )
             )
         else:
-            show(printable(f"{path}: ok"))
+            read = readings(checked.problem._prepared.model) if checked.problem else []
+            show("\n  ".join(map(printable, [f"{path}: ok", *read])))
     return status
 
 

@@ -98,17 +98,16 @@ def _records(text: str, source: str) -> _Records:
     lines = text.split("\n")
     if not lines[-1]:
         lines.pop()
-    unusual = [
-        i
-        for i, line in enumerate(lines)
-        if i < _HEAD
-        or not (line[:1].isalnum() or line.lstrip(' "-+.$(')[:1].isalnum())
-        or "#" in line
-        or ('"' in line and line.count('"') % 2)
-    ]
+    unusual = {*range(min(_HEAD, len(lines)))}
+    others = (i for i, line in enumerate(lines) if not line[:1].isalnum())
+    unusual.update(i for i in others if not lines[i].lstrip(' "-+.$(')[:1].isalnum())
+    if "#" in text:
+        unusual.update(i for i, line in enumerate(lines) if "#" in line)
+    if '"' in text:
+        unusual.update(i for i, line in enumerate(lines) if line.count('"') % 2)
     dropped: list[int] = []
     numbered_labels = "#" in text and _has_numbered_labels(lines)
-    for i in unusual:
+    for i in sorted(unusual):
         line = lines[i]
         if dropped and i <= dropped[-1]:
             continue

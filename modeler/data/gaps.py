@@ -52,7 +52,7 @@ def without_gaps(data: dict[str, Labelled], members: Mapping[str, Sequence[int]]
         if rows
     ]
     return (
-        [f"Rows were dropped from {names}, which leaves {len(kept):,}: {'; '.join(reasons)}."]
+        [f"Rows are left out of {names}, which leaves {len(kept):,}: {'; '.join(reasons)}."]
         if reasons
         else []
     )

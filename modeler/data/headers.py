@@ -183,6 +183,7 @@ def holds_years(grid: Grid, row: int, keys: Sequence[str] = ()) -> bool:
     if any(cells[j] in keys for j in columns):
         return True
     below = grid.values[row + 1 : row + 50, columns]
+    below = below[[grid.cells(row + 1 + i) != cells for i in range(len(below))]]  # a header may be repeated
     stands_out = not np.any(np.abs(below - 2000) < 200) and not np.isnan(below).all()
     if len(years) == 1:
         return (

@@ -40,15 +40,19 @@ def column_of(lines: list[str], delimiter: str, column: int) -> list[str]:
 
     if delimiter in (SPACES, ONE_COLUMN):
         return list(map(cell, lines))
-    if not column:
+    if column:
         return [
-            cell(line) if line.lstrip()[:1] == '"' else line.partition(delimiter)[0].strip() for line in lines
+            parts[column].strip()
+            if '"' not in line and len(parts := line.split(delimiter, column + 1)) > column
+            else cell(line)
+            for line in lines
         ]
+    cells = [line.partition(delimiter)[0].strip() for line in lines]
+    if '"' not in "".join(cells):
+        return cells
     return [
-        cells[column].strip()
-        if '"' not in line and len(cells := line.split(delimiter, column + 1)) > column
-        else cell(line)
-        for line in lines
+        text[1:-1].strip() if text.count('"') == 2 and text[0] == text[-1] == '"' else cell(line)
+        for line, text in zip(lines, cells, strict=True)
     ]
 
 

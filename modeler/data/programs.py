@@ -105,6 +105,12 @@ def _numbered(name: re.Match[str]) -> str:
     return f"row {int(name[1]) + 1}" if name[1].isdecimal() else name[0]
 
 
+def _warnings(log: str) -> list[str]:
+    return [
+        " ".join(line.split())[:200] for line in re.findall(r"^(?:WARNING|ERROR): *(.*)", log, re.MULTILINE)
+    ]
+
+
 def _read(path: Path, source: str) -> tuple[Any, list[str]]:
     """The model, and notes on what HiGHS warned of."""
     import highspy
@@ -122,16 +128,14 @@ def _read(path: Path, source: str) -> tuple[Any, list[str]]:
         status = solver.readModel(str(copy))
         solver.setOptionValue("log_file", "")
         said = log.read_text(encoding="utf-8", errors="replace").replace(str(copy), path.name)
-    said = said.rpartition("fixed format parser")[2]  # what the free format made of it no longer counts
-    warnings = [
-        " ".join(line.split())[:200] for line in re.findall(r"^(?:WARNING|ERROR): *(.*)", said, re.MULTILINE)
-    ]
+    warnings = _warnings(said)
     if status == highspy.HighsStatus.kError or not solver.getNumCol():
         fix = "check its sections, its numbers, and that it ends with " + (
             "`ENDATA`" if form == "mps" else "`End`"
         )
         kind = "an MPS file" if form == "mps" else "an LP file in CPLEX's format"
         raise ModelError(f"{source} cannot be read as {kind}", fix=fix, note="; ".join(warnings[:3]))
+    warnings = _warnings(said.rpartition("fixed format parser")[2])  # not of the failed try at free format
     for warning in warnings:
         if _LOSSES.search(warning) and not _HARMLESS.search(warning):
             raise ModelError(f"part of {source} would be lost in reading", fix="correct it", note=warning)
