@@ -93,7 +93,8 @@ def text_header(grid: Grid, body: range, width: int, labelled: bool, name: str) 
                 return header, row
             header = row
         elif not any(map(is_text, cells)):
-            if cells or not grid.first_column:  # else it is a title, left behind in the margin
+            # An empty row is a title left behind in the margin, or the blank row below a title.
+            if cells or not (grid.first_column or names_columns(grid, body.start - 1, width)):
                 return header, row
         elif labelled and _lost_its_values(grid, row, header, body):
             return header, row
@@ -174,14 +175,16 @@ def _heads_fully(grid: Grid, upper: int, row: int) -> bool:
 def holds_years(grid: Grid, row: int, keys: Sequence[str] = ()) -> bool:
     """Whether a row reads like a header of years, such as `Country, Code, 2019, 2020, 2021`."""
     cells, columns = grid.cells(row), np.flatnonzero(~np.isnan(grid.values[row]))
-    if not len(columns) or not columns[0] or not all(cells[j].isdigit() for j in columns):
+    if not len(columns) or not all(cells[j].isdigit() for j in columns):
         return False
     years = np.array(list(dict.fromkeys(grid.values[row, columns])))
     steps = np.diff(years)
-    if years.min() < 1800 or years.max() > 2200 or not (np.all(steps > 0) or np.all(steps < 0)):
+    if years.min() < 1800 or years.max() > 2200:
         return False
-    if any(cells[j] in keys for j in columns):
+    if any(cells[j] in keys for j in columns) and (columns[0] or len(years) == len(columns) > 1):
         return True
+    if not columns[0] or not (np.all(steps > 0) or np.all(steps < 0)):
+        return False
     below = grid.values[row + 1 : row + 50, columns]
     below = below[[grid.cells(row + 1 + i) != cells for i in range(len(below))]]  # a header may be repeated
     stands_out = not np.any(np.abs(below - 2000) < 200) and not np.isnan(below).all()

@@ -162,6 +162,8 @@ class Table:
         if column is None:
             return None
         cells = self.texts(column)
+        if not any(cells) and self.text_columns:
+            return None
         if "" in cells:
             raise self.error(
                 cells.index(""), column, "the row has no label", "give every row a label, or none"
