@@ -17,6 +17,7 @@ from backends.settings import Settings
 from backends.steps import is_badly_scaled
 from backends.task import BadOption, Task
 
+MIXING = 20  # multiplications in a gradient, for each unknown, from which data mixes the unknowns
 LARGE_ORDER = 200  # from here on, a few eigenpairs are cheaper than all
 
 
@@ -81,6 +82,12 @@ def _preferred(task: Task, settings: Settings) -> tuple[str, str]:
     region = task.region
     if task.tie_break is not None:
         return "gprm", "There is a tie-break, and GPRM converges to the minimiser that it prefers."
+    if (
+        task.penalty is not None
+        and task.penalty.blocks
+        and task.objective.product_cost > MIXING * region.size
+    ):
+        return "pgmm", "The penalty has a prox that cannot be scaled to the data, so PGMM adds momentum."
     if task.penalty is not None:
         return "sgp", "The penalty has a prox, which SGP takes in the place of the projection."
     if task.objective.linear and region.prefers_linear:

@@ -26,6 +26,7 @@ from modeler.calculus.symmetry import Symmetry
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, BoundModel, Comparison, GivenStart, MatrixCondition
+from modeler.expressions.evaluation import evaluate
 from modeler.expressions.nodes import MatrixFunction, in_order
 from modeler.pipeline.infeasibility import why_infeasible
 from modeler.pipeline.starting import Starter
@@ -276,6 +277,8 @@ class CompiledProblem:
         return Evaluator(ModelObjective(compiled, self._model_ranges if compiled.domain else anywhere))
 
     def value(self, x: Array) -> float:
+        if self.composite:  # no route needs a tape of its kinks
+            return float(evaluate([self.model.objective], x)[self.model.objective][0])
         return self._evaluator.value(x)
 
     def gradient(self, x: Array) -> Array:
