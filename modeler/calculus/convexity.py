@@ -247,6 +247,10 @@ class Prover:
         from scipy.sparse import csr_array
 
         order, size = node.shape[1], self.size
+        if isinstance(node.operand, Point) and [each.shape for each in self.symmetry.unknowns] == [
+            node.shape
+        ]:
+            return True
         operand = algebra.as_linear(algebra.pick(node.operand, np.arange(order**2)))
         mirror = np.arange(order**2).reshape(order, order).T.reshape(-1)
         [coefficients] = [of.sparse() for of in operand.terms.values()] or [csr_array((order**2, size))]
