@@ -107,9 +107,14 @@ def test_no_feasible_point_is_stalled_and_names_the_constraint():
     assert result.status == "stalled" and "`a`" in result.message and "`b`" in result.message
 
 
-@pytest.mark.parametrize("rows", ["y == x^2", "x * y == 1; x >= 0", "x^3 == y^2"])
-def test_no_success_where_no_point_obeys_lagranges_rule(rows):
+@pytest.mark.parametrize("rows", ["y == x^2", "x * y == 1; x >= 0", "x^3 == y^3"])
+def test_no_success_without_a_minimum(rows):
     assert modeler.solve(f"var x, y; minimize x; subject to {rows}").status in ("stalled", "unbounded")
+
+
+def test_a_cusp_is_reached():
+    result = modeler.solve("var x, y; minimize x; subject to x^3 == y^2")
+    assert result.violation == 0 and abs(result.objective) < 1e-50
 
 
 def test_the_message_and_explain_name_the_constraint():

@@ -135,12 +135,12 @@ def finished(
             if excess <= tol:
                 return at
             break
-    return _with_zeros(program, at, length * scaling.units) if length <= tol else None
+    return _with_zeros(program, at, tol * scaling.units) if length <= tol else None
 
 
-def _with_zeros(program: NonlinearProgram, at: Evaluation, moves: Array) -> Evaluation | None:
-    """The limit of entries that the steps only shrink, as at a cusp; `None` if it is any less feasible."""
-    fading = (np.abs(at.point) <= moves / (1 - _CONTRACTION)) & (at.point != 0)
+def _with_zeros(program: NonlinearProgram, at: Evaluation, errors: Array) -> Evaluation | None:
+    """At a cusp the steps only shrink some entries. `None` if their limit is any less feasible."""
+    fading = (np.abs(at.point) <= errors) & (at.point != 0)
     if not fading.any():
         return None
     limit = program.functions.at(np.clip(at.point * ~fading, program.lower, program.upper))

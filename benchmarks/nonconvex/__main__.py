@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from itertools import chain
 
 from benchmarks.nonconvex import large, races
 from benchmarks.nonconvex.collection import PROBLEMS
@@ -29,7 +30,7 @@ def main() -> None:
     )
     for name, lines in zip(_TABLES, tables, strict=True):
         if name in arguments.tables:
-            for line in (*lines, ""):
+            for line in chain(lines, [""]):
                 print(line, flush=True)
 
 
