@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 import statistics
+import time
+import timeit
 from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.nonconvex.problems import Problem
 from benchmarks.nonconvex.solvers import SOLVERS, Run, ours
-from benchmarks.speed.timing import fastest
 
 _TOLERANCES = 1e-6, 1e-8, 1e-10
 
 
 def seconds_of(run: Run, problem: Problem) -> float:
-    """Infinite unless the solver claims success at a feasible point with the published value."""
+    """Processor time. Infinite unless it claims success at a feasible point with the published value."""
     for tol in _TOLERANCES:
         if (point := run(tol)) is not None and problem.is_solved_by(point):
-            return fastest(partial(run, tol), budget=0.1, most=3)
+            return min(timeit.repeat(partial(run, tol), timer=time.process_time, repeat=2, number=1))
     return math.inf
 
 
