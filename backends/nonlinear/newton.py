@@ -18,6 +18,7 @@ _INEXACT = 1e-2  # a subproblem is solved once it can gain only this share of wh
 _CONTRACTION = 0.9  # Newton's steps shrink faster than this near any minimum, even one as flat as t^8
 _LOCAL = 0.3  # a longer step, in units of the unknowns, is left to the subproblems
 _BESIDE = 0.1  # a start this near to a minimum asks for that one
+_SADDLE = 1e3  # with more damping a step is short because the inertia is wrong, not because the end is near
 _FINISHING_STEPS, _FINISHING_FACES = 80, 5
 
 
@@ -115,7 +116,7 @@ def finished(
         penalty = program.penalty(multipliers, scaling.weights(STIFF * max(force, 1.0)), on_all=True)
         model = QuadraticModel(program, at, at.hessian(multipliers), penalty, scaling)
         step = model.minimized(LEAST_DAMPING, multipliers, _FINISHING_FACES)
-        if step is None:
+        if step is None or step.damping > _SADDLE:
             return None
         length = largest(step.vector / scaling.units)
         excess = largest(program.excess(at.rows) / scaling.rows)

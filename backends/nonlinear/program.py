@@ -151,8 +151,11 @@ class NonlinearProgram:
 
 def steepness(jacobian: Matrix, units: Array) -> Array:
     """The length of each row, with the unknowns in these units."""
-    if isinstance(jacobian, np.ndarray) or hasattr(jacobian, "nnz"):
-        return np.sqrt((jacobian * jacobian) @ units**2)
+    if isinstance(jacobian, np.ndarray):
+        return np.sqrt(jacobian**2 @ units**2)
+    if hasattr(jacobian, "indptr"):
+        rows = np.repeat(np.arange(jacobian.shape[0]), np.diff(jacobian.indptr))
+        return np.sqrt(np.bincount(rows, (jacobian.data * units[jacobian.indices]) ** 2, jacobian.shape[0]))
     probes = np.random.default_rng(0).standard_normal((_PROBES, units.size))
     return np.sqrt(sum((jacobian @ (units * probe)) ** 2 for probe in probes) / _PROBES)
 

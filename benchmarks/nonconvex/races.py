@@ -18,8 +18,11 @@ _TOLERANCES = 1e-6, 1e-8, 1e-10
 def seconds_of(run: Run, problem: Problem) -> float:
     """Processor time. Infinite unless it claims success at a feasible point with the published value."""
     for tol in _TOLERANCES:
+        began = time.process_time()
         if (point := run(tol)) is not None and problem.is_solved_by(point):
             return min(timeit.repeat(partial(run, tol), timer=time.process_time, repeat=2, number=1))
+        if point is None and time.process_time() - began > 1:  # a tighter tolerance takes no less
+            break
     return math.inf
 
 

@@ -16,7 +16,7 @@ from benchmarks.nonconvex.problems import Problem
 # From a tolerance to a point; `None` if the solver does not claim success.
 Run = Callable[[float], Array | None]
 
-_MOST_ITERATIONS = 3000
+_MOST_ITERATIONS = 1000
 
 
 def _answer(result: modeler.Result) -> Array | None:

@@ -15,12 +15,14 @@ from backends.sets.box import Box
 from backends.settings import Settings
 from modeler.calculus.convexity import Proof, Prover
 from modeler.calculus.domain import domain_conditions
+from modeler.calculus.ranges import Ranges
 from modeler.calculus.smoothness import without_inactive_kinks
 from modeler.errors import ModelError
 from modeler.expressions.bound import BoundConstraint, BoundModel, Comparison, GivenStart
 from modeler.expressions.evaluation import evaluate
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.starting import Starter
+from modeler.recognition.bounding_box import bounding_box
 from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.refusals import NotConvex
 from modeler.reductions.kinks import SmoothForm
@@ -125,6 +127,14 @@ class NonlinearProblem(CompiledProblem):
     @cached_property
     def preconditioned(self) -> None:
         return None
+
+    @cached_property
+    def _model_ranges(self) -> Ranges:
+        """Without matching sets, which is dear and tightens the box only around matrices."""
+        form, size = self.feasible_set.normalised.form, self.model.point.size
+        if form.wholes or form.symmetry.unknowns:
+            return Ranges(self.feasible_set.lower, self.feasible_set.upper)
+        return Ranges(*(ends[:size] for ends in bounding_box(form, [])))
 
     @cached_property
     def form(self) -> SmoothForm:
