@@ -99,6 +99,8 @@ class Dial:
             self._on_move(self.slider.name, value)
 
     def _back(self) -> None:
+        self._is_quiet = True  # narrower ends move the value
+        self._bar.min, self._bar.max, self._bar.props["step"] = self.slider.span(self.slider.value)
         self.show(self.slider.value, is_moved=False)
         self._on_move(self.slider.name, None)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -242,8 +243,12 @@ class Page:
             await self._wake.wait()
             self._wake.clear()
             self._busy.visible = True
-            with suppress(Cancelled):
+            try:
                 await self._refresh()
+            except Cancelled:
+                pass
+            except Exception:  # one bad moment must not leave the page dead
+                logging.exception("the page could not be brought up to date")
             self._busy.visible = self._wake.is_set()
 
     async def _refresh(self) -> None:

@@ -24,7 +24,7 @@ class Slider:
 
     def span(self, value: float) -> tuple[float, float, float]:
         """Ends and a step, in round numbers, with the value well inside. Only zero may change its sign."""
-        reach = 2 * abs(value) if math.isfinite(2 * value) and abs(value) > 1e-300 else 1.0
+        reach = 2 * abs(value) if 1e-300 < abs(value) < 1e300 else 1.0
         reach = max(reach, 10) if self.is_whole else reach
         unit = 10.0 ** math.floor(math.log10(reach))
         end = _rounded(unit * next(k for k in (1, 2, 3, 5, 10, 20) if k * unit >= reach * (1 - 1e-12)))

@@ -2,7 +2,7 @@ import pytest
 
 from tests.lab.support import running_lab
 
-BOWL = """param centre = 3
+BOWL = """param centre = 3  # `${1 + 1}` </script> &lt; {{ 2 }}
 var x, y
 minimize (x - centre)^2 + 4 * (y - 1)^2
 subject to

@@ -98,6 +98,7 @@ def test_the_explanation_and_the_methods(page):
 
 
 def test_mistakes_are_shown_as_typed_and_text_stays_text(page, folder):
+    expect(page.locator(".opt-comment-line")).to_have_text("# `${1 + 1}` </script> &lt; {{ 2 }}")
     expect(page.locator(".opt-storage-type").first).to_have_text("param")
     write(page, "# 😀\nvar x, y\nminimize sqr(x)\nsubject to z <= 1")
     expect(page.locator(".opt-mistake")).to_have_text(["sqr", "z"])
