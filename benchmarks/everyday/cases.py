@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from backends.arrays import Array
 from benchmarks.speed.solvers import cvxpy_settings
 
 TOLERANCES = 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8
-_PATIENCE = 60.0  # seconds
+PATIENCE = 25.0  # seconds for one run of Modeler or CVXPY's solver
 
 
 class Entrant(NamedTuple):
@@ -35,7 +36,7 @@ class Case:
         """Only a verified answer counts."""
 
         def run(tol: float) -> Array | None:
-            result = modeler.solve(self.text, self.data, tol=tol, time_limit=_PATIENCE)
+            result = modeler.solve(self.text, self.data, tol=tol, time_limit=PATIENCE)
             return result["x"] if result.success else None
 
         return Entrant(run, TOLERANCES[1:])
@@ -58,7 +59,9 @@ def cvxpy_peers(write: Callable[[Any], tuple[Any, ...]], *solvers: str) -> dict[
         def run(tol: float) -> Array | None:
             unknown, objective, *constraints = write(cvxpy)
             problem = cvxpy.Problem(cvxpy.Minimize(objective), constraints)
-            problem.solve(**cvxpy_settings(solver.upper(), tol))
+            limit = {"time_limit_secs" if solver == "SCS" else "time_limit": PATIENCE}
+            with suppress(cvxpy.SolverError):
+                problem.solve(**cvxpy_settings(solver.upper(), tol), **limit)
             return unknown.value
 
         return Entrant(run, TOLERANCES[-1:] if solver == "HiGHS" else TOLERANCES[2:])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.everyday import fits, matrices, plans
-from benchmarks.everyday.cases import Case, Entrant, Family
+from benchmarks.everyday.cases import PATIENCE, Case, Entrant, Family
 from benchmarks.speed.timing import ACCURACY, fastest
 
 FAMILIES: dict[str, Family] = {
@@ -29,7 +29,7 @@ FAMILIES: dict[str, Family] = {
 }
 FEASIBLE = 1e-6
 _REPEATING = 0.3  # seconds spent on repeats of a run
-_OUTCLASSED = 2.0  # a peer this many times as slow as another on the first seed is not run again
+_OUTCLASSED = 2.0  # a peer this many times as slow as another on the first case is not run again
 _TIGHT = 1e-7
 
 
@@ -77,6 +77,8 @@ def marked(case: Case, entrant: Entrant, least: float, weigh: bool = False, loos
             if seconds < 3 * _REPEATING:
                 seconds = min(seconds, fastest(lambda: entrant.run(tol), _REPEATING, 20))  # noqa: B023
             return Mark(seconds, megabytes, tol)
+        if seconds >= PATIENCE:
+            break
     return Mark(math.inf, math.nan, math.nan)
 
 
@@ -128,7 +130,7 @@ def speeds(names: Sequence[str], seeds: Sequence[int]) -> Iterator[str]:
 
 
 def growth(names: Sequence[str], seed: int, scale: float) -> Iterator[str]:
-    """The larger case starts from the tolerance that served the smaller, against the peer that won there."""
+    """The larger case starts from the tolerance that served the smaller, and its fastest peer is shown."""
     yield _row("Family", "Modeler", "Peer", "Times as fast", "Modeler's memory", "Peer's memory")
     yield _row(*["---"] * 6)
     for name in names:
@@ -136,12 +138,17 @@ def growth(names: Sequence[str], seed: int, scale: float) -> Iterator[str]:
         case = FAMILIES[name](np.random.default_rng(seed), 1)
         least = least_value(case)
         marks = {peer: marked(case, entrant, least, weigh=True) for peer, entrant in case.peers.items()}
-        peer = min(marks, key=lambda each: marks[each].seconds)
-        mine, theirs = [marked(case, case.ours, least, weigh=True)], [marks[peer]]
+        mine, best = [marked(case, case.ours, least, weigh=True)], min(marks.values()).seconds
         case = FAMILIES[name](np.random.default_rng(seed), scale)
         least = least_value(case)
-        for found, entrant in ((mine, case.ours), (theirs, case.peers[peer])):
-            found.append(marked(case, entrant, least, True, np.nan_to_num(found[0].tol, nan=1.0)))
+        mine.append(marked(case, case.ours, least, True, np.nan_to_num(mine[0].tol, nan=1.0)))
+        larger = {
+            peer: marked(case, case.peers[peer], least, True, mark.tol)
+            for peer, mark in marks.items()
+            if mark.seconds <= _OUTCLASSED * best
+        }
+        peer = min(larger, key=lambda each: larger[each].seconds)
+        theirs = [marks[peer], larger[peer]]
         yield _row(
             name.replace("_", " "),
             ", ".join(_duration(mark.seconds) for mark in mine),
