@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -37,14 +38,17 @@ def without_gaps(data: dict[str, Labelled], members: Mapping[str, Sequence[int]]
         ]
         fix = "read other columns, or check that the files cover the same rows"
         raise ModelError(f"no row of {names} is left: {cause}", fix=fix, note="; ".join(examples))
+    kept_labels = known and tuple(compress(known, (shared & full).tolist()))
     unshared = [
         labels[i]
         for (name, axis), place in places.items()
-        if (labels := data[name].labels[axis])
+        if (labels := data[name].labels[axis]) and len(labels) > np.count_nonzero(shared)
         for i in np.setdiff1d(np.arange(len(labels)), place[shared])
     ]
     for (name, axis), place in places.items():
-        data[name] = _taken(data[name], axis, place[kept])
+        own = data[name].labels[axis]
+        labels = kept_labels if own == known else own and tuple(own[row] for row in place[kept].tolist())
+        data[name] = _taken(data[name], axis, place[kept], labels)
     gaps = [known[i] if known else i + 1 for i in np.flatnonzero(shared & ~full)]
     reasons = [
         f"{len(rows):,} {reason} ({listed(rows, 3)})"
@@ -89,12 +93,11 @@ def _has_gap(values: object, axis: int) -> np.ndarray:
     return np.isnan(values).any(axis=tuple(other for other in range(values.ndim) if other != axis))
 
 
-def _taken(data: Labelled, axis: int, rows: np.ndarray) -> Labelled:
+def _taken(data: Labelled, axis: int, rows: np.ndarray, own: Labels | None) -> Labelled:
     values, labels = data.values, list(data.labels)
     if np.array_equal(rows, np.arange(values.shape[axis])):
         return data
-    if own := labels[axis]:
-        labels[axis] = tuple(own[row] for row in rows.tolist())
+    labels[axis] = own
     if isinstance(values, np.ndarray):
         return Labelled(np.take(values, rows, axis=axis), tuple(labels))
     if not is_sparse(values):

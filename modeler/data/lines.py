@@ -20,6 +20,7 @@ _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+)')
 _EDGE = 40  # lines at either end, where titles, headers and footnotes stand
 _SAMPLE = 100  # lines in between, which show the decimal mark and the columns of text
 _CHUNK = 100_000  # cells; one that NumPy's parser refuses slows down only so many others
+_GAPS = ("", ".", "NA", "null")
 _FEW_CHARACTERS = 10_000
 
 
@@ -109,6 +110,7 @@ class _LongTable:
         for start in range(_EDGE, end, step):
             chunk = lines[start : min(start + step, end)]
             block = self._plain(chunk)
+            block = self._plain(self._with_nan(chunk)) if block is None else block
             block = self._by_column(chunk) if block is None else block
             if (more := block.shape[1] - values.shape[1]) > 0:
                 check_entries(len(lines) * block.shape[1], self.source, copies=3)
@@ -139,6 +141,14 @@ class _LongTable:
         for j in self.numeric if self.texts else ():
             block[:, j] = rows[str(j)]
         return block if len(block) == len(lines) and not np.isinf(block).any() else None
+
+    def _with_nan(self, lines: list[str]) -> list[str]:
+        """With the commonest signs for a gap spelt as NumPy's parser knows them."""
+        text, between = "\n".join([*lines, ""]), self.delimiter
+        for gap in _GAPS if between.strip(" ") else ():
+            for after in (between, between, "\n"):  # twice, for gaps side by side
+                text = text.replace(f"{between}{gap}{after}", f"{between}nan{after}")
+        return text.split("\n")[:-1]
 
     def _by_column(self, lines: list[str]) -> np.ndarray:
         delimiter = self.delimiter
