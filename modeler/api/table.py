@@ -13,13 +13,14 @@ from typing import Any
 from modeler.data.workbooks import write_workbook
 from modeler.data.writing import write_table
 from modeler.extras import import_extra
-from modeler.report.cells import table_grid
+from modeler.report.cells import printable, table_grid
 from modeler.report.html import table_html
 from modeler.report.result import Result, Values
 from modeler.report.saved import FORMAT_VERSION, check_destination, result_document, write_json
 from modeler.report.text import aligned
 
 TABLE_FORMATS = (".json", ".csv", ".xlsx")
+_MOST_NOTES = 20
 
 
 class Table(ABC):
@@ -39,6 +40,10 @@ class Table(ABC):
     def _remarks(self) -> list[str]:
         """Lines that reports print beneath the table."""
         return []
+
+    def _footer(self) -> list[str]:
+        notes = list(dict.fromkeys(note for result in self.results for note in result.notes))
+        return [*self._remarks(), *(printable(f"Note: {note}") for note in notes[:_MOST_NOTES])]
 
     @cached_property
     def columns(self) -> Values:
@@ -86,9 +91,9 @@ class Table(ABC):
 
     def __repr__(self) -> str:
         grid = table_grid(self.columns, self._digits)
-        return "\n".join([*aligned(grid.header, grid.rows), *filter(None, [grid.title]), *self._remarks()])
+        return "\n".join([*aligned(grid.header, grid.rows), *filter(None, [grid.title]), *self._footer()])
 
     def _repr_html_(self) -> str:
         grid = table_grid(self.columns, self._digits)
-        lines = filter(None, [grid.title, *map(html.escape, self._remarks())])
+        lines = filter(None, [grid.title, *map(html.escape, self._footer())])
         return table_html(grid.header, grid.rows) + "".join(f"<p>{line}</p>" for line in lines)

@@ -90,7 +90,8 @@ def _places(data: Labelled, axis: int, known: Labels | None, count: int, name: s
 def _has_gap(values: object, axis: int) -> np.ndarray:
     if not isinstance(values, np.ndarray):
         return np.zeros(values.shape[axis], dtype=bool)  # type: ignore[attr-defined]
-    return np.isnan(values).any(axis=tuple(other for other in range(values.ndim) if other != axis))
+    others = tuple(other for other in range(values.ndim) if other != axis)
+    return np.asarray(np.isnan(values).any(axis=others))
 
 
 def _taken(data: Labelled, axis: int, rows: np.ndarray, own: Labels | None) -> Labelled:

@@ -124,7 +124,7 @@ class Grid:
         if block.size and np.isnan(block.min()):
             for i in np.flatnonzero(np.isnan(block).any(axis=1)).tolist():
                 cells = self.cells(rows[i])
-                for j in (columns[k] for k in np.flatnonzero(np.isnan(block[i]))):
+                for j in (columns[k] for k in np.flatnonzero(np.isnan(block[i])).tolist()):
                     if not keep_gaps or (
                         j < len(cells) and (cells[j] == UNCOMPUTED or not is_missing(cells[j]))
                     ):

@@ -121,7 +121,7 @@ def _preamble_end(grid: Grid, body: range, width: int) -> int:
 
 def _has_gaps_alone(grid: Grid, row: int, body: range) -> bool:
     """Whether a row has signs for a gap, and no text, where the first numbers below it stand."""
-    above = [grid.cell(row, j) for j in np.flatnonzero(~np.isnan(grid.values[body.start]))]
+    above = [grid.cell(row, j) for j in np.flatnonzero(~np.isnan(grid.values[body.start])).tolist()]
     return any(above) and all(map(is_missing, above))
 
 

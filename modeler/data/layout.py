@@ -104,7 +104,7 @@ def is_prose(grid: Grid, row: int, above: int) -> bool:
 
 def _is_sentence(grid: Grid, row: int, data: int) -> bool:
     """Whether a row has mostly words, and those where a row of data has numbers."""
-    cells, numbers = grid.cells(row), np.count_nonzero(~np.isnan(grid.values[row]))
+    cells, numbers = grid.cells(row), int(np.count_nonzero(~np.isnan(grid.values[row])))
     columns = np.flatnonzero(~np.isnan(grid.values[data, : len(cells)]))[:20]
     misplaced = sum(is_text(cells[j]) for j in columns)
     return 2 * misplaced > len(columns) > 1 and sum(map(is_text, cells[:40])) > 2 * numbers

@@ -64,7 +64,7 @@ def _repeats(grid: Grid, is_data: np.ndarray) -> list[int]:
 
 def _is_words(grid: Grid, row: int) -> bool:
     """Whether a row with numbers is a header of years, a sentence or a setting such as `Year:, 2024`."""
-    cells, numbers = grid.cells(row), np.count_nonzero(~np.isnan(grid.values[row]))
+    cells, numbers = grid.cells(row), int(np.count_nonzero(~np.isnan(grid.values[row])))
     if row + 1 == len(grid.values):
         return False
     if holds_years(grid, row) and not holds_years(grid, row + 1):

@@ -49,8 +49,7 @@ class Table:
             corner = self.grid.cell(above, 0)
             headings[0] = corner if names_index(corner) else headings[0]
         self.headings = tuple(headings)
-        # A merged cell is saved as its first one.
-        self.levels = [*(tuple(accumulate(row, lambda a, b: b or a)) for row in layout.upper), self.headings]
+        self.levels = [*(map(_unmerged, layout.upper)), self.headings]
         for j, names in enumerate(zip(*layout.upper, strict=True)):
             if not headings[j]:
                 headings[j] = next(filter(None, reversed(names)), "")
@@ -220,6 +219,11 @@ class Table:
         periods = [j for j, heading in enumerate(self.headings) if heading == "TIME_PERIOD"]
         distinct = (j for j in self.text_columns + periods if len({"", *self.texts(j)}) > len(self.body))
         return next(distinct, 0)
+
+
+def _unmerged(row: list[str]) -> Labels:
+    """A merged cell is saved as its first one."""
+    return tuple(accumulate(row, lambda left, own: own or left))
 
 
 def repeated(source: str, wanted: str, found: Sequence[str]) -> ModelError:

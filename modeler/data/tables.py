@@ -64,6 +64,7 @@ class _Selection:
         )
         self.rows: list[int] | None = None  # of the body, unless all are taken
         self.columns = self._named_columns()
+        self.label_column: int | None
         if request.options.labels is not None:
             self.label_column, self.labels = self.table.chosen_labels(request.options.labels)
         else:
@@ -231,7 +232,7 @@ class _Selection:
             if request.by_name:
                 raise table.several(request.wanted, columns)
             numeric = [j for j in columns if not table.is_text(j)] or columns
-            error = table.no_such_column(request.name)
+            error: ModelError = table.no_such_column(request.name)
             raise ModelError(
                 f"{table.source} has {len(numeric)} columns of numbers, and none is named `{request.name}`",
                 fix=error.fix

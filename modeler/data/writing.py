@@ -122,8 +122,8 @@ def array_table(name: str, data: Labelled) -> list[list[Cell]]:
         return [[*header], *rows] if header else rows
     # As in pandas, 0, 1, 2, ... stand in for labels that an axis does not have.
     header = ["" if is_plain and header else CORNER, *(header or map(str, range(values.shape[1])))]
-    names = row_labels or [str(i) for i in range(len(rows))]
-    return [[*header], *([label, *row] for label, row in zip(names, rows, strict=True))]
+    first_cells = row_labels or [str(i) for i in range(len(rows))]
+    return [[*header], *([label, *row] for label, row in zip(first_cells, rows, strict=True))]
 
 
 def _long_rows(arrays: Mapping[str, Labelled]) -> Iterator[list[str | float]]:

@@ -32,7 +32,7 @@ def _constraints(result: Record) -> Iterator[list[Cell]]:
         labels = row.labels if len(row.labels) == len(shape) else (None,) * len(shape)
         for index in np.ndindex(shape):
             entry = ", ".join(axis[i] if axis else str(i + 1) for i, axis in zip(index, labels, strict=True))
-            yield [row.line, row.label, row.text, entry or None, slack[index], multiplier[index]]
+            yield [row.line, row.label, row.text, entry or None, slack.item(index), multiplier.item(index)]
 
 
 def _spread(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -214,3 +214,11 @@ def test_the_lesson_on_regression():
     result = modeler.solve(next(examples.glob("*_regression.opt")))
     assert [*result["effect"], result["base"]] == pytest.approx(expected, rel=1e-5)
     assert result.labels["effect"] == (features,) and "Kiln Street" in result.notes[0]
+
+
+def test_a_sweep_reports_the_notes_on_its_data():
+    text = 'param a[n], b[n] from "t.csv" with gaps = "drop"\nparam g = 0' + FIT + " + g * k^2"
+    table = modeler.sweep(text, {"g": [0, 30]})
+    assert table["k"] == pytest.approx([2, 1]) and repr(table).count("with a gap") == 1
+    table.save("sweep.xlsx")
+    assert pd.read_excel("sweep.xlsx")["k"].tolist() == pytest.approx([2, 1])
