@@ -17,6 +17,7 @@ from modeler.data.numerals import is_text
 from modeler.errors import ModelError
 
 _CREDIT = re.compile(r"(?:sources?|notes?|quelle|fuente|last updated?)\s*:\s*\S|copyright\b|©", re.IGNORECASE)
+_FOOTER = re.compile(r"[_=*]{3,}|(?:foot)?notes|sources|legend", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,8 @@ def _footer_start(grid: Grid, last: int) -> int:
         is_sentence = is_text(filled[0]) and " " in filled[0]
         is_apart = row in grid.after_blank and all(map(is_text, filled))
         if (filled[0].endswith(":") and filled[0] != ":") or _CREDIT.match(filled[0]):
+            return row
+        if len(filled) == 1 and _FOOTER.fullmatch(filled[0]):
             return row
         if is_sentence and (
             (len(filled) == 1 and ": " in filled[0]) or (is_apart and _is_note(grid, row, last))

@@ -166,11 +166,25 @@ def about_values(
             )
     if len(values) == len(table.body) > 2:
         yield from _odd_ends(table, labels) if 0 not in columns else ()
+    if len(values) == len(table.body):
+        yield from _lost_percent_signs(table, columns, values)
     if codes := _gap_codes(values):
         yield (
             f"`{request.name}` holds {codes[0]:g} in {source}, which is often a code for a missing value; "
             f'if so, add `with missing = {codes[0]:g}, gaps = "drop"`.'
         )
+
+
+def _lost_percent_signs(table: Table, columns: Sequence[int], values: np.ndarray) -> Iterator[str]:
+    """Among `5%` and `6%`, a `7` is a hundred times the others."""
+    rows = [table.grid.cells(row) for row in table.body[:50]]
+    for k, column in enumerate(columns[:50]):
+        signs = [column < len(cells) and cells[column].endswith("%") for cells in rows]
+        bare = [i for i, has_sign in enumerate(signs) if not has_sign and 1 < abs(values[i, k]) <= 100]
+        if bare and 2 * sum(signs) >= len(signs):
+            place = f"Row {table.line_numbers[bare[0]]} of {table.source}"
+            yield f"{place} has {quoted(rows[bare[0]][column])} among percentages; it is read without a `%`."
+            return
 
 
 def _odd_ends(table: Table, labels: Labels | None) -> Iterator[str]:

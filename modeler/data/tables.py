@@ -14,7 +14,7 @@ from modeler.data.labelled import Labelled, Labels
 from modeler.data.layout import find_layout, text_layout
 from modeler.data.numerals import is_missing
 from modeler.data.request import Options, Request, spans
-from modeler.data.table import SPELLINGS, Table, real_labels, repeated
+from modeler.data.table import SPELLINGS, Table, plain_name, real_labels, repeated
 from modeler.errors import ModelError
 
 
@@ -203,6 +203,8 @@ class _Selection:
 
     def read(self) -> Labelled:
         table, request, columns, shape = self.table, self.request, self.columns, self.shape
+        if setting := self._setting_above():
+            return setting
         self._check_columns()
         parts = [table.body] if self.rows is None else [table.body[row : row + 1] for row in self.rows]
         blocks = [table.grid.numbers(rows, columns, request.options.keeps_gaps) for rows in parts]
@@ -224,6 +226,22 @@ class _Selection:
         if values.size == 1 and shape and len(shape) == 1:
             column_labels = None
         return fit_shape(Labelled(values, (labels, column_labels)), shape, table.source)
+
+    def _setting_above(self) -> Labelled | None:
+        """A row such as `Budget:, 100` above the table would otherwise be skipped as a title."""
+        request, grid = self.request, self.table.grid
+        if request.by_name or request.axes not in (None, 0) or len(request.name) == 1:
+            return None
+        for row in range(self.table.layout.header_row or 0):
+            numbers = np.flatnonzero(~np.isnan(grid.values[row])).tolist()
+            if numbers == [1] and plain_name(grid.cell(row, 0).rstrip(":=")) == plain_name(request.name):
+                request.place, request.rows, request.by_name = (
+                    grid.source,
+                    f"row {grid.line_numbers[row]}",
+                    True,
+                )
+                return Labelled(grid.numbers(range(row, row + 1), numbers).reshape(()), ())
+        return None
 
     def _check_columns(self) -> None:
         table, request, columns = self.table, self.request, self.columns

@@ -134,6 +134,7 @@ def workbook(**sheets):
             [NAN, NAN, 2],
             ("a", "b", "c"),
         ),
+        ("k;v\na;1\nb;2\n______\nFrom a census.\n", VECTOR, [], {}, [1, 2], ("a", "b")),
         ("1,2\n3,4\n\n5,6\n7,8\n", MATRIX, [], {"table": 2}, [[5, 6], [7, 8]], None),
     ],
 )
@@ -174,6 +175,7 @@ def test_refusals(read, text, shape, name, message):
         ("k,v\na,1\nb,-999\nc,2\n", VECTOR, "missing = -999"),
         ("Date,v\n01/05/2024,1\n01/04/2024,2\n12/29/2023,2\n", VECTOR, "newest row comes first"),
         ("k,v\npen,1\n#glue,9\nink,4\n", VECTOR, "row 3 (`#glue`)"),
+        ("k,v\na,5%\nb,7\n", VECTOR, "`7` among percentages"),
         ("abc\n2\n3\n", VECTOR, "`abc`, is taken for a heading"),
         ("k,cost,mass\na,1,5 kg\nb,2,7 kg\n", VECTOR, "`mass` are not plain numbers"),
         ("name,value\nbudget,1\nrate,2\n", None, "has no row `p`"),
@@ -192,6 +194,7 @@ def test_plain_tables_get_none(read, text):
 
 def test_a_param_without_a_shape_takes_the_row_of_its_name(read):
     assert read("budget,100\nrate,0.05\n", None, name="budget")[0].tolist() == 100
+    assert read("Budget:,100\n\nk,a,b\nx,1,2\ny,3,4\n", None, name="budget")[0].tolist() == 100
     values, _, note = read("a,1\nb,2\nc,3\n", None, name="c")
     assert values.tolist() == [1, 2, 3] and "every row" in note
 
