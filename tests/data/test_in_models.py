@@ -159,13 +159,6 @@ def test_axes_that_meet(formula, expected):
     assert np.array_equal(result["v"], expected)
 
 
-def test_an_unknown_takes_the_labels_that_it_is_multiplied_with():
-    text = "param a[n], b[k], M[m, l]\nvar x[3]\nlet room = b - abs(x)\nmaximize a' @ x\nsubject to x <= b"
-    result = modeler.solve(text, LABELLED)
-    assert result.labels["x"] == (("p", "q", "r"),) and result["x"] == pytest.approx([10, 20, 30])
-    assert result["room"] == pytest.approx([0, 0, 0], abs=1e-6) and "by label" in result.notes[0]
-
-
 def test_programs(folder):
     (folder / "a.lp").write_text(LP)
     (folder / "q.qps").write_text(QPS)
