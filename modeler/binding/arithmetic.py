@@ -117,6 +117,8 @@ def _refuse_ambiguity(expr: tree.Binary, left: Value, right: Value) -> None:
     elif expr.operator == "^" and 2 in (len(left.shape), len(right.shape)):
         cause = f"`^` with {left.layout if len(left.shape) == 2 else right.layout} is ambiguous"
         fix = "write `.^` for the power of each entry, or a product with `@` for the matrix power"
+        if right.uniform == -1 and not right.shape:
+            fix = f"for the inverse, write `inv({expr.left.span.excerpt})`; for each entry's, use `.^`"
     else:
         return
     raise ModelError(cause, fix=fix)

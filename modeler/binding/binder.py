@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from modeler.binding import indexing
+from modeler.binding.alignment import label_unknowns, noting
 from modeler.binding.constraints import bind_constraint
 from modeler.binding.declarations import as_labelled
 from modeler.binding.drawing import draw_ahead
@@ -38,6 +39,7 @@ from modeler.limits import MAX_REPEATED_PRODUCTS, WORKING_COPIES, check_entries,
 from modeler.syntax import tree
 from modeler.syntax.inlining import inline_functions
 from modeler.syntax.notes import thousands_in_lists
+from modeler.syntax.repairs import with_parentheses
 
 _MANY_STATEMENTS = 100
 
@@ -45,8 +47,9 @@ _MANY_STATEMENTS = 100
 def bind(program: tree.Program, data: Mapping[str, object], folder: Path) -> BoundModel:
     """The model of a program whose names were checked. Data files are found relative to `folder`."""
     _check_data_names(program, data)
-    with np.errstate(all="ignore"):
-        return respelt(_Binder(inline_functions(program), data, folder).bind())
+    binder = _Binder(inline_functions(program), data, folder)
+    with np.errstate(all="ignore"), noting(binder.context.notes):
+        return respelt(binder.bind())
 
 
 def _check_data_names(program: tree.Program, data: Mapping[str, object]) -> None:
@@ -77,11 +80,11 @@ def _check_data_names(program: tree.Program, data: Mapping[str, object]) -> None
 
 
 @contextmanager
-def _at(span: Span) -> Iterator[None]:
+def _at(span: Span, statement: tree.Statement | None = None) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        raise error.at(span) from None
+        raise (with_parentheses(error.at(span), statement) if statement else error.at(span)) from None
     except MemoryError:
         raise ModelError(
             "there is not enough memory for this", span, "use smaller sizes, or sparse data"
@@ -105,7 +108,7 @@ class _Binder:
         later, draws = [], "rand" in program.source.text  # spares a walk of long formulas
         for statement in program.statements:
             self.context.hoisted.clear()
-            with _at(statement.span):
+            with _at(statement.span, statement):
                 if not self._declared(statement):
                     later.append(statement)
                     if draws:
@@ -123,6 +126,7 @@ class _Binder:
             self.context.scalars.offsets[var.name.name] = offset
             node = algebra.pick(point, Selection.run(offset, layout.size))
             self.declarations.declare(var.name, Value(node, layout), var.shape)
+        label_unknowns(later, self.context, self.variables)
         lets, starts, goals, constraints = self._formulas(later)
         if self.chains.has_states:
             roots = resolved(point, list(goals.values()), sides(constraints))
@@ -209,7 +213,7 @@ class _Binder:
         starts: dict[str, GivenStart] = {}
         for statement in statements:
             self.context.hoisted.clear()
-            with _at(statement.span):
+            with _at(statement.span, statement):
                 match statement:
                     case tree.Let(name=name):
                         lets[name.name] = self._let(statement)

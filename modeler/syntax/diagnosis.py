@@ -10,6 +10,7 @@ from modeler.errors import ModelError, Span
 from modeler.syntax import suggestions
 from modeler.syntax.habits import HABITS, STOP
 from modeler.syntax.language import language
+from modeler.syntax.repairs import repair, repair_product
 from modeler.syntax.scanning import Layout, scan
 from modeler.syntax.tokens import (
     CLOSERS,
@@ -56,6 +57,7 @@ def diagnose(token: Token, layout: Layout, expected: Collection[str]) -> ModelEr
     return (
         fault.open_text()
         or fault.open_bracket()
+        or repair(token.span, layout.head.type)
         or fault.bare_member()
         or fault.habit()
         or fault.stray_character()
@@ -136,7 +138,8 @@ class _Fault:
         for habit in HABITS:
             if match := re.search(habit.pattern, line):
                 span = self.previous.span if self.at_end else self.token.span
-                return ModelError(habit.cause, span, match.expand(habit.fix))
+                foreign = suggestions.for_foreign(match.groupdict().get("function") or "")
+                return ModelError(habit.cause, span, foreign or match.expand(habit.fix))
         return None
 
     def stray_character(self) -> ModelError | None:
@@ -245,16 +248,14 @@ class _Fault:
         if self.bracket and self.bracket.is_list and not self.bracket.has_loops and gap:
             fix = "put commas between entries, and write a matrix by rows: `[1, 2]`, `[[1, 2], [3, 4]]`"
             return ModelError(f"a comma is missing between `{a}` and `{b}`", right.span, fix)
+        keyword = suggestions.for_keyword(b, self.expected) or suggestions.for_statement(self.after)
+        keyword = keyword if gap and right.type == "NAME" else ""
+        if left.type == "NUMBER" and not keyword and (product := repair_product(right.span)):
+            return product
         fix = "write `*` to multiply by a number, or `@` for a matrix product"
         if left.type == "PRIME":
             fix = "write `@` for a matrix product, as in `x' @ y`"
-        elif left.type == "NUMBER" and right.type != "NUMBER":
-            fix = (
-                f"to multiply, write `{a} * {b}{'' if right.type == 'NAME' else '...' + _CLOSERS.get(b, '')}`"
-            )
-        if gap and right.type == "NAME":
-            keyword = suggestions.for_keyword(b, self.expected) or suggestions.for_statement(self.after)
-            fix = f"{keyword} Otherwise, {fix}" if keyword else fix
+        fix = f"{keyword} Otherwise, {fix}" if keyword else fix
         span = Span(right.source, left.start, right.end)
         return ModelError(f"an operator is missing between `{a}` and `{b}`", right.span if gap else span, fix)
 

@@ -92,6 +92,21 @@ _DECLARATIONS = (
         r"^param\b.*=.*▸from\b", "a `param` has a default or a file, not both", "keep `= ...` or `from ...`"
     ),
     Habit(r"^\s*▸(from \"|symmetric\b)", "this belongs to the declaration above", "move it to that line"),
+    Habit(
+        r"^set .*▸(cross\b|×)",
+        "sets have no operators",
+        "for all pairs, write `{(i, j) for i in A, j in B}`; an array over both is `x[A, B]`",
+    ),
+    Habit(
+        r"^set .*▸(union\b|inter\b|diff\b|within\b|[∪∩⊂⊆])",
+        "sets have no operators",
+        "list the largest set first, and take others from it: `{i for i in A if i not in B}`",
+    ),
+    Habit(
+        r"^param\b.*= ?▸\{",
+        "a default is a list of numbers, in the order of its set",
+        "write `[2, 3.5]`; data with keys comes from a file or from the caller",
+    ),
     Habit(r"^\s*▸(import\s|from \w+ import)", "a model imports nothing", "delete this line"),
     Habit(
         r"^\s*▸(solve|end|data|model|cvx_begin|cvx_end)\b[\w ]*(;|#|$)",
@@ -149,13 +164,17 @@ _LOOPS = (
     Habit(r"\bfor\b[^\])]*▸for\b", "several ranges share one `for`", "write `for i in 1..m, j in 1..n`"),
     Habit(r", ?▸for\b", "no comma comes before `for`", "drop the comma"),
     Habit(r"^start\b.*▸for\b", "`start` takes no `for`", "write `start x = [1 / i for i in 1..n]`"),
-    Habit(r"▸if\b.*\belse\b", "there is no `if ... else`", "write `ifelse(condition, a, b)`"),
+    Habit(r"▸if\b.*\belse\b", "there is no `if ... else`", "write `ifelse(i > 1, a, b)`"),
     Habit(r"^\s*▸if\b", "a line cannot start with `if`", "keep the `if` on the line of its `for`"),
     Habit(
-        r"▸if\b", "`if` comes only after the ranges of a `for`", "to choose a value, write `ifelse(c, a, b)`"
+        r"▸if\b",
+        "`if` comes only after the ranges of a `for`",
+        "to choose a value, write `ifelse(i > 1, a, b)`",
     ),
     Habit(
-        r"\b(sum|prod)_? ?(▸\{|\(\w+ ▸in\b)|▸[∑∏]", "a range follows the term that it repeats", _INDEXED_SUM
+        r"\b(sum|prod)_? ?(▸\{|\((.*, ?)?\w+ in (▸|\w+▸\.\.|\w+\) ?▸))|\bsum_\w+ ▸|▸[∑∏]",
+        "a range follows the term that it repeats, after `for`",
+        _INDEXED_SUM,
     ),
     Habit(
         r"\bfor\b.*▸(where|with)\b|\bfor\b.*▸\|[^|]*$",
@@ -168,6 +187,9 @@ _LOOPS = (
     Habit(r"(\[[^\]]*|\bin [^,]*|= ?\(?\w+)(▸:|: ?▸)", "`:` does not make a range", _RANGE),
 )
 _COMPARISONS = (
+    Habit(
+        r"[<>=≤≥].* ▸\(\d+\) ?(#|$)", "constraints are not numbered", "label it in front, as in `c1: x <= 1`"
+    ),
     Habit(
         r"\bif\b.*(\bin|∈) ?(▸[\[(\d-]|\w+▸\.\.)",
         "in a condition, `in` takes a set",
@@ -192,7 +214,7 @@ _COMPARISONS = (
 _EXPRESSIONS = (
     Habit(r"▸\.(T\b|'|transpose\b)", "a transpose is written with `'` alone", "write `A'`"),
     Habit(
-        r"\b(np|numpy|cp|cvx|cvxpy|math|scipy|sp|jnp|torch)▸(?:\.\w+)*\.(\w+)",
+        r"\b(np|numpy|cp|cvx|cvxpy|math|scipy|sp|jnp|torch)▸(?:\.\w+)*\.(?P<function>\w+)",
         "names have no module before them",
         r"write `\2` alone",
     ),
@@ -205,7 +227,6 @@ _EXPRESSIONS = (
     Habit(r"▸÷", "`÷` is not an operator", "write `/`"),
     Habit(r"▸√", "`√` is not an operator", "write `sqrt(x)`"),
     Habit(r"▸[—‐‑‒]", "this dash is not a minus sign", "write `-`"),
-    Habit(r"▸[⁰¹²³⁴-⁹⁻]", "a raised digit is not a power", "write `x^2`"),
     Habit(r"▸⊤", "a transpose is written with `'`", "write `A'`"),
     Habit(r"▸[⟨〈]", "angle brackets are not an inner product", "write `dot(x, y)`"),
     Habit(

@@ -77,6 +77,16 @@ class _Checker:
                 is_scalar = not shape and isinstance(default, tree.Number)
                 self._declare(_Declared(name, "param", is_scalar=is_scalar, has_shape=bool(shape)))
             case tree.IndexSet(name=name):
+                if (
+                    isinstance(word := statement.default, tree.Name)
+                    and word.name not in self.scope | self.ahead
+                ):
+                    sets = [known for known, declared in self.scope.items() if declared.kind == "set"]
+                    fix = (
+                        did_you_mean(word.name, sets)
+                        or f"write members in braces, as in `{{{word.name}, ...}}`"
+                    )
+                    raise ModelError(f"`{word.name}` is not declared", word.span, fix)
                 self._visit_all(children(statement), "a set")
                 self._declare(_Declared(name, "set"))
             case tree.Var(name=name, shape=shape):
@@ -150,6 +160,9 @@ class _Checker:
                 return ""
             case tree.Name():
                 return self._use(node, data_role)
+            case tree.Index(base=tree.Number() as factor, indices=(inside,)):
+                fix = f"to multiply, write `{factor.span.text} * ({' '.join(inside.span.text.split())})`"
+                raise ModelError("square brackets pick entries, and a number has none", node.span, fix)
             case tree.Index():
                 unknown = self._visit(node.base, data_role)
                 self._visit_members(node.indices, data_role or "an index")
@@ -220,6 +233,10 @@ class _Checker:
         entries = [entry for item in braces.items for entry in getattr(item, "items", (item,))]
         words = [entry for entry in entries if isinstance(entry, tree.Name)]
         known = [self.scope.get(word.name) for word in words]
+        for word, declared in zip(words, known, strict=True):
+            if declared and declared.kind == "set":
+                fix = f'for a member, write `"{word.name}"`; for pairs, `{{(i, j) for i in A, j in B}}`'
+                raise ModelError(f"`{word.name}` is a set, and braces list single members", word.span, fix)
         if words and all(d and d.kind != "set" and not d.unknown and not d.has_shape for d in known):
             word = words[0].name
             fix = f'for the name, write `"{word}"` in quotes; for numbers, list them in square brackets'

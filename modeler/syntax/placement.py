@@ -89,6 +89,9 @@ def _check_condition(condition: tree.Expr) -> None:
 
 def _condition_as_value(condition: tree.Expr, parent: tree.Expr | tree.Statement) -> ModelError:
     match parent, condition:
+        case tree.Call(function="sum" | "prod" | "mean" | "max" | "min"), tree.Within():
+            fix = f"write `{parent.function}(x[i] for i in {condition.collection.span.excerpt})`"
+            return ModelError("a range follows the term that it repeats, after `for`", condition.span, fix)
         case tree.Call(), tree.Compare(operands=(tree.Name(name=word), _)) if (
             _operator_span(condition, 0).text == "="
         ):

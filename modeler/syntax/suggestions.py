@@ -10,7 +10,19 @@ from modeler.errors import Span, did_you_mean
 from modeler.syntax import tree
 from modeler.syntax.language import language
 
-STATEMENTS = ("param", "var", "let", "start", "minimize", "maximize", "then", "subject to", "show", "option")
+STATEMENTS = (
+    "set",
+    "param",
+    "var",
+    "let",
+    "start",
+    "minimize",
+    "maximize",
+    "then",
+    "subject to",
+    "show",
+    "option",
+)
 
 
 def _table(advice: dict[str, str]) -> dict[str, str]:
@@ -23,6 +35,7 @@ _KEYWORDS = _table(
         "max argmax": "maximize",
         "st s.t such subject subj subject_to subjectto constraint constraints": "subject to",
         "variable variables unknown": "var",
+        "sets": "set",
         "parameter parameters const constant given": "param",
         "def define expression expr": "let",
         "init initial guess": "start",
@@ -41,6 +54,8 @@ _FUNCTIONS = _table(
         "inv_pos reciprocal": "write `1 ./ x`",
         "transpose ctranspose": "write `A'`",
         "length len size numel shape": "name the size in a shape, as in `param b[n]`, and then use `n`",
+        "card": "for the size of a set `S`, write `sum(1 for i in S)`",
+        "ord first last prev next": "the members of a set are ordered: write `m - 1`, `m + 1` or `m > jan`",
         "square sqr": "write `x^2`, or `X .^ 2` for each entry of a matrix",
         "power pow": "write `x^p`, or `X .^ p` for each entry of a matrix",
         "multiply times": "write `a .* b`",
@@ -145,12 +160,28 @@ def function_span(call: tree.Call | tree.Reduction) -> Span:
     return Span(call.span.source, call.span.start, call.span.start + len(call.function))
 
 
+def is_keyword(word: str) -> bool:
+    return word in language().keywords
+
+
+def is_plain(word: str) -> bool:
+    """Whether a member can do without quotes."""
+    return word.isidentifier() and not is_keyword(word)
+
+
+def for_foreign(function: str) -> str:
+    """The spelling here of a function of NumPy or CVXPY, if it differs."""
+    return _FUNCTIONS.get(function.lower(), "")
+
+
 def for_statement(line: str) -> str:
     """The keyword that the line's first word may stand for."""
     match = re.match(r"s\.t\b|\w+", line.lower())
     word = match[0] if match else ""
     if word in _KEYWORDS:
         return f"did you mean `{_KEYWORDS[word]}`?"
+    if line.strip() == "set":
+        return "give the set a name, as in `set Foods = {bread, milk}`"
     return did_you_mean(word, STATEMENTS) or did_you_mean(f"{word} to", ["subject to"])
 
 

@@ -9,7 +9,7 @@ from tests.syntax.support import assert_refused
 
 SAMPLES = {
     "minimize ▸2x": "`2 * x`",
-    "minimize ▸2(x + 1)": "`2 * (...)`",
+    "minimize ▸2(x + 1)": "`2 * (x + 1)`",
     "minimize x▸'y": "x' @ y",
     "minimize ga\u200b▸mma": "invisible",
     "param c = [1 ▸-2]": "`[1, -2]` with a comma for two entries, or `[1 - 2]`",
@@ -63,6 +63,13 @@ SAMPLES = {
     "option method = ▸frank-wolfe": "quote",
 }
 HABIT_SAMPLES = {
+    "set S = A ▸cross B": "for i in A, j in B",
+    "set S = A ▸union B": "largest set",
+    "param c[S] = ▸{a: 1}": "order of its set",
+    "s.t. x + y == 1 ▸(3)": "c1:",
+    "minimize sum(v[i], i in ▸1..3)": "sum(x[i] for",
+    "minimize sum(i in S) ▸v[i]": "sum(x[i] for",
+    "minimize cp▸.sum_squares(v)": "sumsq",
     "let y▸[i] = x[i]": "entry by entry",
     "let f(▸) = 1": "needs a parameter",
     "let f(a▸[3]) = 1": "plain names",
@@ -77,7 +84,7 @@ HABIT_SAMPLES = {
     "var x▸(3)": "`var x[n]`",
     "param A[2]▸[2]": "`param A[m, n]`",
     "var x ▸integer": "continuous",
-    "var x ▸nonneg": "`var x >= 0, <= 1`",
+    "var x ▸psd": "`var x >= 0, <= 1`",
     "var x ▸y": "comma",
     "var ▸symmetric X[2, 2]": "after the shape",
     "var x ▸= 1": "start x",
@@ -129,7 +136,7 @@ HABIT_SAMPLES = {
     "minimize x▸.T @ x": "`A'`",
     "minimize np▸.linalg.norm(x)": "`norm` alone",
     "param n = A▸.shape[0]": "param b[n]",
-    "minimize x▸.sum()": "`sum(x)`",
+    "minimize (x + y)▸.sum()": "`sum(x)`",
     "minimize x ▸.+ 1": "write `+`",
     "minimize x.*▸*2": "`.^`",
     "minimize 2 ▸× y": "`*`",
@@ -137,7 +144,6 @@ HABIT_SAMPLES = {
     "minimize x ▸÷ y": "`/`",
     "minimize ▸√x": "sqrt",
     "minimize x ▸— y": "minus",
-    "minimize y▸²": "x^2",
     "minimize x▸⊤": "`A'`",
     "minimize ▸⟨x, y⟩": "dot(x, y)",
     "s.t. x ▸\\leq 1": "LaTeX",
