@@ -217,3 +217,36 @@ def test_the_tables_come_from_their_scripts(script, tmp_path, monkeypatch):
     runpy.run_path(str(EXAMPLES / script))
     for shipped in (EXAMPLES / script).parent.glob("*.csv"):
         pd.testing.assert_frame_equal(pd.read_csv(shipped.name), pd.read_csv(shipped))
+
+
+def test_diet():
+    content = np.array(
+        [
+            [190, 150, 140, 230, 190, 25],
+            [7, 8, 12, 18, 8, 1],
+            [25, 290, 55, 40, 15, 40],
+            [2.1, 0.1, 1.7, 6.6, 0.6, 0.5],
+        ]
+    )
+    price, bounds = [0.25, 0.3, 0.6, 0.35, 0.45, 0.2], [(0, 4)] * 5 + [(1, 4)]
+    best, result = (
+        optimize.linprog(price, -content, [-2000, -70, -1000, -14], bounds=bounds),
+        solved("18_diet"),
+    )
+    assert [*result["servings"], *result.duals["need"]] == near([*best.x, *-best.ineqlin.marginals])
+    assert result.to_pandas("servings")["eggs"] == near(0)
+
+
+def test_transport():
+    rates = pd.read_csv(EXAMPLES / "transport/rates.csv")["rate"].to_numpy().reshape(3, 4)
+    ship, result = cp.Variable((3, 4), nonneg=True), solved("19_transport")
+    limits = cp.sum(ship, axis=1) <= [60, 45, 70], cp.sum(ship, axis=0) == [40, 35, 50, 30]
+    assert result.objective == near(least(cp.sum(cp.multiply(rates, ship)), *limits))
+    assert result.to_pandas("supply").to_dict() == near({"riverside": -1, "hilltop": -3, "harbour": 0})
+
+
+def test_network():
+    result = solved("20_network")  # the smallest cut has the capacities 6 and 8
+    prices = result.to_pandas("pipe")
+    assert result.objective == near(14)
+    assert prices[prices > 0.5].index.tolist() == [("upper", "weir"), ("lower", "tower")]
