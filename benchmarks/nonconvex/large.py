@@ -6,7 +6,6 @@ import multiprocessing
 import resource
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,7 +65,8 @@ def ours(name: str, n: int, patience: float) -> Measured:
 def ipopt(name: str, n: int, patience: float) -> Measured:
     """The solve alone, at IPOPT's default tolerance."""
     program, ends = {"chain": _chain, "pendulum": _pendulum}[name](n)
-    solver = ipopt_solver(program, tol=1e-8, max_wall_time=patience)
+    # With MUMPS's default threshold for pivots, the long chain does not finish.
+    solver = ipopt_solver(program, tol=1e-8, mumps_pivtol=0.0, max_wall_time=patience)
     began = time.perf_counter()
     value, stats = float(solver(**ends, lbg=0, ubg=0)["f"]), solver.stats()
     return Measured(value if stats["success"] else np.nan, stats["iter_count"], time.perf_counter() - began)
@@ -78,15 +78,21 @@ def _measured(solver: Callable[..., Measured], name: str, n: int, patience: floa
     return found._replace(megabytes=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
+def _apart(solver: Callable[..., Measured], name: str, n: int, patience: float) -> Measured:
+    """One factorisation may outlast a solver's own limit, so its process has one too."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(_measured, (solver, name, n, patience)).get(patience + 10)
+        except multiprocessing.TimeoutError:
+            return Measured(np.nan, 0, patience)
+
+
 def table(names: list[str], factors: list[int], patience: float) -> Iterator[str]:
     yield "| Problem | Size | Modeler | IPOPT | Modeler over IPOPT | Values |"
     yield "| --- | --- | --- | --- | --- | --- |"
     for name in names:
         for size in (factor * SIZES[name] for factor in factors):
-            runs = []
-            for solver in (ours, ipopt):
-                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                    runs.append(pool.submit(_measured, solver, name, size, patience).result())
+            runs = [_apart(solver, name, size, patience) for solver in (ours, ipopt)]
             cells = [f"{run.seconds:.2f} s, {run.iterations} steps, {run.megabytes:.0f} MB" for run in runs]
             values = ", ".join("not solved" if np.isnan(run.value) else f"{run.value:.7g}" for run in runs)
             ratio = runs[0].seconds / runs[1].seconds
