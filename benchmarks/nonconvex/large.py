@@ -55,10 +55,10 @@ def _pendulum(n: int) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def ours(name: str, n: int, patience: float) -> Measured:
     """From the model's file to the verified answer."""
-    began = time.perf_counter()
+    began = time.process_time()
     result = modeler.solve(MODELS / f"{name}.opt", data={"n": n}, time_limit=patience)
     return Measured(
-        result.objective if result.success else np.nan, result.iterations, time.perf_counter() - began
+        result.objective if result.success else np.nan, result.iterations, time.process_time() - began
     )
 
 
@@ -67,14 +67,16 @@ def ipopt(name: str, n: int, patience: float) -> Measured:
     program, ends = {"chain": _chain, "pendulum": _pendulum}[name](n)
     # With MUMPS's default threshold for pivots, the long chain does not finish.
     solver = ipopt_solver(program, tol=1e-8, mumps_pivtol=0.0, max_wall_time=patience)
-    began = time.perf_counter()
+    began = time.process_time()
     value, stats = float(solver(**ends, lbg=0, ubg=0)["f"]), solver.stats()
-    return Measured(value if stats["success"] else np.nan, stats["iter_count"], time.perf_counter() - began)
+    return Measured(value if stats["success"] else np.nan, stats["iter_count"], time.process_time() - began)
 
 
 def _measured(solver: Callable[..., Measured], name: str, n: int, patience: float) -> Measured:
     solver(name, 100, patience)  # it bears the imports
-    found = solver(name, n, patience)
+    found = min(
+        (solver(name, n, patience) for _ in range(3 if n <= SIZES[name] else 1)), key=lambda run: run.seconds
+    )
     return found._replace(megabytes=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
