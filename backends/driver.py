@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import cast
 
 import numpy as np
 
@@ -128,7 +129,7 @@ class _Run:
         while True:
             self.meter.check_clock()
             try:
-                position = next(descent)
+                position = cast("Position | Penalized", next(descent))
             except StopIteration as end:
                 return self._finished(end.value)
             if self.meter.iterations >= self.settings.max_iter:

@@ -101,3 +101,8 @@ def test_the_bounds_in_a_comparison_lie_above_the_runs():
             assert np.all(errors <= bound.constant / (np.arange(1, len(errors) + 1) + bound.shift))
     assert len(table.plot().axes[1].get_legend().get_texts()) == 2
     assert not modeler.compare(VALLEY)._bounds
+
+
+def test_a_direct_solve_is_one_line():
+    [line] = modeler.solve("var x; minimize x; subject to x >= 1", method="highs").history
+    assert line.kind == "solver"

@@ -60,7 +60,7 @@ class Trace:
     def figure(self, result: Result, settings: Settings | None = None) -> Any:
         title = f"{title_of(self._problem)}: {result.method}, {counted(result.iterations, 'iteration')}"
         if not is_planar(self._problem) or result.status == "unbounded":
-            bound = settings and self.bound(result, result, settings)
+            bound = self.bound(result, result, settings) if settings else None
             return run_figure(result, list(self._problem._prepared.model.unknowns), title, bound)
         path, *others = self.paths(result)
         aided = [

@@ -96,7 +96,7 @@ def sensitivity_report(
     reduced = _rounded(linear.pulled_back(of_bounds), np.abs(cost))
     lowest, highest = _rounded(np.sort(sign * found.costs, axis=0), np.abs(cost))
     unknowns: dict[str, Any] = {
-        "unknown": [entry_name(model, place) for place in places],
+        "unknown": [entry_name(model, place) for place in places.tolist()],
         "value": found.point + 0.0,
         "cost": cost,
         "reduced cost": reduced,

@@ -159,6 +159,6 @@ class DirectRun:
             inner_iterations=0,
             eigenpairs=0,
             residual=np.nan,
-            history=[Progress(self._iterations, self._problem.value(x), np.nan, spent, 0, 0)],
+            history=[Progress(self._iterations, self._problem.value(x), np.nan, spent, 0, 0, "solver")],
             runaway=None if runaway is None else restore(runaway),
         )
