@@ -7,15 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from modeler.calculus.convexity import Prover
-from modeler.calculus.ranges import Ranges
-from modeler.calculus.symmetry import Symmetry
 from modeler.explaining.choice import Choice
 from modeler.explaining.gradient import Gradient
+from modeler.explaining.proofs import chain_of_rules, why_convex
 from modeler.explaining.readings import readings
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundModel
-from modeler.expressions.nodes import Point
+from modeler.expressions.bound import BoundModel, sides
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.syntax import tree
 
@@ -31,6 +28,8 @@ _SETS = {
     "knapsack": "a box cut by one linear condition",
     "l1_ball": "a limit on a sum of absolute values",
     "l2_ball": "a limit on the distance from a point",
+    "lp_ball": "a limit on a p-norm",
+    "group_ball": "a limit on a sum of the lengths of groups of entries",
     "ellipsoid": "a limit on a convex quadratic",
     "second_order_cone": "a norm is at most a linear term",
     "monotone": "the entries are in order",
@@ -75,7 +74,8 @@ def account_of(
         sections = {
             "Reductions": list(filter(None, choice.reductions or [prepared.form.note])),
             "Lipschitz constant": _lipschitz(prepared, choice),
-            "Concavity" if prepared.model.maximize else "Convexity": _convexity(prepared),
+            "Concavity" if prepared.model.maximize else "Convexity": _convexity(prepared)
+            + _convex_constraints(prepared),
             "Feasible set": _sets(prepared, choice),
             "Method": _method(prepared, choice),
         }
@@ -140,7 +140,7 @@ def _convexity(prepared: CompiledProblem) -> list[str]:
     proof, model = prepared.proof, prepared.model
     shape, best = ("concave", "maximum") if model.maximize else ("convex", "minimum")
     if proof.convex:
-        terms = _curved_terms(prepared, shape) if "composition" in proof.reason else []
+        terms = chain_of_rules(model.objective, prepared.prover) if proof.is_by_rules else []
         return [
             f"The objective is {shape} on the feasible set: {proof.reason}.",
             *terms,
@@ -155,24 +155,11 @@ def _convexity(prepared: CompiledProblem) -> list[str]:
     ]
 
 
-def _curved_terms(prepared: CompiledProblem, whole: str) -> list[str]:
-    """A sentence for each nonlinear term of the objective, if they are few and each has one curvature."""
-    region, model = prepared.feasible_set, prepared.model
-    terms = [node for node in algebra.as_linear(model.objective).terms if not isinstance(node, Point)]
-    if len(terms) > MOST_LISTED:
-        return []
-    prover = Prover(Ranges(region.lower, region.upper), Symmetry(list(model.unknowns.values())))
-    sentences = []
-    for node in terms:
-        convex, concave = (signs.all() for signs in prover.curvature(node))
-        if node.span is None or not (convex or concave):
-            return []
-        inside = " of linear terms" * all(map(algebra.is_affine, node.children))
-        sentences.append(
-            f"- `{node.span.excerpt}` holds a {'convex' if convex else 'concave'} function{inside}."
-        )
-    ending = f"{'Each' if sentences[1:] else 'It'} enters with the sign that makes the objective {whole}."
-    return [*dict.fromkeys(sentences), ending] if sentences else []
+def _convex_constraints(prepared: CompiledProblem) -> list[str]:
+    model = prepared.model
+    curved = [each for each in model.constraints if not all(map(algebra.is_affine, sides([each])))]
+    proved = [each for each in curved if each not in prepared.unproved][:MOST_LISTED]
+    return [line for each in proved for line in why_convex(each, model.point, prepared.prover)]
 
 
 def _method(prepared: CompiledProblem, choice: Choice) -> list[str]:

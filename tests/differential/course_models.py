@@ -15,10 +15,11 @@ class CourseVectorModel(VectorModel):
     def _term_order(self):
         r, _, _, value = self._residual()
         p, x = self.pick(1.5, 3, 12), self.x
+        k = min(2, self.n - 1, value.size - 1)  # CVXPY fails on a sum of all entries
         return self.pick(
             (self.pick(f"norm({r}, {p})", f"sum(abs{r}^{p})^(1 / {p})"), cp.pnorm(value, p)),
-            (f"sum_largest(abs{r}, 2)", cp.sum_largest(cp.abs(value), 2)),
-            ("sum_largest(x, 2) - sum_smallest(x, 2)", cp.sum_largest(x, 2) - cp.sum_smallest(x, 2)),
+            (f"sum_largest(abs{r}, {k})", cp.sum_largest(cp.abs(value), k)),
+            (f"sum_largest(x, {k}) - sum_smallest(x, {k})", cp.sum_largest(x, k) - cp.sum_smallest(x, k)),
             ("sum(cummax(x) - x)", cp.sum(cp.cummax(x) - x)),
             ("sum(expm1(x) - x)", cp.sum(cp.exp(x) - 1 - x)),
         )
