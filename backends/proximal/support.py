@@ -185,7 +185,7 @@ def _first_kink(
     """How much of `way` leads to it, the entries that stop there, and their moves."""
     places = np.where(way > 0, above, below)
     lengths = np.where(way != 0, (places - move) / way, np.inf)
-    first = lengths.argmin(keepdims=True)
+    first = lengths.argmin(axis=0, keepdims=True)
     length, groups = float(lengths[first[0]]), piece.groups
     if groups is not None:
         # A group's kink is taken to be where it has gone back by its own length.

@@ -95,9 +95,9 @@ def _narrowed(linear: LinearMap, columns: Array) -> Narrowed:
             return reached, composing.compose(outer, inner)
         case Added():
             parts = [_narrowed(term, columns) for term in linear.terms]
-            if not (used := [_widened(part, linear.rows) for part in parts if part[1].rows]):
+            if not (present := [_widened(part, linear.rows) for part in parts if part[1].rows]):
                 return parts[0]
-            total = composing.add(used)
+            total = composing.add(present)
             is_full = total.cost >= _FULL * total.rows * total.columns and not total.opaque
             return None, Times(as_array(total)) if is_full else total
     return None, composing.compose(linear, _put(columns, linear.columns))
