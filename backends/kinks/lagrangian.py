@@ -44,7 +44,7 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         self._is_kink = np.isfinite(terms.high - terms.low) & self._is_firm
         self._squares = terms.matrix * terms.matrix
         # The kinks set the units; or the rows, if those are most of the data.
-        is_kinked = 4 * np.count_nonzero(self._is_kink) > np.count_nonzero(self._is_firm)
+        is_kinked = bool(4 * np.count_nonzero(self._is_kink) > np.count_nonzero(self._is_firm))
         self._leading = self._is_kink if is_kinked else self._is_firm
         self._weigh(is_kinked)
         self.point = self._fitted() if start is None else start[0]

@@ -104,7 +104,7 @@ def robust(random: Generator, scale: float) -> Case:
         """param A[m, n], D[m, n], c[n]; var x[n]; minimize c' @ x
         subject to A[i, :] @ x + norm(D[i, :] .* x) <= 1 for i in 1..m""",
         {"A": A, "D": D, "c": c},
-        lambda x: c @ x,
+        lambda x: float(c @ x),
         cvxpy_peers(write, "Clarabel"),
         lambda x: np.max(A @ x + np.sqrt(D**2 @ x**2)) - 1,
     )
@@ -135,13 +135,13 @@ def homework(random: Generator, scale: float) -> Case:
     need, cost = random.uniform(10, 20, len(A)), random.uniform(1, 3, A.shape[1])
 
     def write(cp: Any) -> tuple[Any, ...]:
-        x = cp.Variable(cost.size, nonneg=True)
+        x = cp.Variable(A.shape[1], nonneg=True)
         return x, cost @ x, A @ x >= need
 
     return Case(
         "param A[m, n], need[m], cost[n]; var x[n]; minimize cost' @ x; subject to A @ x >= need; x >= 0",
         {"A": A, "need": need, "cost": cost},
-        lambda x: cost @ x,
+        lambda x: float(cost @ x),
         cvxpy_peers(write, "Clarabel", "HiGHS"),
         lambda x: max(*(need - A @ x), *-x),
     )

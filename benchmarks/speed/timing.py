@@ -48,7 +48,7 @@ def error_of(instance: Instance, point: Any, optimum: float) -> float:
 
 def _attempts(instance: Instance, run: Run, optimum: float) -> Iterator[Timing]:
     """From the usual tolerance: tighter until the answer is right, or else looser while it stays so."""
-    place, best, last, move = _USUAL, None, None, 0
+    place, best, last, move = _USUAL, None, np.zeros(0), 0
     while 0 <= place < len(TOLERANCES):
         tol, began = TOLERANCES[place], time.perf_counter()
         point = run(tol)
