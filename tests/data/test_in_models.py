@@ -215,3 +215,10 @@ def test_a_sweep_reports_the_notes_on_its_data():
     assert table["k"] == pytest.approx([2, 1]) and repr(table).count("with a gap") == 1
     table.save("sweep.xlsx")
     assert pd.read_excel("sweep.xlsx")["k"].tolist() == pytest.approx([2, 1])
+
+
+def test_an_unknown_takes_the_labels_that_it_is_multiplied_with():
+    text = "param a[n], b[k], M[m, l]\nvar x[3]\nlet room = b - abs(x)\nmaximize a' @ x\nsubject to x <= b"
+    result = modeler.solve(text, LABELLED)
+    assert result.labels["x"] == (("p", "q", "r"),) and result["x"] == pytest.approx([10, 20, 30])
+    assert result["room"] == pytest.approx([0, 0, 0], abs=1e-6) and "by label" in result.notes[0]
