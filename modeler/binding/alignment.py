@@ -100,6 +100,7 @@ def _in_order(value: Value, axis: int, known: Labels | None) -> Value:
 
 def _order(own: Labels, known: Labels) -> np.ndarray | None:
     """Where in `own` each known label stands; `None` if the two go by position."""
+    _check_same_set(own, known)
     own_keys, known_keys = own, known
     if set(own).isdisjoint(known) and looks_like_date(own[0]) and looks_like_date(known[0]):
         own_keys, known_keys = match_keys(own, known, "one operand", "the other")  # type: ignore[assignment]
@@ -124,6 +125,16 @@ def _order(own: Labels, known: Labels) -> np.ndarray | None:
         return None
     _note(f"{both}. The entries are paired by label, not by position.")
     return order
+
+
+def _check_same_set(own: Labels, known: Labels) -> None:
+    """Two sets of names that only happen to be of one size do not pair up."""
+    sets = [each for each in (known, own) if isinstance(each, Members) and not each.has_numbers]
+    if len(sets) == 2 and all(each.name.isidentifier() for each in sets) and set(own) != set(known):
+        raise ModelError(
+            f"an axis over `{sets[0].name}` meets one over `{sets[1].name}`, which has other members",
+            fix=f"check the order of the axes; to pair by position, take a slice, as in `x[1..{len(own)}]`",
+        )
 
 
 def _note(sentence: str) -> None:

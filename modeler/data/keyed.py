@@ -93,13 +93,17 @@ class KeyedTable:
         spellings = (str, plain_name)
         named = (j for spell in spellings for j, h in enumerate(table.headings) if spell(h) == spell(wanted))
         self.named = next((j for j in named if j or not table.is_text(j)), None)
-        self.free = [j for j in range(table.width) if j != self.named]
+        self.free = [j for j in range(table.width) if j != self.named and not self._is_empty(j)]
         self.used: list[int] = []  # the columns that were read
+
+    def _is_empty(self, column: int) -> bool:
+        is_unheaded = not self.table.headings or not self.table.headings[column]
+        return is_unheaded and not any(self.table.texts(column))
 
     def is_long(self) -> bool:
         """Whether every axis has key columns. A matrix may also have its last axis across the header."""
         table, last = self.table, self.axes[-1]
-        if table.width <= self.count:
+        if len(self.free) + (self.named is not None) <= self.count:
             return False
         keys = self._key_columns(self.axes)
         column = keys[-1][-1]
@@ -122,13 +126,17 @@ class KeyedTable:
         return repeats or bool(table.headings and last.is_headed(table.headings[column]))
 
     def has_keys(self) -> bool:
+        if not self.free:
+            return False
         [[column]] = self._key_columns(self.axes)
         return self.table.is_text(column) or self.axes[0].holds(self.table.texts(column))
 
     def is_wide(self) -> bool:
         """Whether the keys of all but the last axis come before its columns."""
         table = self.table
-        if len(self.axes) < 2 or table.width < self.count or self.axes[-1].width > 1:
+        if len(self.axes) < 2 or len(self.free) < self.count or self.axes[-1].width > 1:
+            return False
+        if table.is_text(self.free[-1]):
             return False
         is_flattened = JOINT in table.texts(0)[0]
         return not is_flattened and (
@@ -189,7 +197,8 @@ class KeyedTable:
 
     def read_wide(self) -> Labelled:
         groups = self._key_columns(self.axes[:-1])
-        rest = [j for j in range(self.table.width) if not any(j in group for group in groups)]
+        columns = (j for j in range(self.table.width) if j in self.free or j == self.named)
+        rest = [j for j in columns if not any(j in group for group in groups)]
         data = self._placed(self.axes[:-1], groups, rest)
         across = tuple(self.table.headings[j] for j in rest) if self.table.headings else None
         return Labelled(data.values, (*data.labels, across))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -23,7 +24,7 @@ def number_in(label: str) -> float | None:
 
 def member_label(key: object) -> str:
     """`2`, `2.0` and `"2.0"` are one member."""
-    label = to_label(key)
+    label = unicodedata.normalize("NFC", to_label(key))
     return (
         to_label(float(label))
         if label.endswith("0") and "." in label and _NUMERAL.fullmatch(label)

@@ -150,6 +150,7 @@ def test_refusals_of_the_callers_data(text, data, words):
     [
         LONG.to_csv(index=False),
         LONG.to_csv(),
+        LONG.assign(**{"": ""})[["plant", "", "market", "cost"]].to_csv(index=False),
         LONG.to_csv(index=False, header=False),
         LONG.assign(miles=1)[["market", "plant", "miles", "cost"]].to_csv(index=False),
         LONG.set_axis(["from", "to", "dollars"], axis=1).to_csv(index=False, sep=";"),

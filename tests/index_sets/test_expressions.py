@@ -129,6 +129,8 @@ def test_a_join_does_not_list_every_pair():
         ("minimize sum(d[▸i, j] for i in F, j in F)", "`if (i, j) in R`"),
         ("minimize sum(d[i, j] for ▸(i, j, k) in R)", "`(i, j) in R`"),
         ("s.t. sum(d[i, k] for (i, ▸k) in R) >= 0 for k in F", "for (i, k2) in R if k2 == k"),
+        ("minimize ▸x[Some] @ ones(G)", "over `Some` meets one over `G`"),
+        ("minimize sum(▸x[Some] - ones(G))", "over `Some` meets one over `G`"),
         ("minimize sum(▸X')", "at most two axes"),
         ("minimize sum(▸X @ p)", "at most two axes"),
         ("minimize ▸norm(X)", "at most two axes"),
