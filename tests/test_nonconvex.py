@@ -121,6 +121,7 @@ def test_the_message_and_explain_name_the_constraint():
     problem = modeler.parse(CIRCLE).bind()
     explanation = problem.explain()
     assert (explanation.method, explanation.convex) == ("alm", None)
+    assert "`optimal`" not in str(explanation) and "l2_ball" not in str(explanation)
     for text in (str(explanation), problem.solve().message):
         assert "`circle` (line 5) is not proved convex" in " ".join(text.split())
 
