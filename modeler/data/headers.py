@@ -181,8 +181,10 @@ def holds_years(grid: Grid, row: int, keys: Sequence[str] = ()) -> bool:
     steps = np.diff(years)
     if years.min() < 1800 or years.max() > 2200:
         return False
-    if any(cells[j] in keys for j in columns) and (columns[0] or len(years) == len(columns) > 1):
-        return True
+    if any(cells[j] in keys for j in columns):
+        # R's header has no cell above the row names, and is found by another rule.
+        is_full = len(grid.cells(row + 1)) <= len(cells) and not is_text(grid.cell(row + 1, 0))
+        return bool(columns[0]) or (is_full and len(years) == len(columns) > 1)
     if not columns[0] or not (np.all(steps > 0) or np.all(steps < 0)):
         return False
     below = grid.values[row + 1 : row + 50, columns]

@@ -135,6 +135,8 @@ def workbook(**sheets):
             ("a", "b", "c"),
         ),
         ("k;v\na;1\nb;2\n______\nFrom a census.\n", VECTOR, [], {}, [1, 2], ("a", "b")),
+        ("2020 2021\na 1 2\nb 3 4\n", VECTOR, ["2020"], {}, [1, 3], ("a", "b")),
+        ("2021,2020,k\n1,2,a\n3,4,b\n", VECTOR, ["2020"], {}, [2, 4], None),
         ("1,2\n3,4\n\n5,6\n7,8\n", MATRIX, [], {"table": 2}, [[5, 6], [7, 8]], None),
     ],
 )
