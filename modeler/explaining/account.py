@@ -100,11 +100,13 @@ def _listed(phrases: list[str]) -> str:
 
 def _sizes(program: tree.Program, model: BoundModel) -> list[str]:
     defined = {statement.name.name for statement in program.statements if isinstance(statement, tree.Let)}
-    phrases = []
+    phrases = [f"`{name}` (a set of {len(members):,})" for name, members in model.sets.items()]
     for name, data in model.data.items():
         if name not in defined:
             shape, sparse = data.values.shape, ", sparse" * hasattr(data.values, "nnz")
-            size = f"{shape[0]} by {shape[1]}{sparse}" if shape[1:] else f"length {shape[0]}" if shape else ""
+            size = (
+                " by ".join(map(str, shape)) + sparse if shape[1:] else f"length {shape[0]}" if shape else ""
+            )
             phrases.append(f"`{name}` ({size})" if shape else f"`{name}` = {float(data.values):.6g}")
     count = sum(
         (each.size + each.shape[0]) // 2 if each.symmetric else each.size for each in model.unknowns.values()

@@ -238,9 +238,9 @@ class _Checker:
                 fix = f'for a member, write `"{word.name}"`; for pairs, `{{(i, j) for i in A, j in B}}`'
                 raise ModelError(f"`{word.name}` is a set, and braces list single members", word.span, fix)
         if words and all(d and d.kind != "set" and not d.unknown and not d.has_shape for d in known):
-            word = words[0].name
-            fix = f'for the name, write `"{word}"` in quotes; for numbers, list them in square brackets'
-            cause = f"`{word}` could be a member's name or the number that it stands for"
+            first = words[0].name
+            fix = f'for the name, write `"{first}"` in quotes; for numbers, list them in square brackets'
+            cause = f"`{first}` could be a member's name or the number that it stands for"
             raise ModelError(cause, words[0].span, fix, str(known[0]))
         for entry in entries:
             if isinstance(entry, tree.Name):
