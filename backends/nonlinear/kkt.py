@@ -30,7 +30,8 @@ class KKTSystem:
     def __init__(self, hessian: LagrangianHessian, jacobian: Matrix, weights: Array, free: Array) -> None:
         """Inactive rows have no weight."""
         self._free, self._size = np.flatnonzero(free), free.size
-        self._negative, self._band = 0, None
+        self._negative = 0
+        self._band: Array | None = None
         if isinstance(jacobian, np.ndarray):
             self._matrix = hessian.matrix + (jacobian.T * weights) @ jacobian
             if self._free.size < free.size:

@@ -49,7 +49,7 @@ def _symbolic(problem: Problem) -> tuple[Any, Any, Any, Array]:
 def ipopt_solver(program: dict[str, Any], **chosen: float) -> Any:
     import casadi
 
-    options = {**chosen, "print_level": 0, "sb": "yes", "max_iter": _MOST_ITERATIONS}
+    options: dict[str, Any] = {**chosen, "print_level": 0, "sb": "yes", "max_iter": _MOST_ITERATIONS}
     return casadi.nlpsol(
         "ipopt", "ipopt", program, {"ipopt": options, "print_time": False, "show_eval_warnings": False}
     )
@@ -72,11 +72,12 @@ def _compiled(inputs: list[Any], output: Any, is_matrix: bool = False) -> Callab
     """Through buffers, as a plain call of a CasADi function takes longer than these formulas."""
     import casadi
 
-    buffer, call = casadi.Function("f", inputs, [casadi.densify(output.T)]).buffer()
+    compiled: Any = casadi.Function("f", inputs, [casadi.densify(output.T)])
+    buffer, call = compiled.buffer()
     arguments, result = [np.zeros(each.numel()) for each in inputs], np.zeros(output.numel())
     for index, argument in enumerate(arguments):
-        buffer.set_arg(index, memoryview(argument))
-    buffer.set_res(0, memoryview(result))
+        buffer.set_arg(index, argument.data)
+    buffer.set_res(0, result.data)
 
     def function(*values: Array, _kept: Any = buffer) -> Array:
         for argument, value in zip(arguments, values, strict=True):

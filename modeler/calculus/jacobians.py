@@ -8,7 +8,7 @@ the second derivatives of the nodes, weighted by their adjoints.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -54,7 +54,7 @@ def _entrywise_products(old: Node, new: Node) -> Node:
     return algebra.place(terms, i * n + j, m * n)
 
 
-def _kind(node: Node) -> Hashable:
+def _kind(node: Node) -> object:
     if isinstance(node, Apply | Power | Reduce):
         return type(node), node.atom.name, getattr(node, "exponent", node.parameter)
     return Multiply if isinstance(node, Multiply) else node
@@ -179,7 +179,7 @@ class _Layer:
         """Adds itself to `places` and `sizes`."""
         from scipy.sparse import csr_array
 
-        kinds: dict[Hashable, list[Node]] = {}
+        kinds: dict[object, list[Node]] = {}
         for node in nodes:
             kinds.setdefault(_kind(node), []).append(node)
         self.batches: list[tuple[_Batch, slice, slice]] = []  # each with its arguments and its outputs

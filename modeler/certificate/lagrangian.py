@@ -67,6 +67,7 @@ def _by_factors(
             largest(multipliers * scaling.rows), scaling.objective
         ):
             break
+    assert step is not None
     vector, size = step.vector, candidate.point.size
     slope = at.gradient + multipliers @ at.jacobian
     terms = np.abs(at.gradient) + np.abs(multipliers) @ abs(at.jacobian)
