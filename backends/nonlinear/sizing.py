@@ -14,7 +14,7 @@ def resized(program: NonlinearProgram, point: Array) -> Array:
     """The point times a power of ten: the median, over broken rows, of the nearest that turns their sign."""
     at = program.functions.at(point)
     signs, broken = np.sign(at.rows), program.excess(at.rows) > 0
-    waiting, powers = broken.copy(), []
+    waiting, powers = broken.copy(), list[int]()
     for power in (sign * decade for decade in range(1, _DECADES + 1) for sign in (1, -1)):
         if 2 * len(powers) >= broken.sum():
             break

@@ -1,5 +1,8 @@
 """Problems 71 to 117 of Hock and Schittkowski, Test Examples for Nonlinear Programming Codes (1981)."""
 
+# Each formula runs on numbers, text and symbols alike, so its unknowns have no one type.
+# mypy: allow-untyped-defs
+
 from functools import partial
 
 from numpy import array, cos, exp, inf, log, sin, sqrt

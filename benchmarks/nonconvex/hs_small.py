@@ -1,5 +1,8 @@
 """Problems 6 to 66 of Hock and Schittkowski, Test Examples for Nonlinear Programming Codes (1981)."""
 
+# Each formula runs on numbers, text and symbols alike, so its unknowns have no one type.
+# mypy: allow-untyped-defs
+
 from numpy import exp, inf, log, sin, sqrt
 
 from benchmarks.nonconvex.problems import problem
