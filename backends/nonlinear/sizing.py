@@ -21,7 +21,7 @@ def resized(program: NonlinearProgram, point: Array) -> Array:
         turned = waiting & (signs * program.functions.at(program.project(point * 10.0**power)).rows < 0)
         waiting, powers = waiting & ~turned, powers + [power] * int(turned.sum())
     # The sign turns somewhere within that decade.
-    if not powers or 2 * len(powers) < broken.sum() or abs(power := np.median(powers)) <= 1:
+    if not powers or 2 * len(powers) < broken.sum() or abs(middle := np.median(powers)) <= 1:
         return point
-    trial = program.functions.at(program.project(point * 10.0 ** (power - np.sign(power) / 2)))
+    trial = program.functions.at(program.project(point * 10.0 ** (middle - np.sign(middle) / 2)))
     return trial.point if is_finite(trial) and trial.singularities <= at.singularities else point
