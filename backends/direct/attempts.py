@@ -11,7 +11,7 @@ import numpy as np
 
 from backends.arrays import Array
 from backends.direct.coordinates import Orthogonalised, distant_centre, orthogonalised
-from backends.direct.equilibration import Scaled, column_units, scaled, units_at
+from backends.direct.equilibration import Scaled, column_units, is_well_scaled, scaled, units_at
 from backends.direct.program import Answer, ConicProgram
 from backends.direct.restoration import restored
 
@@ -40,6 +40,8 @@ def attempts(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
 
 
 def _answers(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
+    if program.is_linear and is_well_scaled(program):
+        yield solver.solve(program)
     view = scaled(program, column_units(program, solver.tolerated))
     answer = view.restore(solver.solve(view.program))
     yield answer

@@ -13,9 +13,7 @@ from backends.direct.program import Answer, ConicProgram
 from backends.sets.pieces import ratio
 
 NO_LIMIT = 1e19  # data files write such numbers for infinity
-MILD = (
-    8.0  # in powers of two: the solvers' own scaling copes with this, and the model's units are a good guide
-)
+MILD = 8.0  # in powers of two: the solvers' own scaling copes with this, so the model's units can stay
 _OUTLIER = 3.0  # in powers of two: a number farther than this from the fit weighs less, as in Huber's loss
 _NEGLIGIBLE = 4e-12  # a limit below this is more often a rounding error than a sign of the units
 
@@ -82,6 +80,13 @@ class ConeScaling:
                 shear = factors[a] * np.log(factors[a + 2] / factors[a])
                 mapped = mapped + sparse.csr_array((shear, (a, a + 1)), shape=mapped.shape)
         return sparse.csr_array(mapped)
+
+
+def is_well_scaled(program: ConicProgram) -> bool:
+    """Whether every number of a linear program is zero, infinite or near enough to 1 as it stands."""
+    limits = program.lower, program.upper, program.row_lower, program.row_upper
+    sizes = np.abs(np.concatenate([program.matrix.data, program.cost, *limits]))
+    return not ((sizes > 0) & (sizes < 2**-MILD) | (sizes > 2**MILD) & (sizes < np.inf)).any()
 
 
 def column_units(program: ConicProgram, tolerated: float = MILD) -> Array:

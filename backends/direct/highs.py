@@ -18,20 +18,25 @@ _OPTIONS = {
 }
 _INSTANT = 10_000  # nonzeros up to which a solve takes less time than anyone would wait
 
+# Making a solver takes as long as a small solve. Loading a program clears what the last one left.
+_idle: list[Any] = []
+
 
 class Highs:
-    """Keeps its solver, and starts from the last basis when the next program has the same shape."""
+    """Starts from the last basis when the next program has the same shape."""
 
     name = "highs"
     tolerated = 20.0
 
     def __init__(self) -> None:
-        self._solver: Any = None
         self._basis: tuple[tuple[int, int], Any] | None = None
 
     def solve(self, program: ConicProgram, careful: bool = False) -> Answer:
         """If `careful`, without presolve, whose conclusions come with no rays and less exact multipliers."""
-        solver, self._solver = self._solver or new_solver(), None  # one cut short may still be running
+        try:
+            solver = _idle.pop()
+        except IndexError:
+            solver = new_solver()
         solver.setOptionValue("presolve", "off" if careful or program.matrix.nnz < 200 else "on")
         solver.setOptionValue("time_limit", solver.getRunTime() + seconds_left())
         load(solver, program)
@@ -43,8 +48,10 @@ class Highs:
         else:
             interruptibly(lambda stopped: _run(solver, stopped))
         check_deadline()
-        self._solver = solver
-        return self._answer(solver, program)
+        answer = self._answer(solver, program)
+        if program.matrix.nnz <= _INSTANT:
+            _idle.append(solver)
+        return answer
 
     def polished(self) -> None:
         return None

@@ -13,10 +13,12 @@ from modeler.expressions.nodes import Inverse, Linear, Node, Reported
 
 
 def is_finite(values: float | Array) -> bool:
-    """The sum settles nearly every case, with no temporary array."""
+    """A sum settles nearly every case, with no temporary array."""
     if isinstance(values, float):
         return math.isfinite(values)
-    return math.isfinite(values.sum()) or bool(np.isfinite(values).all())
+    flat = values.ravel("K") if values.size > 1000 and values.flags.forc else None
+    with np.errstate(all="ignore"):
+        return math.isfinite(values.sum() if flat is None else flat @ flat) or bool(np.isfinite(values).all())
 
 
 def check_formula(root: Node, span: Span, role: str, checked: set[Node]) -> None:

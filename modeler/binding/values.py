@@ -266,7 +266,9 @@ def size_from(value: Value) -> int:
         )
     if value.layout.count is not None:
         raise NeedsLoop
-    size = int(whole_numbers(value, "a size")[0])
+    plain = value.uniform
+    is_whole = plain is not None and plain.is_integer() and plain < _LARGEST_WHOLE
+    size = int(plain if plain and is_whole else whole_numbers(value, "a size")[0])
     if size < 0:
         raise ModelError(f"a size cannot be negative, but this is {size}", fix="use a size of 0 or more")
     return size

@@ -93,10 +93,14 @@ class Pairing:
         return composing.scaled(Added([self._one_way(*pair) for pair in self._both_ways()]), 0.5)
 
     def explicit(self) -> Matrix:
-        left = self.left.matrix()
         if self.left is self.right:
-            return gram(left, self.weights)
-        half = left.T @ _rows_scaled(self.right.matrix(), self.weights)
+            return gram(self.left.matrix(), self.weights)
+        # In `x' P x` one side only scales, and the product needs no second matrix.
+        plain, other = (self.right, self.left) if isinstance(self.right, Scale) else (self.left, self.right)
+        if isinstance(plain, Scale):
+            half = _rows_scaled(other.matrix(), self.weights * plain.factor)
+        else:
+            half = plain.matrix().T @ _rows_scaled(other.matrix(), self.weights)
         return _by_rows(half + half.T) / 2
 
     def diagonal(self) -> Array:

@@ -51,8 +51,8 @@ class Options:
             raise ModelError(error.cause, self._spans.get(error.option), error.fix) from None
 
     def _check_name(self, name: str) -> None:
-        known = sorted({*OPTIONS, *_OURS})
-        if name not in known:
+        if name not in OPTIONS and name not in _OURS:
+            known = sorted({*OPTIONS, *_OURS})
             fix = did_you_mean(name, known) or f"the options are {', '.join(known)}"
             raise BadOption(name, f"there is no option `{name}`", fix)
         if name in _PYTHON_ONLY and name in self._spans:

@@ -50,6 +50,8 @@ def assemble(content: NormalForm, index: Array | slice, merged: bool = False) ->
     def local(forms: Forms, first_helper: int = 0) -> Forms:
         if keeps_places and first_helper in (0, content.size):
             return forms
+        if width == len(columns) == content.size and isinstance(index, slice):
+            return forms
         hidden = forms.column >= content.size
         visible = place[np.where(hidden, 0, forms.column)]
         return forms.renumbered(np.where(hidden, forms.column - content.size + first_helper, visible))

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from backends.arrays import EPS, Array, Matrix
+from backends.arrays import EPS, Array, Matrix, repeated
 from modeler.expressions.maps import Added, Chain, LinearMap, Put, Scale, Take, Times
 
 CANCELLED = 8 * EPS  # a sum this small beside its terms is zero but for rounding
@@ -19,7 +20,7 @@ _FEW = 200_000  # products with more terms than this are left to SciPy
 
 def runs(starts: Array, lengths: Array) -> Array:
     """`range(start, start + length)` for each pair, one after another."""
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    return (starts - (lengths.cumsum() - lengths)).repeat(lengths) + np.arange(lengths.sum())
 
 
 def sums(group: Array, values: Array, count: int) -> Array:
@@ -112,12 +113,12 @@ class Forms:
 
     @staticmethod
     def stack(parts: Sequence[Forms]) -> Forms:
-        if len(parts) == 1:
-            return parts[0]
-        parts = [Forms.constants(np.zeros(0)), *(part for part in parts if part.count)]
-        starts = np.cumsum([0] + [part.count for part in parts])
-        if len(parts) > 1 and parts[1].value.size > _SMALL and not any(part.value.size for part in parts[2:]):
-            return replace(parts[1], offset=np.concatenate([part.offset for part in parts]))
+        parts = [part for part in parts if part.count]
+        if len(parts) <= 1:
+            return parts[0] if parts else Forms.constants(np.zeros(0))
+        if parts[0].value.size > _SMALL and not any(part.value.size for part in parts[1:]):
+            return replace(parts[0], offset=np.concatenate([part.offset for part in parts]))
+        starts = accumulate((part.count for part in parts), initial=0)
         return Forms(
             np.concatenate(
                 [part.row + start if start else part.row for part, start in zip(parts, starts, strict=False)]
@@ -146,7 +147,7 @@ class Forms:
 
     @cached_property
     def starts(self) -> Array:
-        return np.cumsum(self.lengths) - self.lengths
+        return self.lengths.cumsum() - self.lengths
 
     def __add__(self, other: Forms) -> Forms:
         return Forms.total([self, other])
@@ -158,7 +159,7 @@ class Forms:
         return Forms(self.row, self.column, np.abs(self.value), np.abs(self.offset))
 
     def with_offset(self, offset: float | Array) -> Forms:
-        return Forms(self.row, self.column, self.value, np.broadcast_to(offset, self.count))
+        return Forms(self.row, self.column, self.value, repeated(offset, self.count))
 
     def shifted(self, amount: float | Array) -> Forms:
         return self.with_offset(self.offset + amount)

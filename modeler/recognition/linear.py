@@ -113,17 +113,19 @@ def _limits(keys: Array, offset: Array, pivots: Array, origin: Postsolve, equal:
 
 
 def _first_alike(forms: Forms) -> Array:
-    """For each form, one that stands for all those with the same coefficients."""
+    """For each form, one that stands for all those with the same coefficients, of which none is above 1."""
     keys = np.arange(forms.count)
     if forms.count == 1:
         return keys
     # Equal rows have nearly equal products with an irregular vector, so sorting by it makes them neighbours.
     probe = np.sin(1.0 + forms.column)
-    order = np.lexsort(
-        (sums(forms.row, probe * forms.value, forms.count), sums(forms.row, probe, forms.count))
-    )
+    products = sums(forms.row, probe * forms.value, forms.count)
+    order = np.lexsort((products, sums(forms.row, probe, forms.count)))
     before, after = order[:-1], order[1:]
     alike = forms.lengths[before] == forms.lengths[after]
+    alike &= np.abs(products[before] - products[after]) <= ROUNDING * forms.lengths[before]
+    if not alike.any():
+        return keys
     alike &= forms.column[forms.starts[before]] == forms.column[forms.starts[after]]
     first, second = forms.pick(before[alike]), forms.pick(after[alike])
     differs = np.abs(first.value - second.value) > CANCELLED * np.abs(first.value)

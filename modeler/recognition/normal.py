@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate
 from typing import Literal
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, repeated
 from backends.sets.base import ConvexSet
 from modeler.calculus.signs import StatedRows
 from modeler.calculus.symmetry import Symmetry
@@ -32,11 +33,12 @@ class Postsolve:
 
     @staticmethod
     def unasked(count: int) -> Postsolve:
-        return Postsolve(np.broadcast_to(np.intp(-1), count), 0.0)
+        return Postsolve(repeated(np.intp(-1), count), 0.0)
 
     @staticmethod
     def stack(parts: Sequence[Postsolve]) -> Postsolve:
-        parts = [Postsolve.unasked(0), *parts]
+        if len(parts) <= 1:
+            return parts[0] if parts else Postsolve.unasked(0)
         return Postsolve(np.concatenate([p.source for p in parts]), np.concatenate([p.rate for p in parts]))
 
     @property
@@ -118,7 +120,7 @@ class Norms:
     def stack(parts: Sequence[Norms]) -> Norms:
         if len(parts) == 1:
             return parts[0]
-        starts = np.cumsum([0] + [part.count for part in parts])
+        starts = accumulate((part.count for part in parts), initial=0)
         groups = [part.group + start for part, start in zip(parts, starts, strict=False)]
         return Norms(
             Forms.stack([part.inner for part in parts]),
