@@ -13,6 +13,7 @@ from scipy import optimize, stats
 from sklearn import datasets, linear_model
 
 import modeler
+from modeler.lab.files import Folder
 from tests.snippets import run_commands
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -231,7 +232,7 @@ def test_diet():
     price, bounds = [0.25, 0.3, 0.6, 0.35, 0.45, 0.2], [(0, 4)] * 5 + [(1, 4)]
     best, result = (
         optimize.linprog(price, -content, [-2000, -70, -1000, -14], bounds=bounds),
-        solved("18_diet"),
+        solved("00b_diet"),
     )
     assert [*result["servings"], *result.duals["need"]] == near([*best.x, *-best.ineqlin.marginals])
     assert result.to_pandas("servings")["eggs"] == near(0)
@@ -239,14 +240,40 @@ def test_diet():
 
 def test_transport():
     rates = pd.read_csv(EXAMPLES / "transport/rates.csv")["rate"].to_numpy().reshape(3, 4)
-    ship, result = cp.Variable((3, 4), nonneg=True), solved("19_transport")
+    ship, result = cp.Variable((3, 4), nonneg=True), solved("00c_transport")
     limits = cp.sum(ship, axis=1) <= [60, 45, 70], cp.sum(ship, axis=0) == [40, 35, 50, 30]
     assert result.objective == near(least(cp.sum(cp.multiply(rates, ship)), *limits))
     assert result.to_pandas("supply").to_dict() == near({"riverside": -1, "hilltop": -3, "harbour": 0})
 
 
 def test_network():
-    result = solved("20_network")  # the smallest cut has the capacities 6 and 8
+    result = solved("00d_network")  # the smallest cut has the capacities 6 and 8
     prices = result.to_pandas("pipe")
     assert result.objective == near(14)
     assert prices[prices > 0.5].index.tolist() == [("upper", "weir"), ("lower", "tower")]
+
+
+def test_the_course_runs_in_the_order_of_the_menu_and_asks_questions():
+    lessons = re.findall(r"\]\((\w+\.opt)\)", (EXAMPLES / "README.md").read_text())
+    assert lessons == [name for name in Folder(EXAMPLES).models() if "/" not in name]
+    assert all("# Questions:\n# 1. " in (EXAMPLES / name).read_text() for name in lessons)
+
+
+def test_workshop():
+    result = solved("00a_workshop")  # both rows are active
+    assert [result["tables"], result["chairs"], result.duals["wood"]] == near([3, 6, 5])
+    assert [solved("00a_workshop", data={"table_profit": p})["chairs"] for p in (59, 61)] == near([6, 0])
+    assert [solved("00a_workshop", data={"boards": b}).duals["wood"] for b in (35, 37)] == near([5, 0])
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "unknown", "answer"),
+    [
+        ("02_multipliers", {"price": [1, 4]}, "bread", 3),
+        ("05_logistic", {"lambda": 1e6}, "bias", np.log(212 / 357)),
+        ("07_entropy", {"average": 3.5}, "p", [1 / 6] * 6),
+        ("09_portfolio", {"gamma": 0}, "x", 1.0 * (MU.max() == MU)),
+    ],
+)
+def test_answers_to_questions(name, data, unknown, answer):
+    assert solved(name, data=data)[unknown] == near(answer)
