@@ -1,8 +1,11 @@
-"""Minimise a smooth function over a convex set, from a model written in the `.opt` language."""
+"""Continuous optimisation, from a model written in the `.opt` language."""
 
 from __future__ import annotations
 
+import contextlib as _contextlib
 import importlib as _importlib
+import os.path as _path
+import sys as _sys
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
@@ -35,7 +38,6 @@ __all__ = [
     "sweep",
 ]
 
-# Names are imported on first use, so that the command line starts fast and can catch an early Ctrl-C.
 _HOMES = {
     "Certificate": "certificate.record",
     "Explanation": "api.explanation",
@@ -61,3 +63,9 @@ if not _typing.TYPE_CHECKING:  # a type checker would take this to allow any nam
             _importlib.import_module("modeler.installation").secure_backends()
         globals()[name] = getattr(_importlib.import_module(f"modeler.{_HOMES.get(name, 'api.model')}"), name)
         return globals()[name]
+
+    # A program pays for the import here, and not within its first solve. The command imports what it needs
+    # later, where it can catch Ctrl-C. A clash with a user's `backends` is reported on first use.
+    if _path.basename(next(iter(_sys.argv), "")).removesuffix(".exe") not in ("modeler", "-m"):
+        with _contextlib.suppress(__getattr__("ModelError")):
+            __getattr__("solve")

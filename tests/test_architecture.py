@@ -36,7 +36,8 @@ def test_there_is_no_import_cycle():
 
 def test_backends_are_free_of_the_front_end():
     used = {target.split(".")[0] for name in GRAPH if name.startswith("backends") for target in GRAPH[name]}
-    assert used - sys.stdlib_module_names == {"backends", "numpy", "scipy", "clarabel", "highspy"}
+    libraries = {"numpy", "scipy", "clarabel", "highspy", "threadpoolctl"}
+    assert used - sys.stdlib_module_names == {"backends", *libraries}
 
 
 def test_a_stage_imports_only_earlier_ones():

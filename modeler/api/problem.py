@@ -11,6 +11,7 @@ import numpy as np
 
 from backends.arrays import Array
 from backends.sets.base import EmptySet, ProjectionFailed
+from backends.threads import threads_for
 from modeler.certificate.check import certify
 from modeler.certificate.record import Certificate
 from modeler.errors import ModelError
@@ -46,7 +47,7 @@ class Problem:
         return self._solve(Options(self._program, options))
 
     def _solve(self, options: Options) -> Result:
-        with refusing_exhaustion():
+        with refusing_exhaustion(), threads_for(self._prepared.model.work):
             result = solve_prepared(self._program, self._prepared, options)
         return replace(result, _inputs=self._inputs, _origin=self._prepared.model.point)
 

@@ -28,7 +28,8 @@ _UNNAMED = "#"  # begins the name made up for a dimension that has none
 def as_labelled(value: Value) -> Labelled:
     content = value.content
     is_by_columns = isinstance(content, np.ndarray) and np.isfortran(content) and content.shape == value.shape
-    if isinstance(content, Node | np.ndarray) and not (is_by_columns and content.flags.owndata):
+    is_own = isinstance(content, np.ndarray) and content.flags.owndata
+    if isinstance(content, Node | np.ndarray) and not (is_by_columns and is_own):
         if value.uniform is not None:
             check_entries(value.layout.size, "this array")
         entries = np.zeros(value.layout.size) if value.uniform == 0 else value.numbers

@@ -93,7 +93,8 @@ def _affine_quotient(node: Node) -> Quotient | None:
 
 def quotients_under(body: Node) -> list[Quotient]:
     """Those of affine nodes, if the body reads the unknowns in no other way."""
-    waiting, found = [body], []
+    waiting = [body]
+    found: list[Quotient] = []
     for _ in range(_MOST_NODES):
         if not waiting:
             return found

@@ -135,6 +135,9 @@ def _rows(
         known = values is not None and getattr(condition, "kind", "") != "sdd"
         price = shaped((sign if rises else -sign) * values + 0.0) if known and values is not None else None
         room = shaped(slack(condition, point))
-        is_named = any(constraint.labels) and constraint.shape in (np.shape(room), np.shape(price))
+        is_named = any(constraint.labels) and constraint.shape in (
+            np.shape(room),
+            () if price is None else np.shape(price),
+        )
         rows.append(ConstraintRow(line, constraint.label, text, room, price, constraint.labels * is_named))
     return rows

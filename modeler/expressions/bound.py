@@ -11,7 +11,7 @@ from backends.arrays import Array
 from modeler.data.labelled import Labelled, Labels
 from modeler.data.members import Members
 from modeler.errors import Span
-from modeler.expressions.nodes import Node, Point, in_order
+from modeler.expressions.nodes import Linear, Node, Point, in_order
 from modeler.syntax.tree import Expr, Program
 
 
@@ -131,6 +131,13 @@ class BoundModel:
     sets: dict[str, Members] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # on what was read or assumed
     origins: dict[str, str] = field(default_factory=dict)  # what was read for each name with a file
+
+    @property
+    def work(self) -> float:
+        """About how many multiplications the largest step takes in evaluating the model."""
+        nodes = in_order([self.objective, *sides(self.constraints)])
+        maps = [of.cost for node in nodes if isinstance(node, Linear) for of in node.terms.values()]
+        return max(self.point.size, *maps, 0)
 
     def __getstate__(self) -> tuple[list[Node], dict[str, object]]:
         # With children first, a deep graph does not overflow the pickler's stack.

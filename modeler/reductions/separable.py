@@ -13,6 +13,7 @@ from backends.separable import MOST_ROWS, Separable
 from modeler.calculus.ranges import Ranges
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint
+from modeler.expressions.maps import LinearMap
 from modeler.expressions.nodes import Apply, Node, Point, Power
 from modeler.recognition.feasible_set import FeasibleSet
 from modeler.recognition.squares import is_quadratic
@@ -86,7 +87,9 @@ def to_separable(
         return None
     if np.any(np.bincount(np.concatenate([piece.entries for piece in pieces]), minlength=size) != 1):
         return None
-    linear = {child: of for child, of in whole.terms.items() if isinstance(child, Point)}
+    linear: dict[Node, LinearMap] = {
+        child: of for child, of in whole.terms.items() if isinstance(child, Point)
+    }
     if (reduction := to_conic(algebra.linear(1, linear, 0.0), constraints, feasible)) is None:
         return None
     # Bounds that the rows imply keep each term's answer finite. Moved out, they take no row's multiplier.

@@ -17,7 +17,9 @@ def compared(problem, released, unit=1.0):
     if "objective" not in released:
         return {}
     assert now["objective"] == pytest.approx(released["objective"], rel=2e-6, abs=1e-7 * unit)
-    assert now["sets"] == released["sets"]
+    # Nor is a name of its own for a set that had only the general one.
+    general = [name.replace("lp_ball", "intersection") for name in now["sets"]]
+    assert released["sets"] in (now["sets"], general)
     assert now["duals"].keys() == released["duals"].keys()
     differing = {}
     for label, rates in released["duals"].items():
