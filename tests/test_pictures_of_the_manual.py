@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from docs.pictures.draw import HERE, PICTURES
+from docs.pictures.draw import HERE, PAPERS, PICTURES, place
 
 ROOT = Path(__file__).parents[1]
 
@@ -16,11 +16,11 @@ def test_each_picture_is_shown_and_has_its_recipe():
         *(page for top in ("docs", "examples", "benchmarks") for page in (ROOT / top).rglob("*.md")),
     ]
     shown = {
-        Path(link).name
+        (page.parent / link).resolve()
         for page in pages
         for link in re.findall(r"!\[[^\]]*\]\(([^)]+)\)", page.read_text("utf-8"))
     }
-    assert shown == set(PICTURES) == {path.name for path in HERE.glob("*.png")}
+    assert shown == set(map(place, PICTURES)) == {*HERE.glob("*.png"), *PAPERS.glob("*.png")}
 
 
 def test_a_recipe_draws(tmp_path):

@@ -14,6 +14,7 @@ from tests.lab.support import running_browser, running_lab
 
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parents[1] / "examples"
+PAPERS = HERE.parents[1] / "benchmarks" / "papers"
 BOWL = """
 var x, y
 start x = -1.5
@@ -67,6 +68,10 @@ PICTURES: dict[str, Callable[[Path], None]] = {
 }
 
 
+def place(name: str) -> Path:
+    return (PAPERS if name.startswith("papers-") else HERE) / name
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", metavar="NAME", nargs="*", help=f"of {', '.join(PICTURES)}; by default all")
@@ -74,8 +79,8 @@ def main() -> None:
     if unknown := [name for name in names if name not in PICTURES]:
         parser.error(f"there is no picture {unknown[0]}; choose from {', '.join(PICTURES)}")
     for name in names or PICTURES:
-        PICTURES[name](HERE / name)
-        print(f"drew {HERE / name}")
+        PICTURES[name](place(name))
+        print(f"drew {place(name)}")
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     """`options` holds the solve options that were given, as text."""
     parser = _Parser(
         prog="modeler",
-        description="Minimise a smooth function over a convex set, from a model in the .opt language.",
+        description="Solve and explain continuous optimisation models, written in the .opt language.",
         epilog="Exit status: 0 solved or verified, 1 not, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"modeler {modeler.__version__}")
