@@ -255,6 +255,7 @@ class MatrixAtom(Atom):
     hessian_diagonal: Callable[[Array, Array], Array] | None = None
     symmetric: bool = False  # it takes a square matrix, and its curvature holds among symmetric ones
     bordered: bool = False  # more rows lie below that square matrix
+    fewest: int = 1  # rows
     is_eigenvalue: bool = False  # a matrix that is not symmetric is refused
     least: float = -math.inf  # of its values
     printed_gradient: Printed | None = None  # of `f`, the argument and the call

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,12 +14,15 @@ from modeler.atoms.records import (
     CONVEX,
     INCREASING,
     REALS,
+    Atom,
     Cones,
     Forms,
     Parametric,
     Reduction,
     Segments,
 )
+
+ENDS = ("largest", CONVEX), ("smallest", CONCAVE)
 
 
 def _normalised(weights: Array, segments: Segments) -> Array:
@@ -58,9 +61,17 @@ def among_largest(t: Array, segments: Segments, count: float) -> Array:
     return shares
 
 
-def _sum_of_extremes(name: str, side: int, count: float) -> Reduction:
-    count = round(count) if math.isclose(count, round(count), rel_tol=1e-14) else count  # as `0.05 * 60` is
+def counted(name: str, side: int, make: Callable[[str, int, float], Atom]) -> Parametric:
+    """A sum of as many extreme values as the second argument says."""
 
+    def atom(count: float) -> Atom:
+        is_whole = math.isclose(count, round(count), rel_tol=1e-14)  # as `0.05 * 60` is
+        return make(name, side, round(count) if is_whole else count)
+
+    return Parametric(name, atom, (2, 1, 1.5), lambda count: 0 < count < math.inf, "a positive number")
+
+
+def _sum_of_extremes(name: str, side: int, count: float) -> Reduction:
     def chosen(t: Array, segments: Segments) -> Array:
         return among_largest(side * t, segments, count)
 
@@ -91,16 +102,7 @@ def _sum_of_extremes(name: str, side: int, count: float) -> Reduction:
 
 
 RECORDS = [
-    *(
-        Parametric(
-            name,
-            partial(_sum_of_extremes, name, side),
-            examples=(2, 1, 1.5),
-            accepts=lambda count: 0 < count < math.inf,
-            requirement="a positive number",
-        )
-        for name, side in (("sum_largest", CONVEX), ("sum_smallest", CONCAVE))
-    ),
+    *(counted(f"sum_{end}", side, _sum_of_extremes) for end, side in ENDS),
     Reduction(
         name="max",
         domain=REALS,

@@ -11,7 +11,7 @@ from modeler.binding.alignment import aligned
 from modeler.binding.calls import Call
 from modeler.binding.data_functions import diagonal_matrix
 from modeler.binding.pieces import reduce_pieces
-from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, number
+from modeler.binding.values import Layout, NeedsLoop, Value, common_layout, number, owners
 from modeler.errors import Span
 from modeler.expressions import algebra
 from modeler.expressions.maps import Cumsum
@@ -79,6 +79,17 @@ def dot(call: Call) -> Value:
 
 def sumsq(call: Call) -> Value:
     return products.total(_raised(call.argument(), 2, call.span), call.span)
+
+
+def spread(call: Call) -> Value:
+    """`variance` or `std` of a sample."""
+    value, span = call.argument(), call.span
+    if (count := value.layout.item_size) < 2:
+        raise call.refusal("2 or more entries", value.layout, "give it a longer vector")
+    means = algebra.pick(_reduced("mean", value, span).node, owners(value.layout.item_sizes))
+    centred = Value(algebra.subtract(value.node, means), value.layout)
+    variance = arithmetic.scaled(products.total(_raised(centred, 2, span), span), 1 / (count - 1))
+    return variance if call.name == "variance" else _raised(variance, 0.5, span)
 
 
 def _argument_or_factors(call: Call) -> Value | tuple[Value, Value, bool]:

@@ -58,6 +58,9 @@ def atom(call: Call) -> Value:
     if record.is_eigenvalue and value.layout.count is None:
         if not value.layout.size:
             raise call.refusal("one or more rows", value.layout, "make sure that the matrix is not empty")
+        if (order := value.shape[0]) < record.fewest:
+            fix = f"use a second argument from 1 to {order}"
+            raise call.refusal(f"here at least {record.fewest} rows", value.layout, fix)
         if value.is_data:  # which unknowns are symmetric is known only when every constraint has been read
             require_symmetric(value.node, (), call.span)
     return arithmetic.scaled(_of_matrix(name, value, call.span, parameter), sign)

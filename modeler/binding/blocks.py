@@ -112,7 +112,9 @@ def _mismatch(values: Sequence[Value], written: Sequence[tree.Expr], axis: int) 
     names = [f"`{expr.span.excerpt}`" for expr in written]
     fix = f"give both the same number of {unit}"
     if axis == _ACROSS and all(map(is_column, values)):
-        fix = "a vector is a column; to join vectors end to end, write `vstack(...)`"
+        vector = written[not values[0].shape].span.excerpt
+        row = f"{vector}'" if vector.isidentifier() else f"({vector})'"
+        fix = f"a vector is a column; for a row, write `{row}`, and to join vectors end to end, `vstack(...)`"
     elif not all(value.shape for value in values):
         fix = "a scalar is 1 by 1; for a larger block, write `zeros(m, n)`, `c * ones(m, n)` or `c * eye(n)`"
     elif second[axis] == first[1 - axis]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -60,7 +59,7 @@ BUILTINS: dict[str, Builtin] = {
     "sign": Builtin(reported.sign),
     "inv": Builtin(reported.inv),
     "ismax": Builtin(reported.ismax, 1, 2),
-    "eigproj": Builtin(reported.eigproj),
+    "eigproj": Builtin(reported.eigproj, 1, 2),
     "ones": Builtin(data.filled(1.0), 1, None),
     "zeros": Builtin(data.filled(0.0), 1, None),
     "eye": Builtin(data.eye),
@@ -69,9 +68,9 @@ BUILTINS: dict[str, Builtin] = {
     "ceil": Builtin(data.entrywise(np.ceil)),
     "normal_quantile": Builtin(data.entrywise(data.normal_quantile)),
     "ifelse": Builtin(lambda call: loops.choose(call.expr, call.scope), 3, 3),
-    "std": Builtin(data.statistic(partial(np.std, ddof=1), 2, "norm({0} - mean({0})) / sqrt(n - 1)")),
-    "variance": Builtin(data.statistic(partial(np.var, ddof=1), 2, "sumsq({0} - mean({0})) / (n - 1)")),
-    "median": Builtin(data.statistic(np.median, 1)),
+    "std": Builtin(arrays.spread),
+    "variance": Builtin(arrays.spread),
+    "median": Builtin(data.median),
     "cov": Builtin(data.cov),
     "rand": Builtin(data.random, 0, None),
     "randn": Builtin(data.random, 0, None),

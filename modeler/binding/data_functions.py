@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -65,23 +64,17 @@ def normal_quantile(probabilities: Array) -> Array:
     return ndtri(probabilities)
 
 
-def statistic(function: Callable[..., Any], fewest: int, of_unknowns: str = "") -> Callable[[Call], Value]:
-    """One number from all the entries. `of_unknowns` spells it for an argument that is not data."""
-
-    def lower(call: Call) -> Value:
-        value = call.argument()
-        if not value.is_data:
-            name = call.expr.arguments[0].span.excerpt
-            name = name if name.isidentifier() else f"({name})"
-            fix = f"for `n` unknowns, write `{of_unknowns.format(name)}`" if of_unknowns else "give it data"
-            raise call.refusal("only data", f"`{name}`, which depends on the unknowns", fix)
-        layout = value.layout
-        if layout.item_size < fewest:
-            raise call.refusal(f"{fewest} or more entries", layout, "give it a longer vector")
-        samples = value.numbers.reshape(layout.items, layout.item_size)
-        return Value(function(samples, axis=1), Layout(count=layout.count))
-
-    return lower
+def median(call: Call) -> Value:
+    value = call.argument()
+    if not value.is_data:
+        given = f"`{call.expr.arguments[0].span.excerpt}`, which depends on the unknowns"
+        fix = "it is not convex; `sum_largest(x, k) / k` is the mean of the `k` largest entries, and is"
+        raise call.refusal("only data", given, fix)
+    layout = value.layout
+    if not layout.item_size:
+        raise call.refusal("one or more entries", layout, "give it a longer vector")
+    samples = value.numbers.reshape(layout.items, layout.item_size)
+    return Value(np.median(samples, axis=1), Layout(count=layout.count))
 
 
 def cov(call: Call) -> Value:

@@ -7,6 +7,7 @@ A weighted sum of the entries of `inv(X)` is such a fraction if the weights form
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import Unknown
 from modeler.expressions.maps import LinearMap
-from modeler.expressions.nodes import Inverse, Linear, MatMul, MatrixFunction, Multiply, Node, in_order
+from modeler.expressions.nodes import Apply, Inverse, Linear, MatMul, MatrixFunction, Multiply, Node, in_order
 
 _MOST_FRACTIONS = 2000  # each is a node of its own, and a semidefinite cone
 
@@ -26,9 +27,26 @@ def with_fractions(roots: list[Node], unknowns: list[Unknown]) -> list[Node]:
         if isinstance(node, Inverse):
             for item in range(node.size // node.order**2):
                 require_symmetric(_matrix(node, item), unknowns, node.span)
+    roots = algebra.rewrite(roots, lambda old, new: _by_eigenvalues(new))
     # Sums take in the inverses that they weigh. Any other parent needs each entry.
     roots = algebra.rewrite(roots, lambda old, new: _summed(new) if isinstance(new, Linear) else new)
     return algebra.rewrite(roots, lambda old, new: _summed(new) if isinstance(new, Inverse) else new)
+
+
+def _by_eigenvalues(node: Node) -> Node:
+    """`logdet`, `lambda_max` or the spectral norm of an inverse, from the matrix itself."""
+    if not (isinstance(node, MatrixFunction) and isinstance(inverse := node.operand, Inverse)):
+        return node
+    if node.shape != (inverse.order, inverse.order):
+        return node
+    if node.kind == "logdet":
+        return algebra.scale(replace(node, operand=inverse.operand), -1.0)
+    if node.kind not in ("lambda_max", "spectral"):
+        return node
+    opposite = replace(node, operand=algebra.scale(inverse.operand, -1.0), kind="lambda_max")
+    # Unlike a reciprocal, the logarithm says that the least eigenvalue is positive.
+    logarithm = Apply(1, algebra.scale(opposite, -1.0), "log", span=inverse.span)
+    return Apply(1, algebra.scale(logarithm, -1.0), "exp", span=node.span)
 
 
 def _summed(node: Node) -> Node:

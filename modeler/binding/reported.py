@@ -29,22 +29,30 @@ def sign(call: Call) -> Value:
     )
 
 
+def _count(call: Call, example: str) -> float:
+    count = call.data(1).numbers if call.expr.arguments[1:] else np.ones(1)
+    if count.size != 1 or not 0 < count[0] < np.inf:
+        raise call.refusal("one positive number as its count", "something else", f"write `{example}`")
+    return float(count[0])
+
+
 def ismax(call: Call) -> Value:
     value = call.argument()
-    count = call.data(1).numbers if call.expr.arguments[1:] else np.ones(1)
-    if count.size != 1 or not count[0] > 0:
-        raise call.refusal("one positive number as its count", "something else", "write `ismax(v, 2)`")
-    return _reported(call, value, partial(_first_peaks, value.layout.item_size, count[0]))
+    return _reported(call, value, partial(_first_peaks, value.layout.item_size, _count(call, "ismax(v, 2)")))
 
 
 def eigproj(call: Call) -> Value:
     value = call.argument()
     call.require_square(value.layout)
-    return _reported(call, value, partial(_projectors, value.shape[0]))
+    return _reported(call, value, partial(_projectors, value.shape[0], _count(call, "eigproj(M, 2)")))
 
 
 def inv(call: Call) -> Value:
     value = call.argument()
+    if len(value.shape) < 2:
+        raise call.refusal(
+            "a square matrix", value.layout, "for the reciprocal of each entry, write `1 ./ x`"
+        )
     call.require_square(value.layout)
     order = value.shape[0]
     inverse = Inverse(value.layout.size, value.node, partial(_inverses, order), order, span=call.span)
@@ -57,10 +65,10 @@ def _first_peaks(width: int, count: float, entries: Array) -> Array:
     return among_largest(entries, Segments(np.full(entries.size // width, width)), count)
 
 
-def _projectors(order: int, entries: Array) -> Array:
+def _projectors(order: int, count: float, entries: Array) -> Array:
     if not entries.size or not np.isfinite(entries).all():
         return entries * np.nan
-    return np.ravel([leading_projector(matrix) for matrix in entries.reshape(-1, order, order)])
+    return np.ravel([leading_projector(matrix, count) for matrix in entries.reshape(-1, order, order)])
 
 
 def _inverses(order: int, entries: Array) -> Array:

@@ -149,9 +149,14 @@ class Prover:
 
     def _blocker(self, node: Node) -> Node:
         """Go down while some child is neither convex nor concave, or counts with the wrong sign."""
+        outer = None  # the last function on the way, which needs no particular sign of what is inside it
         while True:
             deeper = [c for c in node.children if not np.logical_or(*self.curvature(c)).all()]
-            if not deeper and isinstance(node, Linear):
+            if not isinstance(node, Linear):
+                outer = node
+            elif not deeper and outer:
+                return outer
+            elif not deeper:
                 terms = node.terms.items()
                 deeper = [c for c, of in terms if not self._by_terms(Linear(node.size, {c: of}))[0].all()]
             if not deeper:

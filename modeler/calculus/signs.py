@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from backends.arrays import EPS, Array, Matrix
-from modeler.expressions import algebra
+from modeler.expressions import algebra, composing
 from modeler.expressions.maps import Interval
 from modeler.expressions.nodes import Node
 
@@ -73,7 +73,13 @@ class StatedRows:
         [of] = algebra.as_linear(node).terms.values()
         offset = algebra.offset_of(node)
         low, high = (end + offset for end in of.interval(*(end[: of.columns] for end in self.box)))
-        if not self.lower.size or not can_write_out(node):
+        if not can_write_out(node):
+            return low, high
+        rows = coefficients(node, len(self.box[0]))[:, :-1]
+        # Written out, terms cancel that the map bounds apart, as in `sum(x) - x`.
+        least, most = composing.times(rows).interval(*self.box)
+        low, high = np.fmax(low, least + offset), np.fmin(high, most + offset)
+        if not self.lower.size:
             return low, high
         stated, order, directions = self._sorted
         rows = coefficients(node, stated.shape[1])[:, :-1]

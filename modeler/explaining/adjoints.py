@@ -109,6 +109,8 @@ _CALLS: dict[str, Callable[[Term, Term, Term], Term]] = {
     "mean": lambda f, a, w: w / multiply(a.shape),
     "prod": lambda f, a, w: w * _of_product(a),
     "sumsq": lambda f, a, w: w * a * 2,
+    "variance": lambda f, a, w: w * 2 * (a - call("mean", a)) / (multiply(a.shape) - 1),
+    "std": lambda f, a, w: w * (a - call("mean", a)) / f / (multiply(a.shape) - 1),
     "norm": lambda f, a, w: w * _of_norm(f),
     "min": lambda f, a, w: w * call("ismax", -a),
     "trace": lambda f, a, w: w * call("eye", a.shape[0]),

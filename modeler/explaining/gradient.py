@@ -19,7 +19,8 @@ _MEANINGS = {
     "inv": "`inv(M)` is the inverse of the matrix `M`",
     "sign": "`sign(t)` is -1, 0 or 1 for each entry",
     "ismax": "`ismax(v)` is 1 at the largest entry of `v` and 0 elsewhere (`ismax(v, k)`: at `k` entries)",
-    "eigproj": "`eigproj(M)` is `v @ v'` for a unit eigenvector `v` of the largest eigenvalue of `M`",
+    "eigproj": "`eigproj(M)` is `v @ v'` for a unit eigenvector `v` of the largest eigenvalue of `M` "
+    "(`eigproj(M, k)`: the sum for `k` eigenvalues)",
     "polar": "`polar(M)` is `U @ V'`, where the columns of `U` and `V` are the singular vectors of `M`",
     "leading": "`leading(M)` is `u @ v'`, where `u` and `v` belong to the largest singular value of `M`",
 }

@@ -25,7 +25,14 @@ from modeler.calculus.ranges import Ranges
 from modeler.calculus.symmetry import Symmetry
 from modeler.errors import ModelError
 from modeler.expressions import algebra
-from modeler.expressions.bound import BoundConstraint, BoundModel, Comparison, GivenStart, MatrixCondition
+from modeler.expressions.bound import (
+    BoundConstraint,
+    BoundModel,
+    Comparison,
+    GivenStart,
+    MatrixCondition,
+    sides,
+)
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.nodes import MatrixFunction, in_order
 from modeler.pipeline.infeasibility import why_infeasible
@@ -80,10 +87,20 @@ class CompiledProblem:
     def suits_a_solver(self) -> bool:
         """Whether a conic solver would take seconds, and so can serve as a second opinion."""
         conditions = [c for constraint in self.model.constraints for c in constraint.conditions]
-        sides = [s for c in conditions if isinstance(c, Comparison) for s in (c.left, c.right)]
+        compared = [s for c in conditions if isinstance(c, Comparison) for s in (c.left, c.right)]
         orders = [c.order for c in conditions if isinstance(c, MatrixCondition)]
-        orders += [sum(n.shape) for n in in_order([self._minimised, *sides]) if isinstance(n, MatrixFunction)]
+        orders += [
+            sum(n.shape) for n in in_order([self._minimised, *compared]) if isinstance(n, MatrixFunction)
+        ]
         return 0 < self.model.point.size <= _MOST_FOR_SOLVER and max(orders, default=0) <= _LARGEST_ORDER
+
+    @cached_property
+    def may_invert_singular(self) -> bool:
+        """Whether a fraction `B' @ inv(X) @ B` has so few columns that it stays finite at a singular `X`."""
+        nodes = in_order([self._minimised, *sides(self.model.constraints)])
+        return any(
+            isinstance(n, MatrixFunction) and n.atom.bordered and n.shape[0] < 2 * n.shape[1] for n in nodes
+        )
 
     @cached_property
     def conic(self) -> ConicReduction | None:

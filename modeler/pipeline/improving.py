@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from modeler.certificate.conic import DualBound
 
 _ROUNDED = 1e-11  # the violation that rounding may leave
+_SHARES = np.logspace(-14, -6, 9)
 _TIGHTER = 100  # the factor on the tolerance of each further run, of which there are two
 
 # Runs the method again from a point of the model's unknowns, to a tolerance, counting on from an outcome.
@@ -67,6 +68,8 @@ class Improver:
             point = point + evidence.step
             if self.resume is not None:
                 yield self.resume(outcome, point, settings.tol)
+        if not evidence.verified and self.bound is not None:
+            yield from self._inward()
         may_refine = (
             settings.polish is not False
             and outcome.iterations != self._most_iterations
@@ -77,6 +80,20 @@ class Improver:
         while self.resume is not None and not evidence.verified and self._further_runs < 2:
             self._further_runs += 1
             yield self.resume(outcome, outcome.point, settings.tol / _TIGHTER**self._further_runs)
+
+    def _inward(self) -> Iterator[Outcome]:
+        """The best `X` of `y' @ inv(X) @ y` may be singular, where only the cones have a value.
+
+        By convexity, a small share of a feasible point inside the domain costs at most that share.
+        """
+        problem, point = self.problem, self.outcome.point
+        if not problem.may_invert_singular or (inside := next(problem._samples(), None)) is None:
+            return
+        blends = (point + share * (inside - point) for share in _SHARES)
+        feasible = (x for x in blends if problem.violation(x) <= self.settings.tol / 10)
+        valued = [(value, x) for x in feasible if np.isfinite(value := problem._sign * problem.value(x))]
+        if valued:
+            yield moved(self.outcome, problem, min(valued, key=lambda pair: pair[0])[1])
 
     def _refined(self, point: Array) -> Array | None:
         """With a tie-break, follows the minimisers of the objective plus a falling multiple of it."""

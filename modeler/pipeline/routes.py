@@ -45,7 +45,7 @@ def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | 
     if route := _dual_route(problem):
         return route
     route = general_route(problem)
-    return route and (_kink_route(route.reduction) or route)
+    return None if route is None else _kink_route(route.reduction) or route
 
 
 def _dual_route(problem: CompiledProblem) -> DirectRoute | None:
@@ -54,13 +54,13 @@ def _dual_route(problem: CompiledProblem) -> DirectRoute | None:
     reason = (
         "The objective is strictly convex in each unknown apart, and the rows are few: the dual is small."
     )
-    return form and DirectRoute("dual-newton", reason, form.reduction, form)
+    return None if form is None else DirectRoute("dual-newton", reason, form.reduction, form)
 
 
 def _kink_route(reduction: ConicReduction) -> DirectRoute | None:
     found = eliminated(reduction.program)
     reason = "The data is tall and dense, and only the few rows at a kink or a limit enter a Newton step."
-    return found and DirectRoute("ssnal", reason, reduction, found)
+    return None if found is None else DirectRoute("ssnal", reason, reduction, found)
 
 
 def _perspective_route(problem: CompiledProblem) -> DirectRoute | None:
@@ -74,9 +74,10 @@ def _perspective_route(problem: CompiledProblem) -> DirectRoute | None:
             ratios += quotients_under(node.left) + quotients_under(node.right)
     divisors = [ratio.divisor for ratio in ratios if algebra.is_affine(ratio.divisor)]
     reaches_zero = any(np.any(problem.prover.ranges.signed(divisor)[0] == 0) for divisor in divisors)
+    reaches_zero = reaches_zero or problem.may_invert_singular
     if not (reaches_zero and problem.suits_a_solver and problem._compiled.product_cost <= _MOST_DATA):
         return None
-    reason = "A divisor in the objective may be 0, which does no harm in its conic form."
+    reason = "A divisor in the objective may be 0 or singular, which does no harm in its conic form."
     return DirectRoute("clarabel", reason, problem.conic) if problem.conic else None
 
 
@@ -127,8 +128,10 @@ def _named(problem: CompiledProblem, settings: Settings, options: list[str]) -> 
         )
     reason = f"{SOLVERS[settings.method]} was asked for."
     if settings.method in _NEEDS:
-        is_dual = settings.method == "dual-newton"
-        route = _dual_route(problem) if is_dual else problem.conic and _kink_route(problem.conic)
+        if settings.method == "dual-newton":
+            route = _dual_route(problem)
+        else:
+            route = None if problem.conic is None else _kink_route(problem.conic)
         if route is None:
             raise BadOption("method", f"{method} needs {_NEEDS[settings.method]}", "leave `method` out")
         return replace(route, reason=reason)

@@ -177,7 +177,8 @@ class Starter:
 def _shortfall(condition: DomainCondition, margin: float) -> Node:
     node = condition.node
     if isinstance(node, MatrixFunction):
-        short = algebra.shift(node.operand, -margin * np.eye(node.shape[0]).reshape(-1))
+        identity = np.eye(node.shape[1]).reshape(-1)  # any rows below the square matrix are free
+        short = algebra.shift(algebra.pick(node.operand, np.arange(identity.size)), -margin * identity)
     else:
         below = algebra.shift(algebra.scale(node.operand, -1.0), condition.least + margin)
         short = Apply(below.size, below, "pos")

@@ -6,6 +6,7 @@ import pytest
 import modeler
 
 DATA = "param v = [3, -4, 1, 2], p = [1, 2, 4], M = [[2, 1], [1, 2]], R = [[3, 4], [0, 12]]\n"
+CUBIC = "let V = [(i / 100)^k for i in -100..100, k in 0..3]\nvar w[201]"
 
 
 @pytest.mark.parametrize(
@@ -20,6 +21,7 @@ DATA = "param v = [3, -4, 1, 2], p = [1, 2, 4], M = [[2, 1], [1, 2]], R = [[3, 4
         ("10 * sum_largest(v, 2) + sum_smallest(v, 2.5)", 48),
         ("sum_largest(v, 0.1 * 30 + 1)", 2),
         ("sum(cummax(-v))", 9),
+        ("10 * lambda_sum_largest(M, 1.5) + lambda_sum_smallest(M, 2)", 39),
         ("asin(0.5) + 10 * acos(0.5)", 3.5 * np.pi),
         ("log2(8) + log10(0.01) + lgamma(5) + 0 * log2(0)", 1 + np.log(24)),
     ],
@@ -35,6 +37,16 @@ def test_on_data(formula, value):
         ("var X[2, 2] symmetric\nminimize trace(M @ inv(X)) + trace(X)", 2 + 2 * 3**0.5),
         ("var y[2], t\nminimize y' @ inv(t * M) @ y + t\nsubject to sum(y) == 6", 2 * 6**0.5),
         ("var w[3]\nminimize sum(w)\nsubject to p' @ inv(diag(w)) @ p <= 1", 49),
+        ("var w[3]\nminimize logdet(inv(diag(w)))\nsubject to p @ w <= 3", np.log(8)),
+        ("var w[3]\nminimize lambda_max(inv(diag(w)))\nsubject to p @ w <= 1", 7),
+        ('var t\nminimize t\nsubject to norm(inv(t * M), "spectral") <= 0.5', 2),
+        ("var x[3]\nminimize lambda_sum_largest(diag(x), 2)\nsubject to p @ x >= 14; x[1] == x[3]", 4),
+        ("var x[2]\nminimize variance(vstack(x, 0, 6))", 6),
+        ("var x[2]\nmaximize sum(x)\nsubject to std(vstack(x, 0, 0)) <= 1", 2 * 3**0.5),
+        # In these the best matrix is singular.
+        ("var X[3, 3] symmetric\nminimize p' @ inv(X) @ p + trace(X)", 2 * 21**0.5),
+        ("var X[3, 3] symmetric\nminimize p' @ inv(X) @ p\nsubject to trace(X) == 1e6", 21e-6),
+        (f"{CUBIC}\nminimize inv(V' @ diag(w) @ V)[3, 3]\nsubject to w in simplex", 4),
         ("var x[3]\nmaximize sum_smallest(x, 2)\nsubject to p @ x <= 7; x >= 0", 7 / 3),
         ("var a, b\nmaximize a + b\nsubject to lgamma(a) + lgamma(b) <= 2 * log(6); a >= 1; b >= 1", 8),
         ("var x, y\nmaximize x + y\nsubject to asin(x) + asin(y) <= pi / 3; 0 <= x <= 1; 0 <= y <= 1", 1),
@@ -43,6 +55,16 @@ def test_on_data(formula, value):
 def test_in_a_model(model, best):
     result = modeler.solve(DATA + model)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=2e-6))
+
+
+def test_an_inverse_that_has_no_value_on_the_set():
+    with pytest.raises(modeler.ModelError, match="inside the domain of `inv`"):
+        modeler.solve("var X[2, 2] symmetric; minimize trace(inv(X)); subject to X << -eye(2)")
+
+
+def test_a_method_may_run_up_to_a_singular_matrix():
+    model = f"{CUBIC}\nminimize inv(V' @ diag(w) @ V)[3, 3]\nsubject to w in simplex"
+    assert 4 <= modeler.solve(model, method="sgp", max_iter=300).objective < 4.1
 
 
 def test_a_bound_on_an_eigenvalue_has_its_price():
@@ -62,6 +84,8 @@ def test_a_bound_on_an_eigenvalue_has_its_price():
         ("trace(inv(X))", "inv(X)", "`inv` takes a symmetric", "`symmetric`"),
         ("sum(inv(ones(2, 2)))", "inv(ones(2, 2))", "singular", "change the data"),
         ("sum_largest(x, 4)", "sum_largest(x, 4)", "at least 4 entries", "to 3"),
+        ("lambda_sum_largest(M, 3)", "lambda_sum_largest(M, 3)", "at least 3 rows", "to 2"),
+        ("sum(inv(x))", "inv(x)", "square matrix", "1 ./ x"),
         ("sum_smallest(x, 0)", "sum_smallest(x, 0)", "a positive number", "sum_smallest(x, 2)"),
         ("sum_largest(x, x[1])", "x[1]", "only data", "numbers"),
         ("sum(rownorms(x))", "rownorms(x)", "a matrix", "norm("),

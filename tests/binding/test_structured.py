@@ -135,7 +135,7 @@ def test_the_new_names_stay_free():
         ("▸reshape(X, 2, 4)", "9 entries, not 8"),
         ("▸reshape(X, 9)", "vec(X)"),
         ("▸conv(X, x)", "two vectors"),
-        ("▸std(x)", "norm(x - mean(x))"),
+        ("▸median(x)", "sum_largest(x, k)"),
         ("▸variance([1])", "2 or more entries"),
     ],
 )

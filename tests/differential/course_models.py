@@ -20,6 +20,8 @@ class CourseVectorModel(VectorModel):
             (self.pick(f"norm({r}, {p})", f"sum(abs{r}^{p})^(1 / {p})"), cp.pnorm(value, p)),
             (f"sum_largest(abs{r}, {k})", cp.sum_largest(cp.abs(value), k)),
             (f"sum_largest(x, {k}) - sum_smallest(x, {k})", cp.sum_largest(x, k) - cp.sum_smallest(x, k)),
+            (f"std{r}", cp.std(value, ddof=1)),
+            (f"variance{r}", cp.var(value, ddof=1)),
             ("sum(cummax(x) - x)", cp.sum(cp.cummax(x) - x)),
             ("sum(expm1(x) - x)", cp.sum(cp.exp(x) - 1 - x)),
         )
@@ -93,6 +95,9 @@ class CourseSymmetricModel(SymmetricModel):
             self.require(limits, f"lambda_min(x) >= {least}; lambda_max(x) <= 1")
         inverse = "trace(x) + trace(inv(x)) / 9", cp.trace(x) + cp.tr_inv(x) / 9
         spread = "lambda_max(x) - lambda_min(x)", cp.lambda_max(x) - cp.lambda_min(x)
+        if self.pick(True, False):
+            ends = cp.lambda_sum_largest(x, self.n - 1) - cp.lambda_sum_smallest(x, self.n - 1)
+            spread = "lambda_sum_largest(x, n - 1) - lambda_sum_smallest(x, n - 1)", ends
         return [*super()._objective(*extras), self.pick(spread, *[inverse] * bool(extras))]
 
 

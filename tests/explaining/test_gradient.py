@@ -75,6 +75,7 @@ OBJECTIVES = [
     "sumsq(vstack(X, x', row))",
     "sumsq([[S, x], [x', t]] @ X) + sum([[X, z], [row, 1]] .^ 3) + sum([[x', t]]) + sum(vstack(x, t))",
     "sum(sin(vec(X)) .* (1..12)) + sumsq(reshape(X, n, m) @ z) + sumsq(reshape(z, 2, 2) @ [1, t])",
+    "std(A @ x) + variance(X) + sum(std(X[i, :]) for i in 1..m) + lambda_sum_largest(S, 2)",
     "vec(t)[1]^2 + std(b) * t + median(b) * variance(b) * t",
     "sumsq(kron(A, S) @ vec(Q)) + sum(sin(kron(X, Q))) + sum(kron(x, z)^3) + sum(sin(kron(x', z)))",
     "sum(sin(kron(X, x'))) + kron(x', z') @ vec(A) + sumsq(kron(t, x)) + sum(kron(x, S) .^ 3)",

@@ -51,6 +51,7 @@ SOLVED = [
     (VECTOR.format("minimize c @ x", "harmean(x) >= 1"), (3 + 2**0.5) ** 2 / 3),
     (VECTOR.format("maximize c @ x", "sum(abs(x)^3)^(1/3) <= 1"), (9 + 2**1.5) ** (2 / 3)),
     (VECTOR.format("maximize c @ x", "x / sum(x) <= 0.5; x >= 0; 1 <= sum(x) <= 2"), 6),
+    (VECTOR.format("minimize sum(x)", "x ./ (1 + 0.1 * (sum(x) - x)) >= 2; x >= 0"), 10),
     (VECTOR.format("minimize x[3]", "c @ x / norm(x) >= 21^0.5 * 0.6; x[1] == 1; x[2] == 0"), RATIO),
     (PAIR.format("maximize sum(q .* log(1 + g .* p ./ q))", SHARED), np.log(10)),
     (PAIR.format("maximize sum(q[i] * log2(1 + g[i] / (2 * q[i])) for i in 1..3)", SHARED), 3),
