@@ -75,6 +75,10 @@ OBJECTIVES = [
     "sumsq(vstack(X, x', row))",
     "sumsq([[S, x], [x', t]] @ X) + sum([[X, z], [row, 1]] .^ 3) + sum([[x', t]]) + sum(vstack(x, t))",
     "sum(sin(vec(X)) .* (1..12)) + sumsq(reshape(X, n, m) @ z) + sumsq(reshape(z, 2, 2) @ [1, t])",
+    "sum(asin(sin(x) / 2) + acos(cos(x) / 3) + log2(1 + x^2) + log10(2 + x^2))",
+    "sum(lgamma(1 + x^2) + digamma(1 + x^2) + expm1(x)) + geomean(1 + z^2) + harmean(1 + x^2)",
+    "sum_largest(z, 2) - sum_smallest(x, 2) + sum(cummax(z)) + sum(rownorms(X)) + sum(colnorms(X))",
+    "lambda_max(S) - lambda_min(S) - lambda_sum_smallest(S, 1.5) + trace(inv(S + 9 * eye(n)))",
     "std(A @ x) + variance(X) + sum(std(X[i, :]) for i in 1..m) + lambda_sum_largest(S, 2)",
     "vec(t)[1]^2 + std(b) * t + median(b) * variance(b) * t",
     "sumsq(kron(A, S) @ vec(Q)) + sum(sin(kron(X, Q))) + sum(kron(x, z)^3) + sum(sin(kron(x', z)))",
@@ -98,9 +102,7 @@ def test_it_can_be_pasted_back(objective):
 
 
 def test_every_function_of_unknowns_is_covered():
-    data_only = (
-        "ones zeros eye mod floor ceil normal_quantile std variance median cov rand randn sign inv ismax"
-    )
+    data_only = "ones zeros eye mod floor ceil normal_quantile median cov rand randn sign ismax eigproj"
     written = " ".join(OBJECTIVES)
     assert [name for name in BUILTINS if name not in data_only.split() and f"{name}(" not in written] == []
 
