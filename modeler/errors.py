@@ -117,6 +117,8 @@ class ModelError(Exception):
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A question naming the known word within two edits (one for a short word), or nothing."""
+    if word.isdecimal():  # one year or id is no misspelling of another
+        return ""
     allowed = 1 if len(word) <= 3 else 2
     near = [
         (_edit_distance(word.lower(), name.lower()), name)

@@ -331,6 +331,10 @@ class _Checker:
             fix = f"`{word}` exists only inside the brackets that hold its `for`; move this part into them"
         elif word in self.functions:
             fix = f"`{word}` is a function, so it takes parentheses: `{word}(...)`"
+        elif over := [
+            each for each, it in self.scope.items() if it.kind == "set" and each[0].lower() == word != each
+        ]:
+            fix = f"for an index, add `for {word} in {over[0]}`; for data, declare `param {word}`"
         else:
             fix = suggestions.for_value(word, [*self.scope, *self.ahead], CONSTANTS)
         return ModelError(f"`{word}` is not declared", name.span, fix)

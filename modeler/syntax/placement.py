@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from itertools import takewhile
 
 from modeler.errors import ModelError, Span
@@ -53,6 +55,14 @@ def _check_tuple(parts: tree.Tuple, parent: tree.Expr | tree.Statement) -> None:
     if not fits:
         listed = f"[{parts.span.text[1:-1]}]" if parts.span.excerpt == parts.span.text else "[1, 2]"
         fix = f"for a vector, write `{listed}`; a set of pairs looks like `{{(a, b), (b, c)}}`"
+        if found := re.search(r"(?<![\w.,])(\d+),(\d+)(?![\w,])", parts.span.text):
+            start = parts.span.start + found.start()
+            is_grouped = len(found[2]) == 3 and len(found[1]) <= 3 and found[1][0] != "0"
+            spelt = f"`{found[1]}{found[2]}` or " * is_grouped + f"`{found[1]}.{found[2]}`"
+            is_formula = len(parts.items) == 2 and not all(isinstance(e, tree.Number) for e in parts.items)
+            if is_formula and not isinstance(parent, tree.IndexSet):
+                span = replace(parts.span, start=start, end=start + len(found[0]))
+                raise ModelError("a number cannot hold a comma", span, f"write {spelt}")
         if isinstance(parent, tree.IndexSet):
             fix = f"write the members in braces, as in `{{{listed[1:-1]}}}`"
         raise ModelError("parentheses do not make a list", parts.span, fix)

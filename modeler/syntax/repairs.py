@@ -63,7 +63,36 @@ def _unit(found: Match) -> Advice:
 
 
 def _named_objective(found: Match) -> Advice:
-    return "an objective is a formula alone, without a name", f"write `{found['sense']} {found['formula']}`"
+    sense = "maximize" if found["sense"].lower().startswith("max") else "minimize"
+    return "an objective is a formula alone, without a name", f"write `{sense} {found['formula']}`"
+
+
+def _power_of_function(found: Match) -> Advice:
+    fix = f"write `{found['function'].replace('ln', 'log')}{found['argument']}^{found['power']}`"
+    return "a power follows the function's argument", fix
+
+
+def _bars(found: Match) -> Advice:
+    if re.search(r"\b(if|for)\b", found.string[: found.start()]):
+        return None  # they may join conditions
+    order = f", {found['order']}" if found["order"] not in (None, "2") else ""
+    function = "norm" if found["bar"] != "|" else "abs"
+    return (
+        "bars are not brackets",
+        f"write `{function}({found['inside'].strip()}{order})`",
+    )
+
+
+def _indexed_label(found: Match) -> Advice:
+    loops, relation = found["loops"], found["relation"]
+    if not re.search(r"\bfor\b", re.sub(f"{_ROUND}|{_SQUARE}", "", relation)):
+        if not all(" in " in loop for loop in loops.split(",")):
+            return None
+        relation += f" for {loops}"
+    return (
+        "a family of constraints uses `for`",
+        f"write `{found['name']}: {relation}`",
+    )
 
 
 def _loose_factor(found: Match) -> Advice:
@@ -111,7 +140,9 @@ def _bounds(found: Match) -> Advice:
 
 def _indexed_shape(found: Match) -> Advice:
     axes = re.sub(rf"{_NAME} +(in|∈) +", "", found["axes"])
-    fix = f"write `{found['name']}[{axes}]`"
+    indices = ", *".join(re.findall(rf"({_NAME}) +(?:in|∈) ", found["axes"]))
+    bounds = re.sub(rf"(?<=\w)\[{indices}\]", "", found["bounds"])  # `<= cap[i]` bounds by the whole of `cap`
+    fix = f"write `{found['name']}[{axes}]{bounds}`"
     return "a shape lists sizes, ranges or sets in square brackets, without indices", fix
 
 
@@ -159,8 +190,8 @@ _REPAIRS: tuple[tuple[str, str, Callable[[Match], Advice]], ...] = (
     ),
     ("", r"(?<![\w.])[1-9]\d{0,2}(?P<mark>\.)\d{3}(?:\.\d{3})+(?!\w)", _digit_groups),
     (
-        "MINIMIZE MAXIMIZE",
-        rf"(?P<sense>m\w+) +{_NAME} ?\([\w, ]*\) *:?=(?!=) *"
+        "",
+        rf"(?<![\w.])(?P<sense>(?i:m(?:in|ax)(?:imi[sz]e)?)) +{_NAME} ?(?:\([\w, ]*\))? *:?=(?!=) *"
         r"(?P<formula>[^;]*?[^;\s])(?= *(?:$|;|subject|s\.t\.))",
         _named_objective,
     ),
@@ -175,7 +206,8 @@ _REPAIRS: tuple[tuple[str, str, Callable[[Match], Advice]], ...] = (
     ("VAR", rf"{_DECLARED} +non-?neg(?:ative)?\b", _bounds),
     (
         "VAR PARAM",
-        rf"(?P<name>{_NAME}) ?(?:\{{|\[(?=[^\]]* (?:in|∈) ))(?P<axes>[^\]{{}}:]*)[\]}}]",
+        rf"(?P<name>{_NAME}) ?(?:\{{|\[(?=[^\]]* (?:in|∈) ))(?P<axes>[^\]{{}}:]*)[\]}}]"
+        rf"(?P<bounds>(?:,? *[<>]= *(?:{_OPERAND}|{_SCALAR}))*)",
         _indexed_shape,
     ),
     (
@@ -185,6 +217,18 @@ _REPAIRS: tuple[tuple[str, str, Callable[[Match], Advice]], ...] = (
     ),
     ("SET", rf"set +(?P<name>{_NAME}) *:?= *\{{(?P<members>[^{{}}()]*'[^{{}}()]*)\}}", _unbraced),
     ("PARAM", r"= *(?P<entries>\{[-\d., ]+\}|-?[\d.]+(?:, +-?[\d.]+)+)(?= *(?:$|;))", _unbracketed),
+    (
+        "",
+        rf"(?<![\w.])(?P<name>{_NAME}) ?[\[{{](?P<loops>[\w, .]+)[\]}}] *: *"
+        r"(?P<relation>[^;]*[<>=≤≥][^;]*[^;\s])",
+        _indexed_label,
+    ),
+    ("", r"(?P<bar>\|\||[‖∥|])(?P<inside>[^|‖∥]+)(?P=bar)(?:_(?P<order>\d+|inf))?", _bars),
+    (
+        "",
+        rf"\b(?P<function>{'|'.join(sorted(_FUNCTIONS))})\^(?P<power>\d+) ?(?P<argument>{_ROUND})",
+        _power_of_function,
+    ),
     ("", "⁻?[⁰¹²³⁴-⁹]+", _raised_digits),
     ("", rf"(?<![\w.]){_MODULES}(?P<owner>{_NAME})\.(?P<function>\w+)(?P<arguments>{_ROUND})", _method),
     ("", rf"({_NAME})\^T +({_OPERAND})", _transposed),

@@ -39,6 +39,12 @@ def mended(text):
         ("x + 40 hours", [X + 40]),
         ("f(x) = x^2 + 1", [X**2 + 1]),
         ("f(x, y) = x * y subject to x >= 0", [X * Y]),
+        ("sin^2(x) + y", [math.sin(X) ** 2 + Y]),
+        ("y + |x - 1|", [Y + abs(X - 1)]),
+        ("||v - c||_1", [5]),
+        ("‖v - c‖^2", [13]),
+        ("(x - 1,200)^2", [(X - 1200) ** 2, (X - 1.2) ** 2]),
+        ("(x - 0,5)^2", [(X - 0.5) ** 2]),
         ("e^2x", [math.exp(2 * X), math.e**2 * X]),
         ("y + e^-2x", [Y + math.exp(-2 * X), Y + math.e**-2 * X]),
         ("(x + 1)^2y", [(X + 1) ** (2 * Y), (X + 1) ** 2 * Y]),
@@ -83,6 +89,9 @@ def test_formulas(objective, meanings):
         ("var z[i in 0..n, j in 1..2] >= 1", [[1] * 2] * 3),
         ("set S := a b new-york;\nvar z[S]", [-5] * 3),
         ("set S = {'a', 'b c'}\nvar z[S]", [-5] * 2),
+        ("set S = {a, b}\nparam u[S] = [-7, -8]\nvar z[i in S] >= -9, <= u[i]", [-7, -8]),
+        ("set S = {a, b}\nvar z[S]\ns.t. floor{i in S}: z[i] >= 1", [1, 1]),
+        ("var z[2]\ns.t. floor[i]: z[i] >= i for i in 1..2", [1, 2]),
         ("param p = 1, 2, 3\nvar z[3] >= p", [1, 2, 3]),
         ("param p = {1, 2}\nvar z[2] >= p", [1, 2]),
     ],
@@ -92,6 +101,11 @@ def test_declarations(declarations, best):
     found = modeler.solve(text)["z"]
     assert np.shape(found) == np.shape(best)
     np.testing.assert_allclose(found, best, atol=1e-6)
+
+
+def test_the_objective_of_a_textbook():
+    [text] = mended("var x <= 2\nMax z = 3 * x")
+    assert modeler.solve(text).objective == pytest.approx(6)
 
 
 def test_both_readings_of_a_shared_bound():
