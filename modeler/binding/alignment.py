@@ -127,6 +127,20 @@ def _order(own: Labels, known: Labels) -> np.ndarray | None:
     return order
 
 
+def note_positions(index: str, own: Labels, met: list[Labels]) -> None:
+    """A number is a position, so `a[i] * b[i]` does not pair by label. `met` has the index's earlier axes."""
+    if isinstance(own, Rearranged) or any(own is known for known in met):
+        return
+    for known in met:
+        if len(own) == len(known) and own != known and set(own) == set(known):
+            _note(
+                f"The index `{index}` runs over the labels {listed(known, 3)} and over {listed(own, 3)}. "
+                "It is a number, so the entries are paired by position; to pair them by label, "
+                "declare both arrays with the same size or set."
+            )
+    met[:] = [*met[:3], own]
+
+
 def _check_same_set(own: Labels, known: Labels) -> None:
     """Two sets of names that only happen to be of one size do not pair up."""
     sets = [each for each in (known, own) if isinstance(each, Members) and not each.has_numbers]

@@ -24,6 +24,7 @@ from modeler.data.members import JOINT, Members, member_label, refitted
 from modeler.data.python_keys import given_columns, given_members
 from modeler.data.python_values import Pick, data_path
 from modeler.data.request import Request
+from modeler.data.suspects import about_keyed
 from modeler.data.table import Table
 from modeler.errors import ModelError
 from modeler.syntax import tree
@@ -204,6 +205,8 @@ class IndexedDeclarations(Declarations):
             return None
         if source and isinstance(table, Table):
             self._note_origin(name, source[0], table, keyed.used)
+            keyed.notes += about_keyed(name, table.source, data)
+        self.context.notes += [note for note in keyed.notes if note not in self.context.notes]
         return Value(data.values, Layout(data.values.shape, labels=data.labels))
 
     def _unkeyed(self, param: tree.Param, axes: Sequence[Axis], sizes: tuple[int | None, ...]) -> Value:
@@ -222,6 +225,8 @@ class IndexedDeclarations(Declarations):
                     f"the data for `{name}` is {value.layout}, but it has {len(axes)} axes", fix=fix
                 )
             value = Value(data.values, Layout(data.values.shape, labels=data.labels))
+        if hasattr(given, "iloc") and len(given.shape) == len(axes):
+            value = _labelled(value, tuple(map(_counted, value.layout.axis_labels, axes)))
         if len(axes) == 2 and self._is_transposed(name, value, axes):
             data = as_labelled(value)
             flipped = data.values.T.tocsr() if value.is_sparse else np.ascontiguousarray(data.values.T)
@@ -298,6 +303,14 @@ class IndexedDeclarations(Declarations):
             )
             raise ModelError(cause, fix=f"pass the members of `{name}`, or key the data by them")
         return Members.of(name, list(zip(*rows, strict=True)) or [()] * width)
+
+
+def _counted(labels: Labels | None, axis: Axis) -> Labels | None:
+    """pandas' index 0, 1, 2 is no labels, except to a set of just those numbers."""
+    if labels or not axis.is_set or not axis.labels or "0" not in axis.labels:
+        return labels
+    count = tuple(map(str, range(len(axis.labels))))
+    return count if count != axis.labels and axis.holds(count) else None
 
 
 def _labelled(value: Value, labels: tuple[Labels | None, ...]) -> Value:

@@ -264,6 +264,7 @@ def expand(loops: tree.Loops, scope: Scope) -> Expansion:
         counts, scope = _per_owner(sizes, counts), scope.narrowed(owners(sizes))
         scope.indices.update(zip(names, nodes, strict=True))
         scope.domains = scope.domains | domains
+        scope.indexed = scope.indexed | {name: [] for name in names}
     if loops.condition and counts.any():
         kept = holds(loops.condition, scope)
         return Expansion(scope.narrowed(np.flatnonzero(kept)), _per_owner(kept, counts), None, tuple(sets))

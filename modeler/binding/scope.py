@@ -13,6 +13,7 @@ from backends.arrays import Array
 from modeler.binding.lookup import Sets
 from modeler.binding.scalars import ScalarReader
 from modeler.binding.values import Value
+from modeler.data.labelled import Labels
 from modeler.data.members import Members
 from modeler.errors import Span
 from modeler.expressions import algebra
@@ -144,6 +145,9 @@ class Scope:
     indices: dict[str, Node] = field(default_factory=dict)
     stepped: bool = False  # inside a loop that is taken one combination at a time
     domains: dict[str, Domain] = field(default_factory=dict)  # of the indices that run over sets
+    indexed: dict[str, list[Labels]] = field(
+        default_factory=dict
+    )  # the labelled axes that each index has met
     _lowered: dict[int, tuple[tree.Expr, Value]] = field(default_factory=dict)
 
     def lower(self, expr: tree.Expr) -> Value:
@@ -174,10 +178,11 @@ class Scope:
         """Some of the combinations, in any order and any number of times."""
         chosen = items if isinstance(items, Selection) else Selection.of(items)
         indices = {name: algebra.pick(node, chosen) for name, node in self.indices.items()}
-        return Scope(self.context, chosen.count, indices, self.stepped, self.domains)
+        return Scope(self.context, chosen.count, indices, self.stepped, self.domains, self.indexed)
 
     def single(self, item: int) -> Scope:
-        return Scope(self.context, None, self.narrowed(Selection.run(item, 1)).indices, True, self.domains)
+        indices = self.narrowed(Selection.run(item, 1)).indices
+        return Scope(self.context, None, indices, True, self.domains, self.indexed)
 
     def describe(self, item: int, expr: tree.Expr) -> str:
         """The indices that an expression uses, at one combination, as the end of a sentence."""

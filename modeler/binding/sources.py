@@ -13,6 +13,7 @@ from modeler.data.arrays import listed, quoted
 from modeler.data.files import Files
 from modeler.data.gaps import without_gaps
 from modeler.data.labelled import Labelled, Shape
+from modeler.data.pairing import RowOrders
 from modeler.data.python_values import Pick, convert, data_path
 from modeler.data.request import Options, Request
 from modeler.errors import ModelError, did_you_mean
@@ -79,6 +80,7 @@ class Sources:
             () if text.isascii() else {*re.findall(r"\w+", text), *re.findall(r'"([^"\n]*)"', text)}
         )
         self.requests: dict[str, Request] = {}  # of the params that were read from a file
+        self._orders = RowOrders()
         self._complete: dict[str, Labelled] | None = None
 
     @property
@@ -123,11 +125,14 @@ class Sources:
 
     def _read(self, param: tree.Param, shape: Shape | None, keeps_gaps: bool = False) -> Labelled:
         name, options = param.name.name, replace(read_options(param.options), keeps_gaps=keeps_gaps)
+        first = next(iter(_dimensions(param)), None)
         if name in self.given:
             value = self.given[name]
             path = value.path if isinstance(value, Pick) else data_path(value, name)
             if path is None:
-                return convert(value, name=name, shape=shape)
+                data = convert(value, name=name, shape=shape)
+                self.notes += self._orders.of_object(first, name, data, is_indexed=hasattr(value, "iloc"))
+                return data
             # The model's keys and layout describe the model's own file; what it says of gaps holds for any.
             options = Options(missing=options.missing, keeps_gaps=keeps_gaps)
             request = Request(name, (value.key,) if isinstance(value, Pick) else (), shape, options)
@@ -137,16 +142,24 @@ class Sources:
             request = Request(
                 name, tuple(key.value for key in param.keys), shape, options, self.beside(param)
             )
-        first = _dimensions(param)[:1]
-        request.size_is_checked = any(
-            other is not param and first and first[0] and first[0] in _dimensions(other)
-            for other in self.params
+        others = [other for other in self.params if other is not param]
+        siblings = [other for other in others if self._path(other) == self._path(param)]
+        request.size_is_checked, request.shares_rows = (
+            any(first and first in _dimensions(other) for other in group) for group in (others, siblings)
         )
+        request.siblings = tuple(other.keys[0].value if other.keys else other.name.name for other in siblings)
         data = self.files.load(path, request)
         request.path = os.path.realpath(path)
         self.notes += [note for note in (*request.notes, *self._overlaps(request)) if note not in self.notes]
+        self.notes += self._orders.of_file(first, request, data)
         self.requests[name] = request
         return data
+
+    def _path(self, param: tree.Param) -> Path | None:
+        if param.name.name not in self.given:
+            return self.folder / param.file.value if param.file else None
+        value = self.given[param.name.name]
+        return Path(value) if isinstance(value, str | os.PathLike) else None
 
     def beside(self, param: tree.Param) -> tuple[str, ...]:
         """The other names that the same `from` serves."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding import members
-from modeler.binding.alignment import slice_labels
+from modeler.binding.alignment import note_positions, slice_labels
 from modeler.binding.lookup import are_names
 from modeler.binding.members import Member
 from modeler.binding.scope import Scope
@@ -87,6 +87,8 @@ class _Axis:
             positions = self._by_member([found], labels or self._lent_labels(found), layout)
         else:
             positions = self._by_position(found)
+            if labels and isinstance(expr, tree.Name) and expr.name in self.scope.indexed:
+                note_positions(expr.name, labels, self.scope.indexed[expr.name])
         if found.domain and layout.shape:  # a whole subset
             return Subscript(positions, layout)
         return self._picked(positions, layout, is_member)

@@ -30,6 +30,7 @@ _OPENING_QUOTE = re.compile(r'(?<![^,;\t| ])"')
 _NUMBERED = re.compile(r"#\d[^,;\t|]*[,;\t|].*\d")
 _EUROSTAT = re.compile(r"[\w,]+\\(?:TIME_PERIOD|time|geo) *\t")
 _FLAG = re.compile(r"(?<=[\d:]) [a-zA-Z@]{1,5} *(?=\t|$)", re.MULTILINE)
+_RULE = re.compile(r"\|(?: *:?-{3,}:? *\|){2,}\s*")  # below the header of a table in Markdown
 _BLANK = re.compile(r'[\s,;|]*|""(?:[,;\t]"")+\s*')
 
 
@@ -113,6 +114,8 @@ def _records(text: str, source: str) -> _Records:
             continue
         if len(dropped) == i and (declared := _DECLARED.fullmatch(line)):
             records.delimiter = declared[1]
+        elif _RULE.fullmatch(line):
+            pass
         elif _BLANK.fullmatch(line):
             records.after_blank.add(i - len(dropped))
         elif (

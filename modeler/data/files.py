@@ -77,8 +77,10 @@ class Files:
         ):
             if isinstance(opened, Workbook):
                 title = opened.parted(headings[0])[0] if headings else None
-                return open_table(opened.grid(title) if title else opened.sheet_with(headings), options)
-            return open_table(opened if isinstance(opened, Grid) else opened.grid(None), options)
+                return open_table(
+                    opened.grid(title) if title else opened.sheet_with(headings), options, headings
+                )
+            return open_table(opened if isinstance(opened, Grid) else opened.grid(None), options, headings)
 
     def encoding_notes(self, path: Path, labels: Iterable[str]) -> list[str]:
         """A guessed code page cannot change a number, but it may misspell a label."""

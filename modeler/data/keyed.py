@@ -5,18 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
 from modeler.data.arrays import listed, quoted
+from modeler.data.headers import are_periods
 from modeler.data.labelled import Labelled, Labels
 from modeler.data.members import JOINT, Members, member_label, number_in, parts_of
+from modeler.data.suspects import are_spoilt, heads_ids
 from modeler.data.table import plain_name
 from modeler.errors import ModelError, did_you_mean
 from modeler.limits import check_entries
 
 _KEY_HEADINGS = {"", "id", "index", "t", "time", "period", "year", "quarter", "month", "week", "day", "hour"}
+_ORIGINS = {"from", "origin", "orig", "source", "src", "tail"}
 
 
 class Columns(Protocol):
@@ -95,6 +99,7 @@ class KeyedTable:
         self.named = next((j for j in named if j or not table.is_text(j)), None)
         self.free = [j for j in range(table.width) if j != self.named and not self._is_empty(j)]
         self.used: list[int] = []  # the columns that were read
+        self.notes: list[str] = []
 
     def _is_empty(self, column: int) -> bool:
         is_unheaded = not self.table.headings or not self.table.headings[column]
@@ -154,13 +159,16 @@ class KeyedTable:
         if table.headings and plain_name(table.headings[column]) in _KEY_HEADINGS:
             return plain_name(table.headings[column]) != "" or axis.holds(table.texts(column))
         if axis.labels is not None:
+            if not has_text and _are_periods(axis.labels) and _are_periods(table.texts(column)):
+                return True  # other years than the set's are an error, not a shift
             return axis.holds(table.texts(column)) or (table.width == 2 and self.named is None)
         return table.width == 2 and self.named is None
 
     def _key_columns(self, axes: Sequence[Axis]) -> list[list[int]]:
         """For each axis: the columns that are headed like it, or else the next ones that are free."""
         headings, free = self.table.headings, list(self.free)
-        if headings and headings[0] in ("", "Unnamed: 0") and len(free) > self.count + (self.named is None):
+        is_unnamed = headings and headings[0] in ("", "Unnamed: 0") and not self.table.is_text(0)
+        if is_unnamed and 0 in free and len(free) > self.count + (self.named is None):
             free.remove(0)  # the row numbers that pandas saves
         headed: list[list[int]] = []
         for axis in axes:
@@ -182,18 +190,51 @@ class KeyedTable:
     def read_long(self) -> Labelled:
         groups = self._key_columns(self.axes)
         keys = [j for group in groups for j in group]
-        rest = [j for j in self.free if j not in keys and not self.table.is_text(j) and j > min(keys)]
+        rest = self._value_columns(keys) if self.named is None else []
         if self.named is None and (self.must_be_named or len(rest) != 1):
             source, headings = self.table.source, self.table.headings
             near = did_you_mean(self.wanted, headings)
             raise ModelError(
-                f"{source} has no column {quoted(self.wanted)} after its {len(keys)} of keys",
+                f"{source} has no column {quoted(self.wanted)} beside its {len(keys)} of keys",
                 fix=near
                 or 'head the values with that name, or pick them by writing `["heading"]` after a file',
                 note=f"its columns are {listed(headings)}" if headings else "",
             )
         data = self._placed(self.axes, groups, rest if self.named is None else [self.named])
         return Labelled(data.values[..., 0], data.labels)
+
+    def _value_columns(self, keys: Sequence[int]) -> list[int]:
+        """Those of numbers, spoilt or not, after the keys; or else before them, but for ids."""
+        table, headings = self.table, self.table.headings
+        found = [
+            j for j in self.free if j not in keys and (not table.is_text(j) or are_spoilt(table.texts(j)))
+        ]
+        return [j for j in found if j > min(keys)] or [
+            j for j in found if headings and headings[j] and not heads_ids(headings[j])
+        ]
+
+    def _note_order(self, axes: Sequence[Axis], groups: Sequence[Sequence[int]]) -> None:
+        """Key columns that nothing but their order assigns, where another order would fit too."""
+        table = self.table
+        free = [
+            (axis, j)
+            for axis, group in zip(axes, groups, strict=True)
+            for j in group
+            if table.headings
+            and table.headings[j] not in ("", "key")
+            and not axis.is_headed(table.headings[j])
+        ]
+        for (one, i), (other, j) in pairwise(free):
+            if one.name == other.name:
+                is_doubtful = plain_name(table.headings[j]) in _ORIGINS
+            else:
+                is_doubtful = one.holds(table.texts(j)) and other.holds(table.texts(i))
+            if is_doubtful:
+                order = ", ".join(table.headings[k] for group in groups for k in group)
+                self.notes = [
+                    f"The keys in {table.source} are taken in the order of their columns, as `[{order}]`; "
+                    "for another order, move the columns."
+                ]
 
     def read_wide(self) -> Labelled:
         groups = self._key_columns(self.axes[:-1])
@@ -209,6 +250,7 @@ class KeyedTable:
         """The rows in the places of their keys, with a last axis for the columns of values."""
         table, keys = self.table, [_keys(self.table, group) for group in groups]
         self.used = [*(j for group in groups for j in group), *values]
+        self._note_order(axes, groups)
         labels = [_axis_labels(axis, own) for axis, own in zip(axes, keys, strict=True)]
         shape = [len(each) for each in labels]
         check_entries(
@@ -244,6 +286,10 @@ class KeyedTable:
             )
         columns = np.column_stack([table.numbers(j) for j in values])
         return Labelled(columns[order].reshape(*shape, len(values)), tuple(labels))
+
+
+def _are_periods(keys: Labels) -> bool:
+    return all(map(number_in, keys)) and are_periods(np.array(keys, dtype=float))
 
 
 def _shown(key: str) -> str:

@@ -139,4 +139,12 @@ def _read(path: Path, source: str) -> tuple[Any, list[str]]:
     for warning in warnings:
         if _LOSSES.search(warning) and not _HARMLESS.search(warning):
             raise ModelError(f"part of {source} would be lost in reading", fix="correct it", note=warning)
-    return solver.getModel(), [f"Of {source}, HiGHS says: {warning.rstrip('.')}." for warning in warnings[:3]]
+    notes = [f"Of {source}, HiGHS says: {warning.rstrip('.')}." for warning in warnings[:3]]
+    if (
+        form == "mps"
+        and re.match(r"\* ?SENSE: ?Max", text)
+        and not re.search("^OBJSENSE", text, re.MULTILINE)
+    ):
+        solver.changeObjectiveSense(highspy.ObjSense.kMaximize)  # PuLP says so in a comment alone
+        notes.append(f"The objective of {source} is maximised, as the comment in its first line says.")
+    return solver.getModel(), notes

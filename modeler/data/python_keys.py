@@ -96,7 +96,11 @@ def given_columns(value: Any, name: str, key_count: int) -> GivenColumns | None:
         columns += [value.iloc[:, j].tolist() for j in range(value.shape[1])]
         return GivenColumns(source, columns, [*headings, *value.columns])
     if isinstance(value, Mapping):
-        inner = next(iter(value.values()), None)
+        inner, columns = next(iter(value.values()), None), list(value.values())
+        if all(
+            isinstance(column, list | tuple) and 0 < len(column) == len(columns[0]) for column in columns
+        ) and any(isinstance(column[0], str) for column in columns):
+            return GivenColumns(source, columns, value)
         if (
             isinstance(inner, Mapping)
             and key_count == 2

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from modeler.data.arrays import listed
-from modeler.data.labelled import Shape
+from modeler.data.labelled import Labels, Shape
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Request:
     options: Options = Options()
     beside: tuple[str, ...] = ()  # the other names that the same `from` serves
     size_is_checked: bool = False  # other data shares its first dimension
+    shares_rows: bool = False  # and some of that is from the same file
+    siblings: tuple[str, ...] = ()  # what the model's other params ask of the same file
     path: str = ""
 
     # Filled in by the reader.
@@ -37,6 +40,7 @@ class Request:
     rows: str = ""  # which were read, and what labels them
     skipped: tuple[int, ...] = ()  # the line numbers of titles, comments and footnotes
     by_name: bool = False  # a key or the param's name chose the data, rather than a lack of other data
+    ids: tuple[str, Callable[[], Labels]] | None = None  # may tell apart rows that no label does
 
     @property
     def key(self) -> str | None:

@@ -1,6 +1,8 @@
-"""Several tables in one file or sheet, one below the other."""
+"""Several tables in one file or sheet, one below the other or side by side."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -110,6 +112,56 @@ def picked(grid: Grid, number: int) -> Grid:
         grid.memo["table", number] = part = grid.part(parts[number - 1])
         part.source = f"{grid.source}, table {number}"
     return grid.memo["table", number]
+
+
+def side_with(grid: Grid, names: Sequence[str], is_setting: bool = False, shares_rows: bool = False) -> Grid:
+    """Of tables side by side, the one with these headings; or the whole grid, if it is one table.
+
+    With `shares_rows`, the model takes the rows of both for the same things, so other labels part nothing.
+    """
+    sides = _sides(grid)
+    holders = [side for side in sides if names and all(_has(side, name, is_setting) for name in names)]
+    if len(holders) != 1:
+        return grid
+    if shares_rows and holders[0].line_numbers == sides[0].line_numbers:
+        own, first = (
+            {side.cell(row, 0) for row in np.flatnonzero(side.has_numbers).tolist()}
+            for side in (holders[0], sides[0])
+        )
+        if own.isdisjoint(first):
+            return grid
+    return holders[0]
+
+
+def _has(side: Grid, name: str, is_setting: bool) -> bool:
+    return mentions(side, range(len(side.values) if is_setting else int(side.has_numbers.argmax())), name)
+
+
+def _sides(grid: Grid) -> list[Grid]:
+    """Another table begins after an empty column, with labels and numbers of its own."""
+    if "sides" not in grid.memo:
+        count, width = grid.values.shape
+        top, starts = range(min(count, TITLE_ROWS)), [0]
+        wordy = np.isnan(grid.values[:TITLE_ROWS]).all(axis=0)
+        for j in (np.flatnonzero(wordy[:-2] & wordy[1:-1]) + 1).tolist() if not grid.headed else ():
+            labels = [cell for cell in grid.column(j, top) if cell]
+            is_labelled = labels and len(set(labels)) == len(labels) and not any(grid.column(j - 1, top))
+            numbers = ~wordy[starts[-1] : j].all() and ~wordy[j:].all()
+            if is_labelled and numbers:
+                starts.append(j)
+        columns = map(range, starts, [*starts[1:], width])
+        grid.memo["sides"] = [_trimmed(grid, each) for each in columns] if starts[1:] else []
+    return grid.memo["sides"]
+
+
+def _trimmed(grid: Grid, columns: range) -> Grid:
+    """Some columns, without the rows that only a longer table beside them fills."""
+    rows = range(len(grid.values))
+    first, last = (
+        next(row for row in order if any(grid.cells(row)[columns.start : columns.stop]))
+        for order in (rows, reversed(rows))
+    )
+    return grid.part(range(first, last + 1), columns)
 
 
 def refusal(grid: Grid, parts: list[range]) -> ModelError:

@@ -11,10 +11,10 @@ from modeler.data import stacks
 from modeler.data.arrays import listed, quoted
 from modeler.data.dates import date_readings, looks_like_date
 from modeler.data.headers import are_periods, counts_from, heads_labels
-from modeler.data.labelled import Labels
+from modeler.data.labelled import Labelled, Labels
 from modeler.data.numerals import is_missing, is_number, is_text
 from modeler.data.request import Request
-from modeler.data.table import SPELLINGS, Table, plain_name
+from modeler.data.table import Table, plain_name
 from modeler.errors import did_you_mean
 
 _TOTALS = ("total", "totals", "sum", "grand total", "summe", "gesamt", "totale")
@@ -26,7 +26,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _PERIOD = re.compile(
-    r"y{2,4}[-_/]?(?:mm|q+)?(?:dd)?|ym|caldt|obs|timestamp"
+    r"y{2,4}[-_/]?(?:mm|q+)?(?:dd)?|ym|yr|caldt|obs|timestamp"
     r"|(?:\w+[ _])?(?:period|month|quarter|week|day|date|year)",
     re.IGNORECASE,
 )
@@ -47,12 +47,17 @@ _GAP_CODES = (
     99999,
     999999,
 )
+_MONEY = re.compile("[$€£¥₹₽₩₺]")
 _ENDS = 200  # labels at either end of a long table, where summaries stand
 
 
 def has_units(table: Table, column: int) -> bool:
+    return are_spoilt(table.grid.column(column, table.body[:50]))
+
+
+def are_spoilt(texts: Sequence[str]) -> bool:
     """Whether a column of text is numbers that something spoils, as in `5 kg`."""
-    cells = [cell for cell in table.grid.column(column, table.body[:50]) if not is_missing(cell)]
+    cells = [cell for cell in texts[:50] if not is_missing(cell)]
     return 2 * sum(bool(_WITH_UNIT.fullmatch(cell)) and not looks_like_date(cell) for cell in cells) > len(
         cells
     )
@@ -106,7 +111,7 @@ def about_table(
                 f"for a heading, not for the first entry of `{name}`. If it is one, say so by writing "
                 f'`["{heading}"]` after the file name.'
             )
-    elif len(columns) > 1 and len(name) > 1 and request.axes == 2 and _has_heading(table, name):
+    elif len(columns) > 1 and len(name) > 1 and request.axes in (2, None) and _has_heading(table, name):
         yield (
             f"`{name}` holds all the columns of {source}, not only the one of that name; "
             f'for that, write `["{name}"]` after the file name.'
@@ -122,7 +127,7 @@ def about_table(
 
 
 def _has_heading(table: Table, name: str) -> bool:
-    return any(spelling(name) in map(spelling, table.headings) for spelling in SPELLINGS[:2])
+    return plain_name(name) in map(plain_name, table.headings)
 
 
 def _skipped_rows(table: Table) -> str:
@@ -156,9 +161,7 @@ def about_values(
                 yield f"{where} looks like {kind}, but `{request.name}` takes it as data{fix}."
         yield from _summaries("column", [table.names[j] for j in columns] if table.names else [], source)
     if labels and len(labels) > 1:
-        yield from _summaries(
-            "row", labels if len(labels) < 2 * _ENDS else labels[:_ENDS] + labels[-_ENDS:], source
-        )
+        yield from _summary_rows(labels, source)
         if _fall(labels):
             yield (
                 f"The dates in {source} fall, from {quoted(labels[0])} to {quoted(labels[-1])}: "
@@ -168,11 +171,70 @@ def about_values(
         yield from _odd_ends(table, labels) if 0 not in columns else ()
     if len(values) == len(table.body):
         yield from _lost_percent_signs(table, columns, values)
-    if codes := _gap_codes(values):
-        yield (
-            f"`{request.name}` holds {codes[0]:g} in {source}, which is often a code for a missing value; "
-            f'if so, add `with missing = {codes[0]:g}, gaps = "drop"`.'
-        )
+        yield from _odd_money(table, columns, values)
+        yield from _unnamed_total(table, values, labels)
+        yield from _numbers_as_header(table, columns, values)
+    yield from _coded_gaps(request.name, source, values, 'add `with missing = {:g}, gaps = "drop"`')
+
+
+def about_keyed(name: str, source: str, data: Labelled) -> Iterator[str]:
+    """The same of a long table."""
+    for labels in filter(None, data.labels):
+        yield from _summary_rows(labels, source)
+    yield from _coded_gaps(name, source, data.values, "fill in the value, or leave that key out of the set")
+
+
+def _summary_rows(labels: Labels, source: str) -> Iterator[str]:
+    return _summaries("row", labels if len(labels) < 2 * _ENDS else labels[:_ENDS] + labels[-_ENDS:], source)
+
+
+def _coded_gaps(name: str, source: str, values: np.ndarray, fix: str) -> Iterator[str]:
+    for code in _gap_codes(values)[:1]:
+        cause = f"`{name}` holds {code:g} in {source}, which is often a code for a missing value"
+        yield f"{cause}; if so, {fix.format(code)}."
+
+
+def _unnamed_total(table: Table, values: np.ndarray, labels: Labels | None) -> Iterator[str]:
+    """A first or last row that is the sum of three or more others, whatever it is called."""
+    if not table.headings or len(values) < 4:
+        return
+    for row, others in ((0, values[1:]), (-1, values[:-1])):
+        with np.errstate(all="ignore"):
+            is_sum = values[row].min() > 10 and np.allclose(others.sum(axis=0), values[row], 1e-9, 0)
+        if is_sum and others.min() > 0 and not (labels and _SUMMARY.fullmatch(labels[row])):
+            place = f"Row {table.line_numbers[row]} of {table.source}"
+            yield f"{place} is the sum of the others. It is read as data, but may be a total."
+
+
+def _numbers_as_header(table: Table, columns: Sequence[int], values: np.ndarray) -> Iterator[str]:
+    """`size,10,20,30` above rows of fractions."""
+    if table.headings or 0 not in table.text_columns or min(values.shape) < 3:
+        return
+    first = table.grid.cells(table.body[0])
+    if all(j < len(first) and first[j].isdigit() for j in columns) and np.all(np.diff(values[0]) > 0):
+        with np.errstate(invalid="ignore"):
+            are_fractions = np.mean(values[1:50] % 1 > 0) > 0.5
+        if are_fractions:
+            yield (
+                f"Row {table.line_numbers[0]} of {table.source} is read as data, but may be a header; "
+                f"if it is one, delete {quoted(first[0])} from its first cell."
+            )
+
+
+def _odd_money(table: Table, columns: Sequence[int], values: np.ndarray) -> Iterator[str]:
+    """Several currencies in a column, or `1.200 €`, which is no decimal where the sign comes last."""
+    rows = [table.grid.cells(row) for row in table.body[:50]]
+    for k, column in enumerate(columns[:50]):
+        cells = [row[column] if column < len(row) else "" for row in rows]
+        if len(signs := dict.fromkeys(_MONEY.findall(" ".join(cells)))) > 1:
+            yield f"A column of {table.source} mixes {listed(signs)}; the amounts are read as they stand."
+            return
+        if not any(re.search(r"\.(?!\d{3}(?!\d))\d|\b0\.", cell) for cell in cells):
+            for i, cell in enumerate(cells):
+                if re.fullmatch(r"-?\d{1,3}\.\d{3}\s?€", cell) and abs(values[i, k]) < 1000:
+                    place = f"{quoted(cell)} in row {table.line_numbers[i]} of {table.source}"
+                    yield f'{place} is read as {values[i, k]:g}; for thousands, add `with decimal = ","`.'
+                    return
 
 
 def _lost_percent_signs(table: Table, columns: Sequence[int], values: np.ndarray) -> Iterator[str]:
@@ -212,8 +274,18 @@ def _index_kind(heading: str, values: np.ndarray, is_first: bool) -> str:
     if are_periods(values) and (heading or len(values) > 2) or (_PERIOD.fullmatch(heading) and is_first):
         return "dates or periods"
     is_count = len(values) > 3 and is_first and (counts_from(values, 0) or counts_from(values, 1))
-    is_id = heads_labels(heading) or re.search(r"(?:[a-z]I[dD]|_no|_nr)$|^(?i:zip|sku|rank|number)$", heading)
-    return "row numbers or ids" if (heading and is_count) or is_id else ""
+    return "row numbers or ids" if (heading and is_count) or _names_id(heading) else ""
+
+
+def _names_id(heading: str) -> bool:
+    return heads_labels(heading) or bool(
+        re.search(r"(?:[a-z]I[dD]|_no|_nr)$|^(?i:zip|sku|rank|number)$", heading)
+    )
+
+
+def heads_ids(heading: str) -> bool:
+    """Whether a heading is that of ids or periods."""
+    return _names_id(heading) or bool(_PERIOD.fullmatch(heading))
 
 
 def _summaries(kind: str, names: Sequence[str], source: str) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,9 +19,10 @@ from modeler.data.table import SPELLINGS, Table, plain_name, real_labels, repeat
 from modeler.errors import ModelError
 
 
-def open_table(grid: Grid, options: Options) -> Table:
-    """The table as named columns, whatever they hold."""
+def open_table(grid: Grid, options: Options, headings: Sequence[str] = ()) -> Table:
+    """The table as named columns, whatever they hold. The `headings` choose among tables side by side."""
     grid = _narrowed(grid, options)
+    grid = stacks.side_with(grid, headings[:1])
     if options.table is None and len(parts := stacks.tables_of(grid)) > 1:
         raise stacks.refusal(grid, parts)
     is_numeric = 2 * np.count_nonzero(grid.has_numbers) >= len(grid.values) > 0
@@ -29,6 +31,9 @@ def open_table(grid: Grid, options: Options) -> Table:
 
 def read_table(grid: Grid, request: Request) -> Labelled:
     grid = _narrowed(grid, request.options)
+    if request.keys or request.axes != 2:
+        names = [*(request.keys or [request.name]), *filter(None, [request.options.labels])]
+        grid = stacks.side_with(grid, names, not request.axes, request.shares_rows)
     parts = [] if request.options.table else stacks.tables_of(grid)
     if len(parts) < 2:
         return _Selection(grid, request).read()
@@ -75,6 +80,17 @@ class _Selection:
         if not self.columns:
             self._take_unnamed()
         request.by_name = request.by_name or self.rows is not None
+        self._leave_margins()
+
+    def _leave_margins(self) -> None:
+        """A transport tableau has the supplies on its right and the demands below, around an empty corner."""
+        table, request, last = self.table, self.request, self.table.width - 1
+        if not (self.labels and table.headings and request.siblings) or table.grid.cell(table.body[-1], last):
+            return
+        margins = {plain_name(table.headings[last]), plain_name(self.labels[-1])}
+        if len(margins) == 2 and margins <= set(map(plain_name, (request.wanted, *request.siblings))):
+            self.columns = [j for j in self.columns if j != last] or self.columns
+            self.rows = self.rows or [*range(len(table.body) - 1)]
 
     def _named_columns(self) -> list[int]:
         table, request = self.table, self.request
@@ -125,7 +141,7 @@ class _Selection:
                 self.columns = [j for j in self.columns if not table.is_text(j)] or self.columns
             elif len(rows) == 1 and (near := table.named(request.wanted)):
                 self.columns, request.by_name = near, True
-            else:
+            elif self._setting_above() is None:
                 raise table.no_such_column(request.keys[rows.index(None)])
         elif request.axes != 2 and (row := self._row(request.name)) is not None and self._takes_row():
             self.rows = [row]
@@ -203,8 +219,19 @@ class _Selection:
 
     def read(self) -> Labelled:
         table, request, columns, shape = self.table, self.request, self.columns, self.shape
-        if setting := self._setting_above():
-            return setting
+        if (above := self._setting_above()) is not None:
+            self._note_part("row", shape is None or len(table.body) == len(columns) == 1)
+            request.place, request.rows = table.source, f"row {table.grid.line_numbers[above]}"
+            request.by_name = True
+            return Labelled(table.grid.numbers(range(above, above + 1), [1]).reshape(()), ())
+        if self.rows is not None:
+            self._note_part("row", shape is None and len(table.body) > 1)
+        elif request.by_name and (len(table.levels) > 1 or len(table.body) == 1):
+            is_upper = request.name.casefold() not in map(str.casefold, table.levels[-1])
+            is_row = len(table.body) == 1 and shape == (None,)
+            whole_fits = is_row or (is_upper and (shape is None or shape[1:] == (None,)))
+            is_part = len(columns) < len(self._value_columns())
+            self._note_part("column" + "s" * (len(columns) > 1), whole_fits and is_part)
         self._check_columns()
         parts = [table.body] if self.rows is None else [table.body[row : row + 1] for row in self.rows]
         blocks = [table.grid.numbers(rows, columns, request.options.keeps_gaps) for rows in parts]
@@ -219,6 +246,8 @@ class _Selection:
             real_labels(table.column_labels(columns)) if table.layout.header else None
         )
         self._record(parts)
+        if self.rows is None and table.headings:
+            self._record_ids()
         request.notes += suspects.about_table(table, request, columns, self.label_column, self.rows is None)
         request.notes += suspects.about_values(table, request, columns, values, labels)
         if shape is None:
@@ -227,20 +256,24 @@ class _Selection:
             column_labels = None
         return fit_shape(Labelled(values, (labels, column_labels)), shape, table.source)
 
-    def _setting_above(self) -> Labelled | None:
+    def _note_part(self, part: str, whole_fits: bool) -> None:
+        """The param's name alone picked a part of a table that would fit its declaration whole."""
+        request = self.request
+        if whole_fits and not (request.keys or request.beside or request.options != Options()):
+            request.notes.append(
+                f"`{request.name}` takes only the {part} of that name, not all of {self.table.source}. "
+                f'If that is meant, say so by writing `["{request.name}"]` after the file name.'
+            )
+
+    def _setting_above(self) -> int | None:
         """A row such as `Budget:, 100` above the table would otherwise be skipped as a title."""
         request, grid = self.request, self.table.grid
-        if request.by_name or request.axes not in (None, 0) or len(request.name) == 1:
+        if request.by_name or request.axes not in (None, 0) or len(request.wanted) == 1 or request.keys[1:]:
             return None
         for row in range(self.table.layout.header_row or 0):
             numbers = np.flatnonzero(~np.isnan(grid.values[row])).tolist()
-            if numbers == [1] and plain_name(grid.cell(row, 0).rstrip(":=")) == plain_name(request.name):
-                request.place, request.rows, request.by_name = (
-                    grid.source,
-                    f"row {grid.line_numbers[row]}",
-                    True,
-                )
-                return Labelled(grid.numbers(range(row, row + 1), numbers).reshape(()), ())
+            if numbers == [1] and plain_name(grid.cell(row, 0).rstrip(":=")) == plain_name(request.wanted):
+                return row
         return None
 
     def _check_columns(self) -> None:
@@ -251,11 +284,13 @@ class _Selection:
                 raise table.several(request.wanted, columns)
             numeric = [j for j in columns if not table.is_text(j)] or columns
             error: ModelError = table.no_such_column(request.name)
+            alike = (j for j in numeric if plain_name(request.name) in plain_name(table.names[j]))
+            example = table.names[next(alike, numeric[-1]) if len(request.name) > 2 else numeric[-1]]
             raise ModelError(
                 f"{table.source} has {len(numeric)} columns of numbers, and none is named `{request.name}`",
                 fix=error.fix
                 if error.fix.endswith("?")
-                else f'pick one by writing `["{table.names[numeric[-1]]}"]` after the file name',
+                else f'pick one by writing `["{example}"]` after the file name',
                 note=error.note,
             )
         for column in (j for j in columns if table.is_text(j) and table.headings and self.rows is None):
@@ -296,6 +331,13 @@ class _Selection:
                 "the row is empty, which in a single column may be a missing value",
                 fix="fill in the value, or delete the row",
             )
+
+    def _record_ids(self) -> None:
+        """Without labels, the first column; with labels that may repeat, the next column of text."""
+        table = self.table
+        others = [j for j in table.text_columns if j != self.label_column] if self.labels else [0]
+        if others and others[0] not in self.columns and table.headings[others[0]]:
+            self.request.ids = table.headings[others[0]], partial(table.texts, others[0])
 
     def _record(self, parts: Sequence[range]) -> None:
         table, request, lines = self.table, self.request, self.table.grid.line_numbers

@@ -11,12 +11,16 @@ from modeler.errors import ModelError
 from modeler.extras import import_extra
 
 
-def labelled_frame(name: str, data: Labelled) -> Any:
+def labelled_frame(name: str, data: Labelled, from_one: bool = False) -> Any:
     """A float, a Series or a DataFrame; past two axes, a Series with a MultiIndex.
 
-    An axis without labels has pandas' own, which count from 0.
+    An axis without labels has pandas' own, which count from 0, unless it is to count `from_one`.
     """
     pandas = import_extra("pandas", "pandas", "`to_pandas`")
+    if from_one:
+        own = zip(data.labels, data.values.shape, strict=True)
+        counted = (axis or Members.of("", [map(str, range(1, size + 1))]) for axis, size in own)
+        data = Labelled(data.values, tuple(counted))
     values, labels = data.values, [_index(pandas, axis) for axis in data.labels]
     if not values.shape:
         return float(values)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from modeler.data.members import Members
 from modeler.errors import ModelError, did_you_mean
 from modeler.report.cells import labelled_dual
 from modeler.report.frames import labelled_frame
@@ -79,7 +80,9 @@ class Result(Record):
         if name is None:
             return {name: self.to_pandas(name) for name in self._saved}
         is_dual = name not in self.values and name in self.duals
-        return labelled_frame(name, labelled_dual(self, name) if is_dual else self._labelled(name))
+        # Beside `stock[0..T]` or a set, week 1 of `make[1..T]` must not be called 0.
+        has_sets = any(isinstance(axis, Members) for axes in self.labels.values() for axis in axes)
+        return labelled_frame(name, labelled_dual(self, name) if is_dual else self._labelled(name), has_sets)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a `.json`, `.csv`, `.npz` or `.mat` file. The first holds every field."""
