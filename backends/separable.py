@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from backends.semismooth import SemismoothNewton, Trial, signed_step
 MOST_ROWS = 3000  # each step factors a dense matrix of this order
 _STAGE = 4.0  # the factor on the costs
 _ROUGH = 0.1  # the rows' relative error at which a stage ends
+_FAR = 0.5  # the error from which Newton's linear model of an exponential is of no use
+_MOST_GROUPS = 4  # of disjoint rows, each of which costs a pass over the unknowns
 _STEPS = 60  # in a stage; it takes about three
 
 
@@ -75,7 +78,8 @@ class SeparableDual(SemismoothNewton[_State]):
         self._columns = self._rows.T if is_dense else by_columns.T
         self._products = None if is_dense else _column_products(by_columns, counts)
         self._magnitudes, self._is_equation = abs(self._rows), program.row_lower == program.row_upper
-        self._squares = (self._rows * self._rows) @ np.ones(program.size)
+        self._squared = self._rows * self._rows
+        self._squares = self._squared @ np.ones(program.size)
 
     def solve(self) -> Answer:
         centre = self._centre()
@@ -144,7 +148,36 @@ class SeparableDual(SemismoothNewton[_State]):
         matrix = (self._products @ rates).reshape(self._program.rows, -1)
         return matrix if working.size == len(matrix) else matrix[np.ix_(working, working)]
 
+    @cached_property
+    def _groups(self) -> list[Array]:
+        """Equations with no unknown in common, such as the row sums of a plan; none if that takes many."""
+        rows, taken = self._program.matrix, np.zeros((_MOST_GROUPS, self._program.size), bool)
+        colours = np.full(self._program.rows, -1)
+        for row in np.flatnonzero(self._is_equation):
+            used = rows.indices[rows.indptr[row] : rows.indptr[row + 1]]
+            if not (free := np.flatnonzero(~taken[:, used].any(axis=1))).size:
+                return []
+            colours[row], taken[free[0], used] = free[0], True
+        return [colours == colour for colour in range(colours.max() + 1)]
+
+    def _rescaled(self, state: _State) -> _State:
+        """Sinkhorn's sweep. The dual's value is blind to a row of tiny mass, so no search on it mends one."""
+        program, multipliers, slopes = self._program, state.multipliers, state.slopes
+        for group in self._groups:
+            free, rates = self._function.point_with(slopes)
+            point = np.clip(free, program.lower, program.upper)  # implied bounds would hide an overshoot
+            values, curvatures = self._rows @ point, self._squared @ np.where(point == free, rates, 0.0)
+            change = values / curvatures * np.log(values / program.row_upper)
+            change = np.where(group & np.isfinite(change), change, 0.0)
+            multipliers, slopes = multipliers + change, slopes - self._columns @ change
+        # The steps are exact for an entropy, and may overshoot for another function.
+        found = self._state(multipliers, slopes)
+        return found if found.error <= state.error else state
+
     def line(self, state: _State, error: float, best: float) -> tuple[float, Trial[_State]]:
+        if error > _FAR:
+            state = self._rescaled(state)
+            error = state.error
         working = np.flatnonzero(state.signs)
         matrix = self._curvature(state.rates, working)
         # A row whose unknowns all rest on bounds has no curvature; its excess over a slope stands in.
