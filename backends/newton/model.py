@@ -76,10 +76,18 @@ def _convexified(hessian: Matrix) -> Matrix:
     block = dense(
         hessian[used][:, used] if isinstance(hessian, np.ndarray) else hessian.tocsr()[used][:, used]
     )
-    scale = np.sqrt(np.maximum(np.abs(diagonal[used]), 1e-4 * sums[used]))
+    scale = _equilibration(np.abs(block))
     values, vectors = np.linalg.eigh(block / scale / scale[:, None])
     if values.min(initial=0.0) >= 0:
         return hessian
     factor = scale[:, None] * vectors * np.sqrt(np.abs(values))
     rows, columns = np.repeat(used, used.size), np.tile(used, used.size)
     return sparse.csr_array(((factor @ factor.T).ravel(), (rows, columns)), shape=hessian.shape)
+
+
+def _equilibration(sizes: Array) -> Array:
+    """Scales that leave no entry of a symmetric matrix above 1, even beside a zero diagonal (Bunch, 1971)."""
+    scale = np.full(len(sizes), np.inf)
+    for row in np.argsort(-sizes.diagonal()):
+        scale[row] = max(sizes[row, row] ** 0.5, (sizes[row] / scale).max()) or sizes[row].max() ** 0.5
+    return scale
