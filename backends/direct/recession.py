@@ -32,13 +32,14 @@ def descent_direction(program: ConicProgram, point: Array) -> Array | None:
     """From a feasible point, the checked direction of a ray or a curve with no least objective."""
     units = column_units(program)
     view = scaled(program, units).program
-    directions = _Directions(view, point / units)
+    directions, ahead = _Directions(view, point / units), np.zeros(program.size)
     for _ in range(_MOST_STEPS):
         if (descent := directions.descent()) is not None:
-            return descent * units
+            return np.where(ahead != 0, ahead, descent) * units  # earlier steps are the longer ones
         loosening = directions.loosening()
         if loosening is None or not directions.release(loosening):
             break
+        ahead = np.where(ahead != 0, ahead, loosening)
     if program.blocks and (ray := _curved_ray(view)) is not None:
         return ray * units
     return None
@@ -172,7 +173,9 @@ class _Directions:
                 freed[a] = grows[a + 2] & positive[a + 1]
                 freed[a + 2] = freed[a]
             elif block.kind == "psd":
-                freed[span] = False
+                for entries, order in square_matrices(block):
+                    paid = (grows[entries] | np.isinf(self.least[entries]))[:: order + 1]
+                    freed[entries] = _paid_entries(self.slack[entries].reshape(order, order), paid)
             else:
                 paid = (grows[first] & positive[second]) | (grows[second] & positive[first])
                 between = (cones.weight % 1 > 0) | (first == second)
@@ -180,6 +183,12 @@ class _Directions:
         freed &= np.isfinite(self.least) | np.isfinite(self.most)
         self.least[freed], self.most[freed] = -np.inf, np.inf
         return bool(freed.any())
+
+
+def _paid_entries(matrix: Array, paid: Array) -> Array:
+    """A growing diagonal entry pays for its row and column if the rest is definite (Schur's complement)."""
+    rest = np.linalg.eigvalsh(matrix[np.ix_(~paid, ~paid)])
+    return (paid | paid[:, None]).ravel() & np.all(rest > _CLEAR * largest(matrix))
 
 
 def _vertices(search: ConicProgram) -> Iterator[Array]:
