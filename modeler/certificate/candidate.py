@@ -18,7 +18,7 @@ from modeler.expressions import algebra
 from modeler.expressions.bound import Comparison, MatrixCondition
 from modeler.expressions.evaluation import evaluate
 from modeler.expressions.magnitudes import absolute_image, magnitudes
-from modeler.expressions.nodes import Linear
+from modeler.expressions.nodes import Linear, Node
 
 if TYPE_CHECKING:
     from modeler.certificate.conic import DualBound
@@ -82,11 +82,12 @@ class Candidate:
         self.objective = problem._minimised if self.as_written else problem.form.objective
         is_conic = is_conic or (not problem.has_cheap_projection and problem.conic is not None)
         self.convex = is_conic or problem._solved_proof.convex is True
+        self.values: dict[Node, Array] = {}  # of every node, unless the objective is a huge quadratic
         if point.size > _HUGE and not self.as_written and self.smooth.quadratic:
             self.terms = _quadratic_terms(problem._compiled.split, point)
             self.value = self.position.value + self.smooth.constant
         else:
-            values = evaluate([self.objective], point)
+            values = self.values = evaluate([self.objective], point)
             self.value = float(values[self.objective][0])
             self.terms = float(magnitudes([self.objective], values, np.abs(point), _SHARE)[self.objective][0])
         self.rounding = 4 * EPS * self.terms
@@ -170,14 +171,17 @@ class Candidate:
             return gap == 0
         return gap <= self.tol**2 * self.data_size
 
-    def is_drowned(self, rounding: float) -> bool:
-        """Whether rounding takes the value's digits, and is far above what the data alone would cause."""
-        return rounding > _LOST_DIGITS * abs(self.value) and rounding > _OF_DATA * self.data_size
+    def is_drowned(self, rounding: float, size: float | None = None) -> bool:
+        """Whether rounding takes the digits of the value, or of `size`, and far exceeds that of the data."""
+        size = abs(self.value) if size is None else size
+        return rounding > _LOST_DIGITS * size and rounding > _OF_DATA * self.data_size
 
     def vanishes(self, error: float, move: Array) -> bool:
         """A least value of zero has no relative error. Then each unknown's `move` to the answer counts."""
         if abs(self._varying - error) > abs(error) + self.rounding:
             return False
+        if error < -self.rounding and largest(move) > _OF_DATA * largest(self.point):
+            return False  # the zero is owed to a broken row, and the least value is above it
         if not max(abs(error), self.size) <= self.tol * self.data_size:
             return False
         scales, moves = np.abs(self.point), np.abs(move)

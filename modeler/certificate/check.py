@@ -17,6 +17,7 @@ from modeler.certificate.candidate import LARGE, SMALL, Candidate, Evidence
 from modeler.certificate.details import details
 from modeler.certificate.faces import face_test
 from modeler.certificate.gaps import cheap_gap
+from modeler.certificate.hidden import unless_hidden
 from modeler.certificate.lagrangian import lagrangian_test
 from modeler.certificate.newton import newton_test
 from modeler.certificate.penalties import penalty_gap, searched_gap
@@ -76,7 +77,7 @@ def examine(
         elif not math.isfinite(candidate.value):
             evidence = Evidence(False, "the objective is not finite there")
         else:
-            evidence = _weighed(candidate, bound, most_columns)
+            evidence = unless_hidden(candidate, _weighed(candidate, bound, most_columns))
         if evidence.verified and worst.amount > _EXACT and most_columns:
             evidence = _despite_violation(candidate, evidence, worst.amount)
         gap = candidate.in_model(evidence.gap)
@@ -93,9 +94,9 @@ def _despite_violation(candidate: Candidate, evidence: Evidence, violation: floa
     problem = candidate.problem
     if candidate.has_matrices or candidate.point.size > SMALL:
         return evidence
-    if evidence.residuals is None and violation * candidate.terms > 10 * (
-        candidate.allowance + candidate.rounding
-    ):
+    is_costly = violation * candidate.terms > 10 * (candidate.allowance + candidate.rounding)
+    # A floor bounds the value from below only, and at a value of zero the terms show no slope.
+    if evidence.residuals is None and (is_costly or not candidate.size):
         local = newton_test(candidate, SMALL)
         if local is not None and local.residuals is not None and not local.verified:
             return local

@@ -52,6 +52,11 @@ def _directions(candidate: Candidate, model: Expansion, found: Decrement) -> Ite
         tried = [(vectors[:, index], values[index]) for index in order[values[order] <= 0][:3]]
         if np.count_nonzero(values < 0) > 1:
             tried.insert(0, (vectors @ (values < 0), -1.0))
+        # At a corner, a product of three unknowns falls only if all of them leave their bounds.
+        flat = vectors[:, values == 0]
+        inward = flat @ np.linalg.lstsq(normals @ flat, -np.ones(loose.size))[0]
+        if flat.shape[1] > 1 and inward.any():
+            tried.append((inward, 0.0))
         for vector, value in tried:
             vector = vector / largest(vector / scale)
             for sign in (1.0, -1.0):

@@ -171,7 +171,7 @@ class Expansion:
             entries = np.flatnonzero(near & np.isin(owners, lifted))
             owners, sides = owners[entries], np.ones(entries.size)
         else:
-            raise NoExpansion("it has a norm of a matrix")
+            raise NoExpansion("a norm of a matrix needs a dual point, and none was close enough")
         columns = self.width + np.arange(lifted.size)
         self.width += lifted.size
         residuals = sides * inner[entries] - value[owners]

@@ -71,7 +71,9 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
         return replace(evidence, verified=None, reason="rounding hides the curvature along some direction")
 
     error, move, proved, last = _followed(candidate, model, found, most_columns)
-    if proved and candidate.convex:
+    # Where rounding takes the value it takes the slopes too, and they vanish with no dual point at hand.
+    is_drowned = candidate.is_drowned(_rounding(model, found))
+    if proved and candidate.convex and not is_drowned:
         evidence = replace(evidence, gap=abs(error) + last.hidden + _rounding(model, found))
     if error == math.inf:
         return replace(evidence, reason=f"{candidate.falls_by(abs(found.gain))}, and later ones by as much")
@@ -79,7 +81,7 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
         if abs(error) > max(last.hidden, candidate.rounding):
             return replace(evidence, reason=candidate.falls_by(error))
         return replace(evidence, verified=None, reason="rounding hides how much the objective can improve")
-    if candidate.is_drowned(_rounding(model, found)):
+    if is_drowned:
         return replace(evidence, verified=None, reason="it lies so far out that rounding hides its value")
     if not candidate.convex and (down := downward_direction(candidate, model, found)) is not None:
         reason = "it is a saddle or a maximum: the objective improves along a direction of no slope"
@@ -87,7 +89,9 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
     sizes = np.abs(candidate.point[model.program.first]) / found.scale[: model.program.first.size]
     still = largest(found.step / found.scale) <= candidate.tol * largest(sizes)
     # Along an asymptote the curvature vanishes, so that even a long step is short in its scale.
-    still = still and largest(model.in_point(found.step)) <= candidate.tol**0.5 * largest(candidate.point)
+    # There a slope may also cancel to nothing, so the step that its rounding hides counts too.
+    reach = np.abs(found.step) + np.abs(axes.vectors) @ np.sqrt(found.hidden / np.abs(axes.values))
+    still = still and largest(model.in_point(reach)) <= candidate.tol**0.5 * largest(candidate.point)
     isolated = still and bool(axes.values.all()) and evidence.condition < 1 / candidate.tol
     rough = abs(error) > candidate.allowance + candidate.rounding
     return replace(evidence, verified=True, rough=rough, isolated=isolated)

@@ -31,7 +31,7 @@ def unbounded_direction(problem: CompiledProblem, point: Array, guess: Array) ->
     if not 0 < largest(guess) < math.inf:
         return None
     with np.errstate(all="ignore"):
-        if _is_pole(problem, point + guess):
+        if is_pole(problem, point + guess):
             return guess
         if has_floor(problem):
             return None
@@ -61,7 +61,7 @@ def _violation(problem: CompiledProblem, point: Array) -> float:
     return strict_violation(list(problem.model.unknowns.values()), problem.model.constraints, point)
 
 
-def _is_pole(problem: CompiledProblem, point: Array) -> bool:
+def is_pole(problem: CompiledProblem, point: Array) -> bool:
     """A feasible point where the value is minus infinity, like that of `log(0)`."""
     value = evaluate([problem._minimised], point)[problem._minimised][0]
     return bool(value == -math.inf and _violation(problem, point) <= _ON_PATH)

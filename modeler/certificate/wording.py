@@ -18,6 +18,11 @@ ILL_CONDITIONED = 1e6  # from here on the normal equations keep fewer digits tha
 
 
 def verified(candidate: Candidate) -> str:
+    is_tied = candidate.model.tie_break is not None
+    return _standing(candidate) + " The tie-break after `then` is not checked." * is_tied
+
+
+def _standing(candidate: Candidate) -> str:
     adjective, noun = ("concave", "concavity") if candidate.model.maximize else ("convex", "convexity")
     if candidate.convex:
         return f"The point is a global optimum: the objective was proved {adjective}."
@@ -117,6 +122,11 @@ def runaway(model: BoundModel, direction: Array) -> str:
         verb, sign = "to" if phrases else "runs away to", "+" if direction[place] > 0 else "-"
         phrases.append(f"`{entry_name(model, place)}` {verb} {sign}inf")
     return _joined(phrases + [f"{others:,} more with them"] * bool(others))
+
+
+def pole(model: BoundModel, step: Array, end: Array) -> str:
+    values = [f"`{entry_name(model, place)}` is {end[place]:.6g}" for place in fastest(step)[0]]
+    return f"it has a pole where {_joined(values)}"
 
 
 def _joined(phrases: list[str]) -> str:

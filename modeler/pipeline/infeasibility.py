@@ -32,7 +32,8 @@ def why_infeasible(model: BoundModel, feasible: FeasibleSet, cause: EmptySet | N
     with time_limit(_SECONDS):
         group = smallest_conflict(model.point, list(model.unknowns.values()), model.constraints)
     message = describe_conflict(group)
-    if isinstance(proof, ProvedEmpty) and proof.margin < _NEARLY * proof.size:
+    is_linear = feasible.normalised.form.polyhedral  # a cone's margin is in units that the user never wrote
+    if is_linear and isinstance(proof, ProvedEmpty) and proof.margin < _NEARLY * proof.size:
         message += f" Their totals differ by only {proof.margin:.2g}: check the rounding of the data."
     return message
 

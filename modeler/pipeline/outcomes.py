@@ -15,8 +15,9 @@ from backends.driver import run
 from backends.sets.base import ProjectionFailed
 from backends.settings import Settings
 from backends.task import Outcome, Task
+from modeler.certificate.rays import is_pole
 from modeler.certificate.record import Certificate
-from modeler.certificate.wording import runaway
+from modeler.certificate.wording import pole, runaway
 from modeler.data.arrays import is_sparse
 from modeler.expressions.bound import BoundModel
 from modeler.expressions.evaluation import evaluate
@@ -90,7 +91,10 @@ def result_of(
     """`outcome` is in the model's unknowns, with the status that `concluded` gave it."""
     model, message, success = prepared.model, outcome.message, outcome.status in SUCCESSES
     if outcome.runaway is not None and outcome.runaway.any():
-        message = f"{message.rstrip('.')}; {runaway(model, outcome.runaway)}."
+        end = outcome.point + outcome.runaway
+        at_pole = outcome.status == "unbounded" and is_pole(prepared, end)
+        where = pole(model, outcome.runaway, end) if at_pole else runaway(model, outcome.runaway)
+        message = f"{message.rstrip('.')}; {where}."
     has_duals = success and any(constraint.label for constraint in model.constraints)
     notes = (
         (f"`abs_tol` was met, but `tol` is not. {certificate.message}",)

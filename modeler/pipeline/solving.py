@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from backends.arrays import Array, largest
+from backends.arrays import EPS, Array, largest
 from backends.deadline import OutOfTime, overtime, seconds_left, time_limit
 from backends.sets.base import EmptySet, ProjectionFailed
 from backends.settings import SOLVERS, Settings
@@ -119,7 +119,8 @@ def _solve_from(attempt: int, prepared: CompiledProblem, layout: Layout, options
             result = best or result_without_point(prepared, layout, "stalled", message)
         except (OutOfTime, KeyboardInterrupt) as error:
             status = "time_limit" if isinstance(error, OutOfTime) else "interrupted"
-            message = f"{_CUT_SHORT[status]} before a feasible point was found."
+            wanted = "a feasible point" if prepared.model.constraints else "a point"
+            message = f"{_CUT_SHORT[status]} before {wanted} was found."
             result = result_without_point(prepared, layout, status, message)
             if best is not None and best.success:
                 result = best
@@ -184,9 +185,11 @@ def _with_second_opinion(
     may_be_attained = (
         result.status == "stalled" and result._runs_away and direct_is_allowed(prepared, settings)
     )
+    if may_be_attained and result.gap is not None and result.gap <= EPS * abs(result.history[0].objective):
+        return result  # on its floor to rounding, as a loss on classes that can be separated
     if not (is_far_out or may_be_attained) or (route := fallback_route(prepared)) is None:
         return result
-    with suppress(EmptySet, ProjectionFailed):
+    with suppress(EmptySet, ProjectionFailed, *([OutOfTime] if may_be_attained else [])):
         for second in islice(_direct_results(prepared, layout, route, settings, Solvers()), 3):
             gain = prepared._sign * (result.objective - second.objective)
             if second._runs_away or second.success:

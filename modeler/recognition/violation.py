@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from backends.arrays import Array, largest
+from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison, MatrixCondition, Unknown
 from modeler.expressions.evaluation import evaluate, value_of
 from modeler.expressions.magnitudes import magnitudes
@@ -18,6 +19,7 @@ _EIGENVALUES_UP_TO = 300  # above this order a factorisation shows more cheaply 
 _FACTORED = 1e-13  # the violation that such a factorisation cannot tell from none
 _EDGE = 1e-9  # an argument this far outside a domain, relative to its terms, is on its edge but for rounding
 _SMALL_ROW = 1e-6  # a row counts with at least this share of its neighbours' size, whose rounding it bears
+_STATED = 1e-4  # the share of a row's size that its constant counts for at least: 1% of it at most is excused
 _NEGLIGIBLE = (1e-13, 1e-10, 1e-7)  # shares of an unknown's largest entry that may stand for zero
 
 
@@ -164,7 +166,11 @@ class _Measure:
         own = sizes(np.abs(self.point))
         if (amounts := _relative(excess, own)).max() <= _NEGLIGIBLE[0]:
             return amounts
-        return _relative(excess, np.maximum(own, _SMALL_ROW * np.minimum(own.max(), sizes(self.peaks))))
+        size = np.maximum(own, _SMALL_ROW * np.minimum(own.max(), sizes(self.peaks)))
+        # Large terms that cancel, as time stamps do in `end - begin >= 60`, must not excuse the whole limit.
+        stated = np.abs(algebra.offset_of(comparison.left) - algebra.offset_of(comparison.right))
+        is_stated = stated > _NEGLIGIBLE[1] * size
+        return _relative(excess, np.where(is_stated, np.clip(stated / _STATED, _STATED * size, size), size))
 
     def _matrices(self, condition: MatrixCondition) -> Array | None:
         node, order = condition.matrices, condition.order

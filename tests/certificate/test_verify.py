@@ -158,3 +158,21 @@ def test_the_command(tmp_path, monkeypatch, capsys, flags, status, words):
     modeler.solve(QP).save("r.json")
     assert main(["verify", "m.opt", *flags.split()]) == status
     assert words in "".join(capsys.readouterr())
+
+
+@pytest.mark.parametrize("objective", ["x", "(x - 1.7e9)^2 + (y - 1.7e9)^2"])
+def test_time_stamps_do_not_excuse_a_broken_duration(objective):
+    text = f"var x, y; minimize {objective}; subject to; x >= 1.7e9; apart: y >= x + 60"
+    assert "breaks `apart`" in verify(text, {"x": 1.7e9, "y": 1.7e9}).message
+    assert verify(text, {"x": 1.7e9, "y": 1.7e9 + 60}).status == "optimal"
+
+
+def test_a_value_on_its_floor_may_not_be_owed_to_a_broken_row():
+    text = "var x, y; minimize (x - 1700000060)^2 + (y - 1.7e9)^2; subject to y >= x"
+    assert verify(text, {"x": 1700000060, "y": 1.7e9}).status == "unverified"
+    assert verify(text, {"x": 1700000030, "y": 1700000030}).status == "optimal"
+
+
+def test_a_tie_break_is_said_to_be_unchecked():
+    certificate = verify("var x[2]; minimize (sum(x) - 2)^2; then minimize norm(x)", {"x": [5, -3]})
+    assert certificate.verified and "tie-break" in certificate.message
