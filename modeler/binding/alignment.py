@@ -141,6 +141,16 @@ def note_positions(index: str, own: Labels, met: list[Labels]) -> None:
     met[:] = [*met[:3], own]
 
 
+def note_number(written: str, position: int, labels: Labels) -> None:
+    """`d[1]` is the first entry, even where another has the label 1."""
+    label, number = labels[position], str(position + 1)
+    if label != number and label.isdecimal() and len(label) <= len(str(len(labels))) and number in labels:
+        _note(
+            f"`{written}[{number}]` counts by position, and there the label is `{label}`; "
+            f'for the label `{number}`, write `"{number}"`.'
+        )
+
+
 def _check_same_set(own: Labels, known: Labels) -> None:
     """Two sets of names that only happen to be of one size do not pair up."""
     sets = [each for each in (known, own) if isinstance(each, Members) and not each.has_numbers]

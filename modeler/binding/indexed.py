@@ -20,12 +20,14 @@ from modeler.data.arrays import quoted
 from modeler.data.dimensions import Dimensions
 from modeler.data.keyed import Axis, Columns, KeyedTable, leading_keys, read_members
 from modeler.data.labelled import Labelled, Labels
+from modeler.data.layout import Layout as TableLayout
 from modeler.data.members import JOINT, Members, member_label, refitted
 from modeler.data.python_keys import given_columns, given_members
 from modeler.data.python_values import Pick, data_path
 from modeler.data.request import Request
 from modeler.data.suspects import about_keyed
 from modeler.data.table import Table
+from modeler.data.tables import open_table
 from modeler.errors import ModelError
 from modeler.syntax import tree
 from modeler.syntax.members import tuple_widths
@@ -68,9 +70,22 @@ class IndexedDeclarations(Declarations):
         path = data_path(value, name)
         return (path, (value.key,) if isinstance(value, Pick) else ()) if path else None
 
-    def _table(self, statement: tree.Param | tree.IndexSet, path: Path, headings: Sequence[str]) -> Table:
-        options = read_options(() if statement.name.name in self.given else statement.options)
-        return self.sources.files.table(path, options, headings)
+    def _table(
+        self, statement: tree.Param | tree.IndexSet, path: Path, keys: Sequence[str]
+    ) -> tuple[Table, tuple[str, ...]]:
+        """The table that the keys pick, and those of them that name its columns."""
+        name = statement.name.name
+        options = read_options(() if name in self.given else statement.options)
+        grid, headings, is_range = self.sources.files.located(path, options, keys, name)
+        if is_range and isinstance(statement, tree.IndexSet):
+            top = int(Axis(name, None, True).is_headed(grid.cell(0, 0)))
+            height, width = grid.values.shape
+            self._widths.setdefault(name, width)
+            return Table(TableLayout(grid, grid.cells(0) if top else None, range(top, height), width)), ()
+        table = open_table(grid, options, headings or [name])
+        if is_range and not table.headings:
+            raise ModelError(f"{grid.source} has no header", fix="include it in the range")
+        return table, headings
 
     def _note_origin(self, name: str, path: Path, table: Table, columns: Sequence[int]) -> None:
         headings = tuple(table.headings[j] for j in columns) if table.headings else ()
@@ -84,9 +99,7 @@ class IndexedDeclarations(Declarations):
 
     def _read_set(self, statement: tree.IndexSet, path: Path, keys: tuple[str, ...]) -> Members:
         name = statement.name.name
-        table = self._table(statement, path, keys)
-        if keys and path.suffix.lower().startswith(".xls") and table.find(keys[0]) is None:
-            keys = keys[1:]  # it named the sheet
+        table, keys = self._table(statement, path, keys)
         columns = []
         for key in keys:
             if (column := table.find(key)) is None:
@@ -172,7 +185,7 @@ class IndexedDeclarations(Declarations):
     def _axis(self, size: tree.Expr) -> Axis:
         members, name = self._members(size), getattr(size, "name", size.span.excerpt)
         if members is None and not self._is_set(size):
-            return Axis(name, self.dimensions.labels(name))
+            return Axis(name, self.dimensions.labels(name), counts=isinstance(size, tree.Range))
         width = members.width if members else self._widths.get(name, 1)
         return Axis(name, members, True, width, self._headings.get(name, ()))
 
@@ -182,12 +195,8 @@ class IndexedDeclarations(Declarations):
         table: Columns | None = None
         if source and len(source[1]) <= 1 and not read_options(param.options).keeps_gaps:
             with suppress(ModelError):  # the reader of plain tables has a better account of it
-                table = self._table(param, source[0], (*source[1], name))
-            is_column = bool(source[1]) and (not source[0].suffix.lower().startswith(".xls"))
-            if isinstance(table, Table) and source[1] and (is_column or source[1][0] in table.headings):
-                wanted = source[1][0]
-            elif source[1] and ":" in source[1][0]:  # a range of cells
-                return None
+                table, headings = self._table(param, *source)
+                wanted = headings[0] if headings else name
         elif not source and name in self.given:
             table = given_columns(self.given[name], name, sum(axis.width for axis in axes))
         if table is None or not table.line_numbers:
@@ -215,6 +224,7 @@ class IndexedDeclarations(Declarations):
             for size in param.shape or ():
                 if isinstance(size, tree.Name) and self._is_set(size):
                     self.sets.members(size)
+        self.sources.axes[name] = axes
         value = self._supplied(param, sizes)
         if len(value.shape) != len(axes):
             known = getattr(given, "shape", sizes) if not isinstance(given, list) else np.shape(given)
@@ -273,7 +283,10 @@ class IndexedDeclarations(Declarations):
                 self.sets.declared[size.name] = self._new_set(
                     size.name, next(filter(None, twins), None), value.shape[axis], name
                 )
-            members, own = self._members(size), labels[axis]
+            own = labels[axis]
+            members = self._members(size)
+            if members is None and isinstance(size, tree.Range) and not self._unread(size):
+                members = _numbered(own, size.span.excerpt, self.size(size))
             if members is not None and own is not members:
                 names[axis], labels[axis] = members.name, own and tuple(map(member_label, own))
                 order.align(Labelled(np.zeros(len(members)), (members,)), (members.name,), members.name)
@@ -282,7 +295,10 @@ class IndexedDeclarations(Declarations):
         data = order.align(as_labelled(_labelled(value, tuple(labels))), tuple(names), name)
         own_sets = zip(map(self._members, shape), data.labels, data.values.shape, strict=True)
         labels = [
-            members if members is not None and len(members) == n else own for members, own, n in own_sets
+            members
+            if members is not None and len(members) == n
+            else (tuple(own) if own and isinstance(size, tree.Range) else own)
+            for size, (members, own, n) in zip(shape, own_sets, strict=True)
         ]
         return Value(data.values, replace(value.layout, labels=tuple(labels)))
 
@@ -303,6 +319,17 @@ class IndexedDeclarations(Declarations):
             )
             raise ModelError(cause, fix=f"pass the members of `{name}`, or key the data by them")
         return Members.of(name, list(zip(*rows, strict=True)) or [()] * width)
+
+
+def _numbered(labels: Labels | None, name: str, size: int) -> Members | None:
+    """The members of a range from 1, if the labels are numbers among which some are in it. Years are not."""
+    if (
+        labels
+        and all(label.isdecimal() and len(label) < 16 for label in labels)
+        and min(map(int, labels)) <= size
+    ):
+        return Members.of(name, [map(str, range(1, size + 1))])
+    return None
 
 
 def _counted(labels: Labels | None, axis: Axis) -> Labels | None:

@@ -12,6 +12,7 @@ from typing import Any
 from modeler.data.arrays import listed, quoted
 from modeler.data.files import Files
 from modeler.data.gaps import without_gaps
+from modeler.data.keyed import Axis
 from modeler.data.labelled import Labelled, Shape
 from modeler.data.pairing import RowOrders
 from modeler.data.python_values import Pick, convert, data_path
@@ -80,6 +81,7 @@ class Sources:
             () if text.isascii() else {*re.findall(r"\w+", text), *re.findall(r'"([^"\n]*)"', text)}
         )
         self.requests: dict[str, Request] = {}  # of the params that were read from a file
+        self.axes: dict[str, Sequence[Axis]] = {}  # of the params over sets or ranges
         self._orders = RowOrders()
         self._complete: dict[str, Labelled] | None = None
 
@@ -142,6 +144,7 @@ class Sources:
             request = Request(
                 name, tuple(key.value for key in param.keys), shape, options, self.beside(param)
             )
+        request.over = self.axes.get(name, ())
         others = [other for other in self.params if other is not param]
         siblings = [other for other in others if self._path(other) == self._path(param)]
         request.size_is_checked, request.shares_rows = (

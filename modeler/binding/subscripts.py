@@ -9,7 +9,7 @@ import numpy as np
 
 from backends.arrays import Array
 from modeler.binding import members
-from modeler.binding.alignment import note_positions, slice_labels
+from modeler.binding.alignment import note_number, note_positions, slice_labels
 from modeler.binding.lookup import are_names
 from modeler.binding.members import Member
 from modeler.binding.scope import Scope
@@ -89,6 +89,8 @@ class _Axis:
             positions = self._by_position(found)
             if labels and isinstance(expr, tree.Name) and expr.name in self.scope.indexed:
                 note_positions(expr.name, labels, self.scope.indexed[expr.name])
+            elif labels and isinstance(expr, tree.Number):
+                note_number(self.name.excerpt, int(positions[0]), labels)
         if found.domain and layout.shape:  # a whole subset
             return Subscript(positions, layout)
         return self._picked(positions, layout, is_member)

@@ -25,7 +25,7 @@ from modeler.data.matrix_market import read_mtx
 from modeler.data.numpy_files import npz_names, read_npy, read_npz
 from modeler.data.parquet import read_parquet
 from modeler.data.programs import ProgramFile, program_format
-from modeler.data.ranges import read_cells_or_table
+from modeler.data.ranges import cells_of, is_range, read_cells_or_table
 from modeler.data.request import Options, Request
 from modeler.data.table import Table
 from modeler.data.tables import open_table
@@ -66,8 +66,15 @@ class Files:
 
     def table(self, path: Path, options: Options = Options(), headings: Sequence[str] = ()) -> Table:  # noqa: B008
         """A file's named columns, of text or numbers. The `headings` that are sought choose a sheet."""
+        grid, headings, _ = self.located(path, options, headings, "")
+        return open_table(grid, options, headings)
+
+    def located(
+        self, path: Path, options: Options, keys: Sequence[str], name: str
+    ) -> tuple[Grid, tuple[str, ...], bool]:
+        """The sheet or cells that the keys pick, those keys that name columns, and whether it is a range."""
         source, suffix = _checked(path)
-        opened = None if suffix in _ARRAYS else self._open(path, source, suffix, options, headings)
+        opened = None if suffix in _ARRAYS else self._open(path, source, suffix, options, (*keys, name))
         if opened is None or isinstance(opened, LibsvmFile | ProgramFile):
             raise ModelError(
                 f"{source} is not a table with named columns", fix="use a .csv, .xlsx or .parquet file"
@@ -75,12 +82,19 @@ class Files:
         with _refusing(
             source, suffix, (Exception,) if isinstance(opened, Workbook) else (OSError, MemoryError)
         ):
-            if isinstance(opened, Workbook):
-                title = opened.parted(headings[0])[0] if headings else None
-                return open_table(
-                    opened.grid(title) if title else opened.sheet_with(headings), options, headings
-                )
-            return open_table(opened if isinstance(opened, Grid) else opened.grid(None), options, headings)
+            if not isinstance(opened, Workbook):
+                grid = opened if isinstance(opened, Grid) else opened.grid(None)
+            elif title := opened.parted(keys[0] if keys else name)[0]:
+                grid = opened.grid(title)
+                keys = [opened.parted(key)[1] if "!" in key or not at else key for at, key in enumerate(keys)]
+            else:
+                grid = opened.sheet_with(keys or [name])
+        keys = tuple(filter(None, keys))
+        return (
+            (cells_of(grid, keys[0]), (), True)
+            if len(keys) == 1 and is_range(keys[0])
+            else (grid, keys, False)
+        )
 
     def encoding_notes(self, path: Path, labels: Iterable[str]) -> list[str]:
         """A guessed code page cannot change a number, but it may misspell a label."""

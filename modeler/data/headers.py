@@ -46,10 +46,10 @@ def are_years(values: np.ndarray) -> bool:
 
 def are_periods(values: np.ndarray) -> bool:
     """Whether numbers are distinct, ordered dates of the form yyyy, yyyymm or yyyymmdd."""
-    steps = np.diff(values)
-    if len(values) < 2 or not (np.all(steps > 0) or np.all(steps < 0)) or not np.isfinite(values).all():
+    if len(values) < 2 or not np.all(np.abs(values) < 1e8) or np.any(values % 1):
         return False
-    if np.any(values % 1):
+    steps = np.diff(values)
+    if not (np.all(steps > 0) or np.all(steps < 0)):
         return False
     for largest in (31, 12):  # take off the day, then the month
         if values.min() >= (1e7 if largest == 31 else 1e5):

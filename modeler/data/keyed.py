@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from modeler.data.arrays import listed, quoted
+from modeler.data.dates import date_readings, looks_like_date
 from modeler.data.headers import are_periods
 from modeler.data.labelled import Labelled, Labels
 from modeler.data.members import JOINT, Members, member_label, number_in, parts_of
@@ -47,6 +48,7 @@ class Axis:
     is_set: bool = False
     width: int = 1  # the parts of a member
     headings: tuple[str, ...] = ()  # of the columns that gave a set its members
+    counts: bool = False  # it is a range from 1
 
     def is_headed(self, heading: str) -> bool:
         """`plant` heads the members of `Plants`, and `city` those of `Cities`."""
@@ -117,7 +119,7 @@ class KeyedTable:
             return (
                 is_headed and column > 0 if table.is_text(column) else is_headed or self._is_numbered(column)
             )
-        if JOINT in table.texts(0)[0]:
+        if JOINT in table.texts(0)[0] and not (table.headings and last.is_headed(table.headings[column])):
             return False
         across = table.headings[self.count - 1 :]
         if any(axis.holds(across) or axis.holds(table.headings) for axis in self.axes) and across:
@@ -297,11 +299,16 @@ def _shown(key: str) -> str:
 
 
 def _axis_labels(axis: Axis, keys: Members) -> Labels:
-    """The axis' own, or else the keys: names as they come, and numbers in rising order."""
+    """The axis' own, or else the keys: names as they come, and numbers and dates in rising order."""
     if axis.labels is not None:
         return axis.labels
     rows = list(dict.fromkeys(zip(*parts_of(keys), strict=True)))
     if keys.width == 1 and all(number_in(row[0]) is not None for row in rows):
         rows.sort(key=lambda row: float(row[0]))
+    elif keys.width == 1 and looks_like_date(rows[0][0]):
+        readings = date_readings(tuple(row[0] for row in rows))
+        if len(readings) == 1:
+            days = (day.replace(tzinfo=None) for day in readings.pop())
+            rows = [row for _, row in sorted(zip(days, rows, strict=True))]
     members = Members.of(axis.name, list(zip(*rows, strict=True)) or [()])
     return members if axis.is_set else tuple(members)

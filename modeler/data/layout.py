@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +30,14 @@ class Layout:
     header_row: int | None = None
 
 
-def find_layout(grid: Grid, name: str, shape: Shape | None, keys: Sequence[str] = ()) -> Layout:
+def find_layout(
+    grid: Grid,
+    name: str,
+    shape: Shape | None,
+    keys: Sequence[str] = (),
+    is_header: Callable[[list[str]], bool] = lambda _: False,
+) -> Layout:
+    """`is_header` tells whether the model knows a first row of numbers for the names of the columns."""
     if grid.headed:
         return Layout(grid, grid.cells(0), range(1, len(grid.values)), grid.values.shape[1], header_row=0)
     numeric_rows = np.flatnonzero(grid.has_numbers)
@@ -61,7 +68,12 @@ def find_layout(grid: Grid, name: str, shape: Shape | None, keys: Sequence[str] 
     if start < body.start:
         body = range(start, end)
     elif (
-        header_row is None and len(body) > 1 and headers.is_numeric_header(grid, body, width, labelled, shape)
+        header_row is None
+        and len(body) > 1
+        and (
+            (labelled and is_header(grid.cells(body.start)[:width]))
+            or headers.is_numeric_header(grid, body, width, labelled, shape)
+        )
     ):
         header_row, body = body.start, body[1:]
     if header_row is None:

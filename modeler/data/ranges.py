@@ -31,8 +31,11 @@ def read_cells_or_table(grid: Grid, request: Request, after_sheet: bool = False)
     return read_range(grid, request.wanted, request)
 
 
-def read_range(grid: Grid, reference: str, request: Request) -> Labelled:
-    """Exactly these cells. If some are text, they are a table with its header and labels."""
+def is_range(key: str) -> bool:
+    return ":" in key and bool(RANGE.fullmatch(key))
+
+
+def cells_of(grid: Grid, reference: str) -> Grid:
     found = RANGE.fullmatch(reference)
     assert found
     left, right = sorted(map(_column, (found[1], found[3] or found[1])))
@@ -43,7 +46,13 @@ def read_range(grid: Grid, reference: str, request: Request) -> Labelled:
         line = next((line for line in range(top, bottom + 1) if line not in present), None)
         part = f"row {line}" if line else f"column {quoted(found[3] or found[1])}"
         raise ModelError(f"{source}: {part} is empty", fix="correct the range: a gap is never taken as zero")
-    block = replace(grid.part(rows, range(left - 1, right)), source=source, after_blank=set(), comments={})
+    return replace(grid.part(rows, range(left - 1, right)), source=source, after_blank=set(), comments={})
+
+
+def read_range(grid: Grid, reference: str, request: Request) -> Labelled:
+    """Exactly these cells. If some are text, they are a table with its header and labels."""
+    block = cells_of(grid, reference)
+    source, (height, width) = block.source, block.values.shape
     block = block.with_gaps(request.options.missing) if request.options.missing else block
     request.by_name = True
     if block.has_numbers.any() and any(
@@ -56,7 +65,7 @@ def read_range(grid: Grid, reference: str, request: Request) -> Labelled:
             cause = f"{source}: row {inner.skipped[0]} is neither a header nor a row of numbers"
             raise ModelError(cause, fix="leave it out of the range, or correct its cells")
         return data
-    values = block.numbers(range(len(rows)), range(right - left + 1), request.options.keeps_gaps)
+    values = block.numbers(range(height), range(width), request.options.keeps_gaps)
     request.place, shape = source, request.shape
     if shape is None and 1 in values.shape:
         shape = () if values.size == 1 else (None,)

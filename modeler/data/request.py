@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from modeler.data.arrays import listed
 from modeler.data.labelled import Labels, Shape
+
+if TYPE_CHECKING:
+    from modeler.data.keyed import Axis
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Request:
     size_is_checked: bool = False  # other data shares its first dimension
     shares_rows: bool = False  # and some of that is from the same file
     siblings: tuple[str, ...] = ()  # what the model's other params ask of the same file
+    over: Sequence[Axis] = ()  # its axes, if some are sets or ranges
     path: str = ""
 
     # Filled in by the reader.

@@ -173,7 +173,7 @@ def about_values(
         yield from _lost_percent_signs(table, columns, values)
         yield from _odd_money(table, columns, values)
         yield from _unnamed_total(table, values, labels)
-        yield from _numbers_as_header(table, columns, values)
+        yield from _numbers_as_header(table, request, columns, values)
     yield from _coded_gaps(request.name, source, values, 'add `with missing = {:g}, gaps = "drop"`')
 
 
@@ -206,19 +206,24 @@ def _unnamed_total(table: Table, values: np.ndarray, labels: Labels | None) -> I
             yield f"{place} is the sum of the others. It is read as data, but may be a total."
 
 
-def _numbers_as_header(table: Table, columns: Sequence[int], values: np.ndarray) -> Iterator[str]:
-    """`size,10,20,30` above rows of fractions."""
-    if table.headings or 0 not in table.text_columns or min(values.shape) < 3:
+def _numbers_as_header(
+    table: Table, request: Request, columns: Sequence[int], values: np.ndarray
+) -> Iterator[str]:
+    """`size,10,20,30` above rows of fractions, or `plant,1,2,3`."""
+    if table.headings or 0 not in table.text_columns or min(values.shape) < 2:
         return
-    first = table.grid.cells(table.body[0])
-    if all(j < len(first) and first[j].isdigit() for j in columns) and np.all(np.diff(values[0]) > 0):
-        with np.errstate(invalid="ignore"):
-            are_fractions = np.mean(values[1:50] % 1 > 0) > 0.5
-        if are_fractions:
-            yield (
-                f"Row {table.line_numbers[0]} of {table.source} is read as data, but may be a header; "
-                f"if it is one, delete {quoted(first[0])} from its first cell."
-            )
+    first, top = table.grid.cells(table.body[0]), values[0]
+    if not all(j < len(first) and first[j].isdigit() for j in columns):
+        return
+    with np.errstate(invalid="ignore"):
+        stands_out = len(top) > 2 and np.all(np.diff(top) > 0) and np.mean(values[1:50] % 1 > 0) > 0.5
+    is_over_set = bool(request.over) and not request.over[0].labels
+    counts = counts_from(np.sort(top), 1) and (is_over_set or (len(top) > 2 and len(first[0]) > 2))
+    if (stands_out or counts) and (request.shape or (None,))[0] is None:
+        yield (
+            f"Row {table.line_numbers[0]} of {table.source} is read as data, but may be a header; "
+            f"if it is one, delete {quoted(first[0])} from its first cell."
+        )
 
 
 def _odd_money(table: Table, columns: Sequence[int], values: np.ndarray) -> Iterator[str]:

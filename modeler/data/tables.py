@@ -65,7 +65,9 @@ class _Selection:
         self.request, self.shape = request, request.shape
         by_heading = request.keys or request.options.labels
         self.table = Table(
-            find_layout(grid, request.wanted, None if by_heading else request.shape, request.keys)
+            find_layout(
+                grid, request.wanted, None if by_heading else request.shape, request.keys, self._is_header
+            )
         )
         self.rows: list[int] | None = None  # of the body, unless all are taken
         self.columns = self._named_columns()
@@ -82,15 +84,40 @@ class _Selection:
         request.by_name = request.by_name or self.rows is not None
         self._leave_margins()
 
+    def _is_header(self, cells: list[str]) -> bool:
+        """`plant,1,2,3` above a matrix over plants and weeks. Among members, `a,1,2,3` is data."""
+        if len(self.request.over) != 2:
+            return False
+        (down, across), (corner, *names) = self.request.over, cells
+        count = [*map(str, range(1, len(names) + 1))]
+        if not (across.holds(names) or (across.counts and set(names) == set(count))):
+            return False
+        if down.labels is not None:
+            return not down.holds([corner])
+        is_whole = across.is_set and len(set(names)) == len(across.labels or ()) > 1
+        return down.is_headed(corner) or (is_whole and set(names) != set(count))
+
     def _leave_margins(self) -> None:
-        """A transport tableau has the supplies on its right and the demands below, around an empty corner."""
-        table, request, last = self.table, self.request, self.table.width - 1
-        if not (self.labels and table.headings and request.siblings) or table.grid.cell(table.body[-1], last):
+        """In a tableau, a row and a column that params take by name meet in an empty cell."""
+        table, request, labels = self.table, self.request, self.labels
+        if not (labels and table.headings and request.siblings):
             return
-        margins = {plain_name(table.headings[last]), plain_name(self.labels[-1])}
-        if len(margins) == 2 and margins <= set(map(plain_name, (request.wanted, *request.siblings))):
-            self.columns = [j for j in self.columns if j != last] or self.columns
-            self.rows = self.rows or [*range(len(table.body) - 1)]
+        wanted = set(map(plain_name, (request.wanted, *request.siblings)))
+        columns = [
+            j
+            for j, heading in enumerate(table.headings)
+            if plain_name(heading) in wanted and not table.is_text(j)
+        ]
+        empty = np.isnan(table.grid.values[table.body.start : table.body.stop, columns])
+        corners = [
+            (i, columns[k])
+            for i, k in np.argwhere(empty)[:100].tolist()
+            if plain_name(labels[i]) in wanted and not table.grid.cell(table.body[i], columns[k])
+        ]
+        if corners:
+            rows, margins = map(set, zip(*corners, strict=True))
+            self.columns = [j for j in self.columns if j not in margins] or self.columns
+            self.rows = self.rows or [i for i in range(len(table.body)) if i not in rows]
 
     def _named_columns(self) -> list[int]:
         table, request = self.table, self.request
@@ -147,7 +174,11 @@ class _Selection:
             self.rows = [row]
             self.columns = [j for j in self.columns if not table.is_text(j)] or self.columns
         elif request.axes == 2:
-            served = [j for name in request.beside for j in table.named(name)]
+            members = request.over[-1].labels if request.over else None
+            others = [*request.beside, *(request.siblings if members else ())]
+            served = [
+                j for name in others for j in table.named(name) if table.names[j] not in (members or ())
+            ]
             self.columns = [j for j in self.columns if j not in served] or self.columns
         elif request.axes in (0, 1) and (len(table.body) > 1 or not request.axes):
             near = table.named(request.name)

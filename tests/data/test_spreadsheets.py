@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -170,3 +171,83 @@ def test_the_sense_that_pulp_writes_as_a_comment():
     for sense, best in (("Maximize", 4), ("Minimize", 0)):
         Path("p.mps").write_text(f"*SENSE:{sense}\n{rows}")
         assert modeler.solve("p.mps").objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("declarations", "table"),
+    [
+        ("param d[1..3]", "week,d\n2,5\n3,6\n4,7\n"),
+        ("param d[1..T]", "week,d\n1,5\n2,6\n4,7\n"),
+        ("set K\nparam d[K, 1..2]", "k,week,d\na,0,1\na,1,2\n"),
+    ],
+)
+def test_other_weeks_than_those_of_a_range_from_one(declarations, table):
+    with pytest.raises(ModelError, match="only in `d`: `[04]`"):
+        read(f'{declarations} from "t.csv"', "d", t=table)
+
+
+def test_a_range_from_one_orders_weeks_and_takes_years_by_position():
+    frame = pd.DataFrame({3: [5], 1: [6], 2: [7]}, index=["a"])
+    assert read("set K\nparam d[K, 1..3]", "d[a, :]", {"d": frame})[0] == [6, 7, 5]
+    assert read("param d[1..2]", "d[1]", {"d": {2030: 5, 2031: 6}})[0] == 5
+
+
+@pytest.mark.parametrize(
+    ("sets", "header"),
+    [
+        ("set K\nset W = {10, 20, 30}", "plant,20,10,30"),
+        ("set K = {a, b}\nset W = 1..3", "plant,2,1,3"),
+        ("set K\nset W = 1..3", "k,2,1,3"),
+    ],
+)
+def test_a_header_of_numbered_members(sets, header):
+    table = f"{header}\na,5,6,7\nb,1,2,3\n"
+    assert read(f'{sets}\nparam d[K, W] from "t.csv"', "d", t=table) == ([[6, 5, 7], [2, 1, 3]], "")
+
+
+def test_a_first_row_that_counts():
+    table, model = "a,1,2,3\nb,4,5,6\n", 'set K{}\nparam d[K, 1..3] from "t.csv"'
+    assert read(model.format(" = {a, b}"), "sum(d)", t=table) == (21, "")
+    value, notes = read(model.format(""), "sum(d)")
+    assert value == 21 and "may be a header" in notes
+
+
+def test_the_tableau_of_a_product_mix():
+    sheet = ",desk,table,limit\nprofit,60,30,\nlumber,8,6,48\nfinish,4,2,20\n"
+    model = 'set R, G\nparam use[R, G], profit[G], limit[R] from "t.csv"'
+    assert read(model, "use @ profit - limit", t=sheet) == ([612, 280], "")
+
+
+def test_a_matrix_over_a_set_leaves_the_column_of_another_param():
+    model = 'set F\nset N = {fat, salt}\nparam cost[F] from "t.csv"\nparam has[F, N] from "t.csv"'
+    assert read(model, "cost @ has", t="food,cost,salt,fat\na,1,2,3\nb,4,5,6\n") == ([27, 22], "")
+
+
+def test_the_dates_of_a_long_table_rise():
+    table = "date,firm,p\n2024-01-03,A,3\n2024-01-03,B,4\n2024-01-02,A,1\n2024-01-02,B,2\n"
+    assert read('set D, K\nparam p[D, K] from "t.csv"', "p", t=table)[0] == [[1, 2], [3, 4]]
+
+
+def test_sets_and_long_tables_by_sheet_column_and_range():
+    book = openpyxl.Workbook()
+    for row in (["food", "shop", "kg", "price"], ["a", "u", 1, 5], ["b", "u", 2, 6], ["c", "v", 3, 7]):
+        book.active.append(row)
+    book.create_sheet("Other").append(["shop", "price"])
+    book.save("b.xlsx")
+    for key, count in (("Sheet!shop", 2), ("Sheet!A2:A2", 1), ("Sheet!A2:B4", 3), ("Sheet", 3)):
+        assert read(f'set K from "b.xlsx"["{key}"]', "sum(1 for k in K)")[0] == count
+    pairs = 'set K from "b.xlsx"["Sheet!food", "Sheet!shop"]\nparam d[K] from "b.xlsx"["{}"]'
+    assert read(pairs.format("Sheet!price"), "d")[0] == [5, 6, 7]
+    assert read(pairs.format("Sheet!A1:C4"), "d")[0] == [1, 2, 3]
+
+
+def test_a_number_that_is_another_entrys_label():
+    data = {"d": {3: 5, 1: 6, 2: 7}}
+    value, notes = read("param d[n]", "d[1]", data)
+    assert value == 5 and 'write `"1"`' in notes
+    assert read("param d[n]", 'd["1"]', data) == (6, "")
+
+
+def test_a_slash_in_a_key_of_a_pair():
+    model = 'set K from "t.csv"["i", "j"]\nparam d[K] from "t.csv"'
+    assert read(model, 'd["a / b", c]', t="i,j,d\na / b,c,1\nc,c,3\n")[0] == 1
