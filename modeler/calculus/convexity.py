@@ -31,6 +31,7 @@ from modeler.expressions.nodes import (
     Node,
     Point,
     Reduce,
+    Reported,
     in_order,
 )
 
@@ -202,8 +203,18 @@ class Prover:
             case Respelt():
                 return self.curvature(form.node)
             case Perspective():
-                return Prover(form.ranges, Symmetry()).curvature(form.body)
+                body, prover = self.body_of(form)
+                return prover.curvature(body)
         return Curvature(True, False)
+
+    def body_of(self, form: Perspective) -> tuple[Node, Prover]:
+        """The `g` of a perspective, and its prover. Of a curved ratio that knows only sign and curvature."""
+        prover = Prover(Ranges(*form.ranges.box), Symmetry())
+        if form.curved is None:
+            return form.body, prover
+        ratios = Reported(form.point.size, form.point, np.array)
+        prover.ranges[ratios], prover._curvatures[ratios] = form.ranges.box, self.curvature(form.curved)
+        return algebra.rewrite([form.body], lambda old, new: ratios if old is form.point else new)[0], prover
 
     def _as_quadratic(self, node: Linear) -> tuple[Any, Any] | None:
         if node.size > 1:

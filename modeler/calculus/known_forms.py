@@ -68,16 +68,26 @@ def known_form(node: Node, facts: Facts, symmetry: Symmetry) -> KnownForm | None
     if isinstance(node, Multiply):
         if over := _square_over(node, facts) or _divided_out(node, facts):
             return over
-        for scale, body in (node.children, node.children[::-1]):
-            # An affine node over another is left to the products of powers.
-            if not quotient(node) and (form := perspective(scale, body, facts.ranges, symmetry)):
-                return form
+        if form := _perspective(node, facts, symmetry, curved=False):
+            return form
+        product = monomial(node, facts)
+        if product and np.all(product.convex | product.concave):
+            return product
+        return _perspective(node, facts, symmetry, curved=True) or product
     if isinstance(node, Apply) and node.function == "log":
         product = monomial(node.operand, facts)
         kind = "a sum of logarithms of nonnegative factors"
         return Respelt(product.logarithm(node), kind) if product and _has_parts(product) else None
-    is_product = isinstance(node, Multiply | Power) or (isinstance(node, Apply) and node.function == "exp")
+    is_product = isinstance(node, Power) or (isinstance(node, Apply) and node.function == "exp")
     return monomial(node, facts) if is_product else None
+
+
+def _perspective(node: Multiply, facts: Facts, symmetry: Symmetry, curved: bool) -> Perspective | None:
+    # An affine node over another is left to the products of powers.
+    for scale, body in () if quotient(node) else (node.children, node.children[::-1]):
+        if form := perspective(scale, body, facts.ranges, symmetry, curved):
+            return form
+    return None
 
 
 def _has_parts(product: Monomial) -> bool:

@@ -1,4 +1,4 @@
-"""Perspectives `z * g(u / z)` of affine `u` and `z >= 0`, which have the curvature of `g`."""
+"""Perspectives `z * g(u / z)` of affine `z >= 0`, which have the curvature and monotonicity of `g`."""
 
 from __future__ import annotations
 
@@ -79,20 +79,25 @@ class Perspective:
     numerators: Matrix  # with their constants in the last column
     divisors: Array
     labels: Array
+    curved: Node | None  # each numerator that is not affine, whose row is empty; and 0 for the others
 
 
 class _Mismatch(Exception):
     pass
 
 
-def _affine_quotient(node: Node) -> Quotient | None:
+def _ratio(node: Node, curved: bool) -> Quotient | None:
+    """Of affine nodes; but the numerator may be anything if `curved`."""
     found = quotient(node)
-    parts = (found.numerator, found.divisor) if found else ()
+    if found is None:
+        return None
+    is_free = curved and not algebra.is_affine(found.numerator)
+    parts = [found.divisor] if is_free else [found.numerator, found.divisor]
     return found if all(algebra.is_affine(part) and can_write_out(part) for part in parts) else None
 
 
-def quotients_under(body: Node) -> list[Quotient]:
-    """Those of affine nodes, if the body reads the unknowns in no other way."""
+def quotients_under(body: Node, curved: bool = False) -> list[Quotient]:
+    """Those with affine divisors, if the body reads the unknowns in no other way."""
     waiting = [body]
     found: list[Quotient] = []
     for _ in range(_MOST_NODES):
@@ -101,31 +106,38 @@ def quotients_under(body: Node) -> list[Quotient]:
         node = waiting.pop()
         if isinstance(node, Point | MatMul) or (isinstance(node, Linear) and not can_write_out(node)):
             break
-        if ratio := _affine_quotient(node):
+        if ratio := _ratio(node, curved):
             found.append(ratio)
         else:
             waiting += node.children
     return []
 
 
-def perspective(scale: Node, body: Node, ranges: Ranges, symmetry: Symmetry) -> Perspective | None:
-    if not (algebra.is_affine(scale) and can_write_out(scale) and (ratios := quotients_under(body))):
+def perspective(
+    scale: Node, body: Node, ranges: Ranges, symmetry: Symmetry, curved: bool = False
+) -> Perspective | None:
+    if not (algebra.is_affine(scale) and can_write_out(scale) and (ratios := quotients_under(body, curved))):
         return None
     by_domain = all(ratio.by_domain for ratio in ratios)
     if not (by_domain or np.all(ranges.signed(scale)[0] >= 0)):
         return None
     try:
-        return _Reader(scale, ranges, symmetry).read(body)
+        return _Reader(scale, ranges, symmetry, curved).read(body)
     except _Mismatch:
         return None
+
+
+def _affine_or_curved(top: Node) -> tuple[Node, Node]:
+    zero = algebra.constant(0.0, top.size)
+    return (top, zero) if algebra.is_affine(top) else (zero, top)
 
 
 class _Reader:
     """Carries down to each entry the label of the scale that multiplies it, to compare with the divisors."""
 
-    def __init__(self, scale: Node, ranges: Ranges, symmetry: Symmetry) -> None:
+    def __init__(self, scale: Node, ranges: Ranges, symmetry: Symmetry, curved: bool) -> None:
         self.scale, self.ranges, self.symmetry, self.size = scale, ranges, symmetry, len(ranges.box[0])
-        self.rows = coefficients(scale, self.size)
+        self.rows, self.curved = coefficients(scale, self.size), curved
         self.found: list[tuple[Node, Array, Node]] = []  # a ratio's stand-in, its labels and its numerator
 
     def read(self, body: Node) -> Perspective:
@@ -134,20 +146,26 @@ class _Reader:
         places, firsts = classes(self.rows)
         body = self._rebuilt(body, firsts[places])
         labels = np.concatenate([each for _, each, _ in self.found])
-        tops = vstack([coefficients(top, self.size) for _, _, top in self.found], format="csr")
+        pairs = [_affine_or_curved(top) for _, _, top in self.found]
+        tops = vstack([coefficients(affine, self.size) for affine, _ in pairs], format="csr")
+        is_curved = np.concatenate([np.full(top.size, not algebra.is_affine(top)) for _, top in pairs])
         # An entry of a symmetric unknown and its mirror image give one ratio, so that `X / z` is symmetric.
         folded = tops + tops[:, np.append(self.symmetry.mirror(np.arange(self.size)), self.size)]
-        ratios, kept = classes(csr_array(hstack([folded, csr_array(labels[:, None] + 2.0)], format="csr")))
+        marks = np.column_stack([labels + 2.0, is_curved * is_curved.cumsum()])  # no curved one is shared
+        ratios, kept = classes(csr_array(hstack([folded, csr_array(marks)], format="csr")))
         point, ends = Point(len(kept)), np.cumsum([top.size for _, _, top in self.found])
         parts = zip(self.found, np.split(ratios, ends[:-1]), strict=True)
         picks = {stand_in: algebra.pick(point, chosen) for (stand_in, _, _), chosen in parts}
         [body] = algebra.rewrite([body], lambda old, new: picks.get(old, new))
         low, high = np.hstack([self.ranges.signed(top) for _, _, top in self.found])[:, kept]
         signs = Ranges(np.where(low >= 0, 0.0, -np.inf), np.where(high <= 0, 0.0, np.inf))
-        return Perspective(self.scale, body, point, signs, tops[kept], labels[kept], firsts[places])
+        curved = (
+            algebra.pick(algebra.concatenate([top for _, top in pairs]), kept) if is_curved.any() else None
+        )
+        return Perspective(self.scale, body, point, signs, tops[kept], labels[kept], firsts[places], curved)
 
     def _rebuilt(self, node: Node, labels: Array) -> Node:
-        if ratio := _affine_quotient(node):
+        if ratio := _ratio(node, self.curved):
             factors = multiples(coefficients(ratio.divisor, self.size), self.rows[labels])
             factors[labels == _UNUSED] = 1.0
             if not np.all(factors > 0 if ratio.by_domain else np.abs(factors) > 0):

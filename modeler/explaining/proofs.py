@@ -8,7 +8,6 @@ from modeler.atoms import ATOMS, specimen
 from modeler.calculus.convexity import Prover
 from modeler.calculus.known_forms import KnownForm, NormPower, Respelt, SquareOver
 from modeler.calculus.monomials import Monomial
-from modeler.calculus.symmetry import Symmetry
 from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, Comparison
 from modeler.expressions.nodes import Atomic, Bilinear, Linear, Node, Point
@@ -81,7 +80,8 @@ def _of_form(form: KnownForm, shape: str, prover: Prover) -> tuple[str, tuple[No
             rule = f"a product of powers of nonnegative terms, which is {shape} as the exponents {why}"
             return rule, tuple(each.node for each in form.factors), prover
     rule = f"the perspective `z * g(u / z)` of a {shape} `g`, which is {shape} for `z >= 0`"
-    return rule, (form.body,), Prover(form.ranges, Symmetry())
+    body, inside = prover.body_of(form)
+    return rule + ", and rises or falls with `u` as `g` does" * bool(form.curved), (body,), inside
 
 
 def why_convex(constraint: BoundConstraint, point: Point, prover: Prover) -> list[str]:

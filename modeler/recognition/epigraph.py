@@ -244,6 +244,12 @@ class Epigraph(ConicBuilder):
         except NoRule:
             raise NoRule(node) from None
         tops = Forms.of_matrix(form.numerators[:, :-1]).with_offset(form.numerators[:, [-1]].toarray()[:, 0])
+        if form.curved is not None:
+            convex, concave = self.prover.curvature(form.curved)
+            tops += self._toward(node, Terms.of(form.curved), 1 * convex - 1 * concave)
+            # The body is monotone only while each numerator keeps its sign.
+            signs = 1.0 * (form.ranges.box[1] <= 0) - 1.0 * (form.ranges.box[0] >= 0)
+            self.at_most_zero(tops.scaled(signs).pick(signs * (1 * convex - 1 * concave) > 0))
         scales, labels = Terms.of(form.scale).affine, np.append(form.divisors, form.labels[entries])
         self.lifted.divisors.append(scales.pick(entries))
         return self.homogenised(inner.lifted, results, tops, labels, scales)
