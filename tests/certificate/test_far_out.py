@@ -42,11 +42,15 @@ def test_a_peak_that_underflows_asks_for_a_start():
     [
         "var x[300]; minimize -sum(exp(-(x - 50)^2))",
         "var x, y; minimize -exp(-(x - 50)^2); subject to y^2 == 1",
-        "var x; minimize (tanh(x - 100) - 0.5)^2",
     ],
 )
 def test_a_plateau_is_not_stationary_on_any_route(text):
     assert modeler.solve(text).status == "stalled"
+
+
+def test_a_refused_plateau_is_left_if_its_slope_survives():
+    result = modeler.solve("var x; minimize (tanh(x - 100) - 0.5)^2")
+    assert result.status == "stationary" and result["x"] == pytest.approx(100 + np.arctanh(0.5))
 
 
 def test_a_saturated_gate_does_no_harm_beside_a_true_minimum():
