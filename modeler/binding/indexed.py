@@ -235,7 +235,7 @@ class IndexedDeclarations(Declarations):
                     f"the data for `{name}` is {value.layout}, but it has {len(axes)} axes", fix=fix
                 )
             value = Value(data.values, Layout(data.values.shape, labels=data.labels))
-        if hasattr(given, "iloc") and len(given.shape) == len(axes):
+        if hasattr(given, "iloc") and getattr(given, "ndim", 0) == len(axes):
             value = _labelled(value, tuple(map(_counted, value.layout.axis_labels, axes)))
         if len(axes) == 2 and self._is_transposed(name, value, axes):
             data = as_labelled(value)

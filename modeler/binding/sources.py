@@ -133,7 +133,7 @@ class Sources:
             path = value.path if isinstance(value, Pick) else data_path(value, name)
             if path is None:
                 data = convert(value, name=name, shape=shape)
-                self.notes += self._orders.of_object(first, name, data, is_indexed=hasattr(value, "iloc"))
+                self.notes += self._orders.of_object(first, name, data, is_indexed=hasattr(value, "keys"))
                 return data
             # The model's keys and layout describe the model's own file; what it says of gaps holds for any.
             options = Options(missing=options.missing, keeps_gaps=keeps_gaps)

@@ -84,6 +84,9 @@ def test_ids_in_different_orders(first, second, heading):
 def test_a_sorted_series():
     data = {"a": pd.Series([1, 2]), "b": pd.Series([100, 10]).sort_values()}
     assert "paired by position" in read("param a[n], b[n]", "a @ b", data)[1]
+    assert (
+        "paired by position" in read("param a[n], b[n]", "a @ b", {"a": {0: 1, 1: 2}, "b": {1: 3, 0: 4}})[1]
+    )
     assert read("set K = {1, 0}\nparam a[K], b[K]", "[a[0], b[0]]", data) == ([1, 100], "")
 
 
