@@ -112,6 +112,46 @@ def test_no_success_without_a_minimum(rows):
     assert modeler.solve(f"var x, y; minimize x; subject to {rows}").status in ("stalled", "unbounded")
 
 
+@pytest.mark.parametrize(
+    "text", ["minimize x + y; subject to x * y == 1; x <= 0", "maximize x^2 + y^2; subject to x * y == 1"]
+)
+def test_an_objective_that_runs_away_is_not_blamed_on_the_constraints(text):
+    result = modeler.solve(f"var x, y; {text}")
+    assert not result.success and "runs away" in result.message and result.violation < 1e-6
+
+
+def test_a_broken_row_without_a_slope_is_no_answer():
+    result = solved("var x, y, z; minimize x^2 + y^2 + z^2; subject to x * y^2 * z^3 == 2")
+    assert result.objective == pytest.approx(2 * np.sqrt(3))
+
+
+def test_a_vessel_whose_mass_falls_along_a_flat_curved_valley():
+    text = """var R, L, t
+    minimize 7850 * t * (2 * pi * R * L + 4 * pi * R^2)
+    subject to 2e6 * R / t <= 1.4e8; pi * R^2 * L + 4 / 3 * pi * R^3 == 25
+    0 <= R <= 1.2; L >= 0; t >= 1e-3"""
+    result = solved(text, max_iter=300)
+    assert result.objective == pytest.approx(7850 / 70 * (50 + 4 / 3 * np.pi * 0.07**3))
+    assert any(step.backtracks for step in result.history)
+
+
+def test_a_truss_whose_areas_are_far_below_the_start():
+    text = """var a, b
+    minimize 2 * sqrt(2) * a + b
+    subject to 2e4 * (sqrt(2) * a + b) / (sqrt(2) * a^2 + 2 * a * b) <= 2e8; a, b >= 0"""
+    result = solved(text, max_iter=100)
+    assert [result["a"], result["b"]] == pytest.approx([1e-4 * (3 + np.sqrt(3)) / 6, 1e-4 / np.sqrt(6)])
+
+
+def test_forces_that_dwarf_the_start_are_reached():
+    text = """param n = 100; var x[0..n], v[0..n], F[n]
+    minimize sumsq(F) / n
+    subject to diff(x) == 0.6 * v[0..n - 1]; 1500 * diff(v) == 0.6 * (F - 1e-6 * v[0..n - 1]^2)
+    x[0] == 0; v[0] == 0; x[n] == 1000; v[n] == 0"""
+    # With next to no drag, the mean square of the least acceleration is 12 d^2 / T^4.
+    assert solved(text).objective == pytest.approx(1500**2 * 12 * 1000**2 / 60**4, rel=1e-3)
+
+
 def test_a_cusp_is_reached():
     result = modeler.solve("var x, y; minimize x; subject to x^3 == y^2")
     assert result.violation == 0 and abs(result.objective) < 1e-50

@@ -8,14 +8,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from backends.arrays import Array, largest
+from backends.arrays import EPS, Array, largest
 from backends.nonlinear.newton import finished
 from backends.nonlinear.program import Evaluation, NonlinearProgram, Penalty, Scaling, is_finite, steepness
 from backends.nonlinear.sizing import resized
+from backends.nonlinear.step import STIFF
 from backends.settings import Settings
 
 _PROGRESS, _GROWTH = 0.25, 10.0  # the fall of the residuals that spares a round this growth of the penalty
@@ -27,26 +29,31 @@ _RESTARTS = 7  # from beside a stationary point of the violation
 # set is reached; a round that strays is run again with a firmer one.
 _FIRST_PENALTY = 0.1
 _NEARLY_FEASIBLE = 0.1
+_STALE, _REVIEW = 100.0, 10  # the excess of a weight that ends a round, and the steps between looks at it
+_NEGLIGIBLE, _RESTORING_STEPS = 1e-30, 30  # the objective's weight while feasibility is restored
 _FAR = 1e15  # in units of the start
 
 
 class Subproblems(Protocol):
+    patience: float  # the steps on one subproblem after which another way is likely to be quicker
+
     @property
     def projections(self) -> int: ...
 
     def descend(
         self, at: Evaluation, penalty: Penalty, scaling: Scaling, tol: float
-    ) -> Generator[Evaluation, None, bool]: ...
+    ) -> Generator[tuple[Evaluation, int], None, bool]: ...
 
 
 class Iterate(NamedTuple):
     at: Evaluation
     violation: float  # of the scaled rows
     kind: str = "method"  # as in `Progress`
+    backtracks: int = 0
 
 
 class Ending(NamedTuple):
-    """`reason` is "converged", "infeasible" (the violation is stationary), "diverged" or "stalled"."""
+    """`reason` is "converged", "infeasible", "diverged", "slow" or "stalled"."""
 
     reason: str
     at: Evaluation
@@ -61,11 +68,16 @@ def alm(
     penalty = min(_FIRST_PENALTY * firmness * chained, _MOST_PENALTY / 100)
     random, start = np.random.default_rng(settings.seed), at
     scaling = program.scaling(at, program.least_units(at.point))
-    least, nearest, returns = math.inf, at, 0
+    least, nearest, returns, may_restore = math.inf, at, 0, True
     for attempt in range(_RESTARTS + 1):
         if attempt:
             yield Iterate(at, largest(program.excess(at.rows) / scaling.rows), "restart")
-        ending = yield from _rounds(program, subproblems, at, settings, penalty)
+        ending = yield from _run(program, subproblems, at, settings, penalty)
+        # A penalty may fail for its scaling alone, so the rows get a turn without the objective.
+        is_due = ending.reason == "infeasible" and may_restore
+        if is_due and (found := (yield from _restored(program, subproblems, ending.at, settings.tol))):
+            may_restore = False
+            ending = yield from _run(program, subproblems, found, settings, penalty * _GROWTH)
         if ending.reason != "infeasible":
             return ending
         violation = float(np.linalg.norm(program.excess(ending.at.rows) / scaling.rows))
@@ -96,7 +108,7 @@ def _rounds(
 ) -> Generator[Iterate, None, Ending]:
     least_units, tol = program.least_units(at.point), settings.tol
     scaling = first = program.scaling(at, least_units)
-    multipliers, stuck, lowest = np.zeros(at.rows.size), 0, at.value
+    multipliers, stuck = np.zeros(at.rows.size), 0
 
     def violation(of: Evaluation) -> float:
         return largest(program.excess(of.rows) / scaling.rows)
@@ -114,21 +126,29 @@ def _rounds(
     for count in range(_ROUNDS):
         terms, before = program.penalty(multipliers, scaling.weights(penalty)), at
         descent = subproblems.descend(at, terms, scaling, max(min(1e-3, previous / 100), tol / 100))
-        solved, allowed = None, max(3 * violation(at), 1.0)
+        solved, allowed, steps = None, max(3 * violation(at), 1.0), 0
         while solved is None:
             try:
-                at = next(descent)
+                at, backtracks = next(descent)
             except StopIteration as end:
                 solved = end.value
                 break
-            yield Iterate(at, violation(at))
+            yield Iterate(at, violation(at), backtracks=backtracks)
             # Rows are sized here too, so that a long way to a far answer is not taken for straying.
             if violation(at) > allowed and at.value < before.value:
                 here = program.scaling(at, least_units)
                 if largest(program.excess(at.rows) / here.rows) > 0.1:
                     break
             if largest(at.point / first.units) > _FAR:
-                return _far_out(program, at)
+                return Ending("infeasible", at)
+            if (steps := steps + 1) > subproblems.patience:
+                return Ending("slow", at)
+            # Weights from a start of the wrong size can be so stiff that the steps creep along the rows.
+            if steps % _REVIEW == 0 and count < _RESCALED_ROUNDS:
+                here = program.scaling(at, least_units)
+                curved = terms.curved(at.rows)
+                if np.any(curved & (terms.weights > _STALE * here.weights(penalty))):
+                    solved = False
         if solved is None and penalty < _MOST_PENALTY:  # the penalty is too weak to hold the objective
             at, penalty = before, penalty * _GROWTH
             continue
@@ -156,15 +176,49 @@ def _rounds(
         if count < _RESCALED_ROUNDS:
             scaling = _rescaled(scaling, program.scaling(at, least_units))
         previous = largest(residuals / scaling.rows)
-    if at.value < lowest and largest(at.point / first.units) > _FAR**0.4:
-        return _far_out(program, at)
     return Ending("infeasible" if violation(at) > tol else "stalled", at)
 
 
-def _far_out(program: NonlinearProgram, at: Evaluation) -> Ending:
-    """Out here any violation is small in the scaled rows, so each row is measured on its own terms."""
-    is_near = np.all(program.excess(at.rows) <= 1e-3 * steepness(at.jacobian, np.abs(at.point)))
-    return Ending("diverged" if is_near else "infeasible", at)
+def _restored(
+    program: NonlinearProgram, subproblems: Subproblems, at: Evaluation, tol: float
+) -> Generator[Iterate, None, Evaluation | None]:
+    """A feasible point near this one, by minimising the violation alone; `None` if that finds none."""
+    scaling = program.scaling(at, program.least_units(at.point))
+    scaling = scaling._replace(objective=scaling.objective / _NEGLIGIBLE)
+    terms = program.penalty(np.zeros(at.rows.size), scaling.weights(STIFF))
+    violation = largest(program.excess(at.rows) / scaling.rows)
+    for reached, backtracks in islice(subproblems.descend(at, terms, scaling, EPS), _RESTORING_STEPS):
+        at, violation = reached, largest(program.excess(reached.rows) / scaling.rows)
+        yield Iterate(at, violation, backtracks=backtracks)
+        if violation <= tol / 1e3:
+            break
+    return at if violation <= tol / 1e3 else None
+
+
+def _holds_far_out(program: NonlinearProgram, at: Evaluation) -> bool:
+    """Out there any violation is small in the scaled rows, so each row is measured on its own terms."""
+    sizes = program.sizes(at.point)
+    return bool(np.all(program.excess(at.rows) <= 1e-3 * steepness(at.jacobian, sizes)))
+
+
+def _run(
+    program: NonlinearProgram, subproblems: Subproblems, at: Evaluation, settings: Settings, penalty: float
+) -> Generator[Iterate, None, Ending]:
+    """An objective that has fallen a long way says something of the model only if the rows can follow."""
+    units = program.scaling(at, program.least_units(at.point)).units
+    reason, end = ending = yield from _rounds(program, subproblems, at, settings, penalty)
+    distance = largest(end.point / units) if end.value < at.value else 0.0
+    if reason == "converged":
+        if distance <= _FAR**0.8 or _holds_far_out(program, end):
+            return ending
+    elif reason == "slow" or distance <= _FAR**0.4:
+        return ending
+    found = yield from _restored(program, subproblems, end, settings.tol)
+    if found:  # an unknown that had to shrink, or was zero, shows its unit only now
+        found = yield from _restored(program, subproblems, found, settings.tol)
+    if found and _holds_far_out(program, found) and largest(found.point) > largest(end.point) / _GROWTH:
+        return Ending("diverged", found)
+    return Ending("infeasible", end)
 
 
 def _rescaled(old: Scaling, new: Scaling) -> Scaling:

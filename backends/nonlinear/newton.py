@@ -30,12 +30,12 @@ class NewtonSubproblems:
 
     def __init__(self, program: NonlinearProgram) -> None:
         self._program, self._damping, self._radius = program, _FIRST_DAMPING, 1.0
-        self.projections = 0
+        self.projections, self.patience = 0, math.inf
 
     def descend(
         self, at: Evaluation, penalty: Penalty, scaling: Scaling, tol: float
-    ) -> Generator[Evaluation, None, bool]:
-        """Yields the iterates, and returns whether the last one solves the subproblem."""
+    ) -> Generator[tuple[Evaluation, int], None, bool]:
+        """Yields each iterate with its backtracks, and returns whether the last one solves the subproblem."""
         program, multipliers = self._program, penalty.centre
         if not multipliers.any():  # a fresh start
             self._damping, self._radius = _FIRST_DAMPING, 1.0
@@ -52,10 +52,10 @@ class NewtonSubproblems:
             if (found := self._searched(model, step, length, noise)) is None:
                 self._damping = min(step.damping, 1.0)
                 return True
-            at, share = found
+            at, share, backtracks = found
             self._adapt(model, step, share, length)
             multipliers = multipliers + max(share, 0.1) * (step.multipliers - multipliers)
-            yield at
+            yield at, backtracks
             if step.settled and (step.gain <= noise or length <= tol and step.damping <= 1e-6):
                 return True
         return False
@@ -72,12 +72,12 @@ class NewtonSubproblems:
 
     def _searched(
         self, model: QuadraticModel, step: NewtonStep, length: float, noise: float
-    ) -> tuple[Evaluation, float] | None:
+    ) -> tuple[Evaluation, float, int] | None:
         """Armijo's rule on the projected arc. Second-order corrections follow the rows' curvature."""
         program, at, penalty = self._program, model.at, model.penalty
         level = at.value + penalty.value(at.rows)
-        share = min(1.0, self._radius / length) if length else 0.0
-        while share * length > 1e-16:
+        share, backtracks = min(1.0, self._radius / length) if length else 0.0, 0
+        while share * length > (1e-16 if backtracks else 0.0):
             point = program.project(at.point + share * step.vector)
             move = point - at.point
             wanted = level - _ARMIJO * max(min(-float(model.slope @ move), share * abs(step.gain)), 0) + noise
@@ -86,7 +86,7 @@ class NewtonSubproblems:
                 trial = program.functions.at(point)
                 value = trial.value + penalty.value(trial.rows) if is_finite(trial) else math.inf
                 if value <= wanted and trial.singularities <= at.singularities:
-                    return trial, share
+                    return trial, share, backtracks
                 if not wanted < value < previous:
                     break
                 correction = step.solve(-(step.weights * (trial.rows - linear)) @ at.jacobian)
@@ -95,6 +95,7 @@ class NewtonSubproblems:
                 point, previous = program.project(point + correction), level + (value - level) / 2
             # A step onto the edge of a domain stops just short of it.
             share *= 0.99 if share == 1 and not wanted < value < math.inf else 0.5 if share > 1e-3 else 0.1
+            backtracks += 1
         return None
 
 
@@ -136,7 +137,9 @@ def finished(
             if excess <= tol:
                 return at
             break
-    return _with_zeros(program, at, tol * scaling.units) if length <= tol else None
+    limit = _with_zeros(program, at, tol * scaling.units) if length <= tol else None
+    # Steps also come to rest where a broken row has no slope.
+    return limit if limit and largest(program.excess(limit.rows) / scaling.rows) <= tol else None
 
 
 def _with_zeros(program: NonlinearProgram, at: Evaluation, errors: Array) -> Evaluation | None:

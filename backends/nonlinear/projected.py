@@ -17,8 +17,8 @@ _MOST_STEPS = 2000  # on one subproblem
 
 
 class ProjectedSubproblems:
-    def __init__(self, program: NonlinearProgram) -> None:
-        self._program, self._meter = program, Meter()
+    def __init__(self, program: NonlinearProgram, patience: float) -> None:
+        self._program, self._meter, self.patience = program, Meter(), patience
         self._region = program.region or Box(program.lower, program.upper)
 
     @property
@@ -27,8 +27,8 @@ class ProjectedSubproblems:
 
     def descend(
         self, at: Evaluation, penalty: Penalty, scaling: Scaling, tol: float
-    ) -> Generator[Evaluation, None, bool]:
-        """Yields the iterates, and returns whether the last one solves the subproblem."""
+    ) -> Generator[tuple[Evaluation, int], None, bool]:
+        """Yields each iterate with its backtracks, and returns whether the last one solves the subproblem."""
         objective = self._program.augmented(penalty)
         chosen = plan(Task(objective, self._region, at.point), Settings(tol=tol))
         work = Workspace(objective, self._region, chosen.projector, chosen.settings, self._meter, at.point)
@@ -36,5 +36,5 @@ class ProjectedSubproblems:
         count = 0
         for position in islice(descent, _MOST_STEPS):
             count, self._meter.iterations = count + 1, self._meter.iterations + 1
-            yield self._program.functions.at(position.point)
+            yield self._program.functions.at(position.point), self._meter.backtracks
         return count < _MOST_STEPS
