@@ -49,7 +49,12 @@ def bind(program: tree.Program, data: Mapping[str, object], folder: Path) -> Bou
     _check_data_names(program, data)
     binder = _Binder(inline_functions(program), data, folder)
     with np.errstate(all="ignore"), noting(binder.context.notes):
-        return respelt(binder.bind())
+        try:
+            return respelt(binder.bind())
+        except ModelError as error:
+            if "length" in error.cause:  # `[1,200, 1,500]` may be why two lengths differ
+                error.note = "; ".join(filter(None, [error.note, *thousands_in_lists(program.source)]))
+            raise
 
 
 def _check_data_names(program: tree.Program, data: Mapping[str, object]) -> None:

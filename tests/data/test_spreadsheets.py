@@ -254,3 +254,8 @@ def test_a_number_that_is_another_entrys_label():
 def test_a_slash_in_a_key_of_a_pair():
     model = 'set K from "t.csv"["i", "j"]\nparam d[K] from "t.csv"'
     assert read(model, 'd["a / b", c]', t="i,j,d\na / b,c,1\nc,c,3\n")[0] == 1
+
+
+def test_thousands_in_a_list_explain_its_length():
+    with pytest.raises(ModelError, match="separates thousands"):
+        read("param d[2] = [1,200, 1,500]", "d")
