@@ -110,6 +110,7 @@ class Comparison(Table):
         self._title, self._bounds = title_of(problem), bounds
         # Only a picture of the plane needs the problem, which may hold much data.
         self._planar = (problem, paths) if len(paths) == len(results) else None
+        self._is_running = bool(problem._prepared._compiled.split.products)
         self._unknowns = list(model.unknowns)
         self._best = self._reference = reference
         if model.tie_break is None:  # with one, a lower objective is not a better answer
@@ -139,4 +140,6 @@ class Comparison(Table):
     def _figure(self) -> Any:
         plane = self._planar and (plane_of(self._planar[0], self._best), self._planar[1])
         with np.errstate(all="ignore"):
-            return comparison_figure(self.results, self._best.objective, self._title, plane, self._bounds)
+            return comparison_figure(
+                self.results, self._best.objective, self._title, plane, self._bounds, self._is_running
+            )

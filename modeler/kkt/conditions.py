@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from backends.arrays import EPS, Array, largest
 from modeler.certificate.candidate import Candidate
 from modeler.certificate.check import FEASIBLE
-from modeler.certificate.expansion import Expansion, NoExpansion, Program
 from modeler.certificate.newton import newton_test
 from modeler.certificate.record import Certificate
 from modeler.certificate.wording import entry_name
 from modeler.expressions.bound import Comparison, MatrixCondition
 from modeler.expressions.evaluation import evaluate
 from modeler.kkt.lagrangian import lagrangian_gradient, lagrangian_section
+from modeler.kkt.multipliers import BY_HAND, Prices, are_unbounded, fitted_prices
 from modeler.kkt.written import Written, written_conditions
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.report.cells import counted, number
@@ -26,19 +26,12 @@ from modeler.syntax import tree
 
 _MOST_ROWS, _MOST_NAMED, _LARGEST_SHOWN_ORDER = 60, 4, 8
 _NEAR = 1e-2  # residuals below this are those of a solution that was rounded, not of another point
-_BY_HAND = 300  # columns up to which multipliers are fitted to the active constraints
 _CONDITIONS = {
     "primal feasibility": "every constraint is met",
     "stationarity": "the gradient of L is zero",
     "dual feasibility": "every multiplier has its sign",
     "complementary slackness": "multiplier times slack is zero",
 }
-
-
-class Prices(NamedTuple):
-    multipliers: list[Array]  # as a certificate holds them: those of inequalities should not be negative
-    stationarity: float
-    complementarity: float
 
 
 def kkt_report(
@@ -77,46 +70,14 @@ class _Conditions:
         certificate = self.certificate
         if not certificate.verified and all(isinstance(w.condition, Comparison) for w in self.written):
             # Beside the solution, Newton's step tells which constraints are meant to be active.
-            local = newton_test(Candidate(self.problem, self.point, tol, is_conic=True), _BY_HAND)
+            local = newton_test(Candidate(self.problem, self.point, tol, is_conic=True), BY_HAND)
             if local and local.multipliers is not None and local.residuals and max(local.residuals) <= _NEAR:
                 self.is_near = True
                 return Prices(local.multipliers, *local.residuals)
-            if fitted := self._by_active_set():
+            if fitted := fitted_prices(self.problem, self.written, self.point, self.feasible_within, tol):
                 return fitted
         found = certificate._multipliers if self.written else []
         return None if found is None else Prices(found, certificate.stationarity, certificate.complementarity)
-
-    def _by_active_set(self) -> Prices | None:
-        """As by hand: only active constraints have multipliers, with a wrong sign if nothing else will do."""
-        from scipy.optimize import lsq_linear
-
-        if self.point.size > _BY_HAND:
-            return None
-        try:
-            local = Expansion(Program(self.problem.model, self.problem._minimised), self.point, _BY_HAND)
-        except NoExpansion:
-            return None
-        stated = np.concatenate(
-            [np.zeros(0, bool), *(w.active(self.feasible_within)[w.slack < np.inf] for w in self.written)]
-        )
-        active = local.equal | (local.residuals >= -self.feasible_within * local.sizes)
-        active[: stated.size] = stated
-        normals = local.jacobian[active]
-        units = largest(local.gradient) or 1.0
-        lengths = np.linalg.norm(normals / units, axis=1)
-        lengths[lengths == 0] = 1.0
-        fits = []
-        for free in (local.equal, local.equal | (np.arange(active.size) < stated.size)):
-            weights = np.zeros(active.size)
-            if active.any():
-                bounds = np.where(free[active], -np.inf, 0.0), np.inf
-                fit = lsq_linear((normals / units).T / lengths, -local.gradient / units, bounds, "bvls")
-                weights[active] = np.where(np.abs(fit.x) > 100 * EPS, fit.x, 0.0) / lengths
-            terms = np.abs(local.gradient) + np.abs(weights) @ np.abs(local.jacobian)
-            rest = np.abs(local.gradient + weights @ local.jacobian)
-            residual = largest(rest / np.maximum(terms, 1e-6 * largest(terms) or 1.0))
-            fits.append(Prices(local.written(weights), residual, 0.0))
-        return next((fit for fit in fits if fit.stationarity <= self.within), fits[0])
 
     def _entries(self, score: Callable[[int, Written], Array], most: int) -> list[tuple[int, int]]:
         """The conditions and entries with the highest positive scores, in the order written."""
@@ -250,15 +211,28 @@ class _Conditions:
         verdicts += [
             "not tested" if r is None else "holds" if r <= self.within else failed for r in residuals[1:]
         ]
+        is_unbounded = prices and are_unbounded(self.problem, self.written, self.point, prices.multipliers)
+        if is_unbounded and verdicts[1] == "holds":
+            verdicts[1] = "not shown"
         reasons = (self._infeasible, self._not_stationary, self._wrongly_signed, self._not_complementary)
         paragraphs = [why() for why, verdict in zip(reasons, verdicts, strict=True) if verdict == "fails"]
-        if not certificate.verified and "fails" not in verdicts and prices:
+        if is_unbounded:
+            paragraphs.append(
+                "The multipliers are so large that the objective hardly counts in L, and this point may have "
+                "none. They grow without bound near a solution where no constraint qualification holds."
+            )
+        elif prices and prices.are_dependent and verdicts[1] == "fails":
+            paragraphs.append(
+                "The gradients of the active constraints are linearly dependent. Without a constraint "
+                "qualification even a solution may break the KKT conditions, so they cannot rule this point out."
+            )
+        elif not certificate.verified and "fails" not in verdicts and prices:
             paragraphs.append("The first-order conditions hold, but they are not enough here.")
         elif not certificate.verified and (
             self.is_near or not self.is_feasible and certificate.feasibility <= _NEAR
         ):
             paragraphs.append("It misses narrowly. If its numbers were rounded, allow a larger `tol`.")
-        if "not shown" in verdicts:
+        if "not shown" in verdicts and not is_unbounded:
             paragraphs.append(
                 "The point was verified by a bound on its value. The multipliers that were found do not meet "
                 "every condition: none need exist where no constraint qualification holds."
@@ -289,14 +263,26 @@ class _Conditions:
         return f"Primal feasibility fails: {self._naming(self._broken, says) or 'see below'}."
 
     def _not_stationary(self) -> str:
+        assert self.prices
+        if (shortest := self.prices.subgradient) is not None:
+            place = int(np.abs(shortest).argmax())
+            return (
+                "Stationarity fails: L has a kink here, and none of its subgradients is zero. The shortest "
+                f"has {number(shortest[place])} for `{entry_name(self.problem.model, place)}`."
+            )
         place = int(np.nan_to_num(np.abs(self.gradient), nan=np.inf).argmax())
+        name = entry_name(self.problem.model, place)
+        if kink := self._one_sided(place):
+            return (
+                f"Stationarity fails: L has a kink here, and no subgradient of zero was found. Its derivative by "
+                f"`{name}` is {number(kink[0])} from below and {number(kink[1])} from above."
+            )
         is_free = not any(each.active(self.feasible_within).any() for each in self.written)
         cause = (
             "no constraint is active, and the objective's gradient is not zero"
             if is_free
             else "the active constraints do not balance the objective's gradient"
         )
-        name = entry_name(self.problem.model, place)
         return (
             f"Stationarity fails: {cause}. The derivative of L by `{name}` is {number(self.gradient[place])}."
         )

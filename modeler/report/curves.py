@@ -94,8 +94,12 @@ def comparison_figure(
     title: str,
     planar: tuple[Plane, Mapping[str, Array]] | None,
     bounds: Mapping[str, Bound],
+    is_running: bool,
 ) -> Any:
-    """Each method's error by iteration, beside its path in the plane or else its error by time."""
+    """Each method's error by iteration, beside its path in the plane or else its error by time.
+
+    A running objective is updated by each step's change, so it keeps the rounding of its largest value.
+    """
     figure, (left, right) = new_figure(2, 12, 5.6, title)
     by_iteration = right if planar else left
     histories = {result.method: np.array(result.history, dtype=float) for result in results if result.history}
@@ -103,7 +107,7 @@ def comparison_figure(
     sizes = np.concatenate([[], *errors.values()])
     sizes = sizes[np.isfinite(sizes)]
     # An exact hit has no place on a logarithmic axis, so it is drawn at the level of rounding.
-    floor = EPS * (max(abs(best), 1e-4 * sizes.max(initial=0)) or 1)
+    floor = EPS * (max(abs(best), (4 if is_running else 1e-4) * sizes.max(initial=0)) or 1)
     lines = {}
     for (method, history), colour, dashes in zip(histories.items(), cycle(COLOURS), cycle(_DASHES)):
         error = np.maximum(errors[method], floor)

@@ -82,7 +82,8 @@ def _scenery(axes: Any, plane: Plane, visited: Array) -> dict[str, Any]:
     outline = np.array([plane.project(point) for point in ring])
     border = Polygon(outline, facecolor="none", edgecolor=_INK, linewidth=2.2, joinstyle="round", zorder=2)
     heights = np.array([[plane.value(np.array([a, u])) for a in across] for u in up])
-    _contours(axes, (across, up, heights), plane.value(plane.end), axes.add_patch(border))
+    is_curve = plane.breaches is not None and bool(plane.breaches(plane.end)[1].any())
+    _contours(axes, (across, up, heights), plane.value(plane.end), axes.add_patch(border), not is_curve)
     key = Polygon(outline, facecolor="#CFE3F3", edgecolor=_INK, linewidth=2.2)
     if plane.breaches is not None:
         return _nonconvex(axes, across, up, plane.breaches, key)
@@ -99,7 +100,9 @@ def _nonconvex(
     rows, equal = np.moveaxis(grid[:, :, 0], -1, 0), grid[0, 0, 1] > 0
     worst = np.nan_to_num(rows[~equal], nan=1.0, posinf=1e300, neginf=-1e300).max(axis=0, initial=-1e300)
     if worst.max() > 0:
-        axes.contourf(across, up, worst, [0, worst.max()], colors=["0.93"], zorder=1.5)
+        axes.contourf(
+            across, up, worst, [0, worst.max()], colors=["0.8" if equal.any() else "0.93"], zorder=1.5
+        )
     for row, width in [(worst, 2.2), *((np.ma.masked_invalid(row), 3.2) for row in rows[equal])]:
         if row.min() < 0 < row.max():
             axes.contour(across, up, row, [0], colors=_INK, linewidths=width, linestyles="-", zorder=2)
@@ -127,14 +130,16 @@ def _view(plane: Plane, visited: Array) -> tuple[Array, Array, float]:
     return (low + high) / 2, width * np.array([1, aspect]), aspect
 
 
-def _contours(axes: Any, grid: tuple[Array, Array, Array], final: float, border: Any) -> None:
+def _contours(
+    axes: Any, grid: tuple[Array, Array, Array], final: float, border: Any, is_filled: bool
+) -> None:
     """Levels at quantiles, so that a steep wall does not take them all; the answer's own is among them."""
     from matplotlib import colormaps
 
     across, up, heights = grid
     known = heights[np.isfinite(heights)]
     if not known.size or known.min() == known.max():
-        border.set_facecolor(colormaps["Blues"](0.2))
+        border.set_facecolor(colormaps["Blues"](0.2) if is_filled else "none")
         return
     levels = np.quantile(known, np.linspace(0, 1, _LEVELS + 1) ** 1.6)
     if levels[1] / 2 + levels[0] / 2 < final < levels[-1]:
@@ -144,7 +149,8 @@ def _contours(axes: Any, grid: tuple[Array, Array, Array], final: float, border:
         axes.patch.set(hatch="///", edgecolor="0.85")
     surface, shades = (across, up, np.ma.masked_invalid(heights)), np.linspace(0, 1, len(levels) - 1)
     axes.contourf(*surface, levels, colors=[str(1 - 0.1 * shade) for shade in shades])
-    axes.contourf(*surface, levels, colors=colormaps["Blues"](0.06 + 0.34 * shades)).set_clip_path(border)
+    if is_filled:
+        axes.contourf(*surface, levels, colors=colormaps["Blues"](0.06 + 0.34 * shades)).set_clip_path(border)
     if len(inner := levels[1:-1]):
         widths = np.where(inner == final, 1.6, 0.6)
         axes.contour(*surface, inner, colors=_INK, alpha=0.45, linewidths=widths, linestyles="-")

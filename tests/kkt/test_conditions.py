@@ -102,3 +102,46 @@ def test_labels_stay_text():
 def test_a_long_table_keeps_its_broken_rows():
     found = report("var x[500]\nminimize sumsq(x)\nsubject to x >= 0", {"x": np.arange(498.0, -2, -1)})
     assert found.tables["constraints"]["state"][-2:] == ["active", "broken"] and "440 more rows" in str(found)
+
+
+def test_a_kink_elsewhere_leaves_the_multiplier_as_by_hand():
+    """At (0.5, 1) the larger piece has the gradient (-3, 2), and the constraint balances the 2."""
+    found = report("var x, y; minimize max(x^2 + y^2, (x - 2)^2 + y^2); s.t. y >= 1", {"x": 0.5, "y": 1})
+    assert found.tables["constraints"]["multiplier"] == pytest.approx([2])
+    assert found.tables["stationarity"]["dL"] == pytest.approx([-3, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("objective", "words"),
+    [
+        ("minimize sumsq(x - [1, 0.2]) + norm(x, 1)", "The shortest has -1 for `x[1]`"),
+        ("maximize -sumsq(x - [1, 0.2]) - norm(x, 1)", "The shortest has 1 for `x[1]`"),
+        ("minimize sumsq(x) + 2 * x[1] + norm(x)", "`x[1]` is 1 from below and 3 from above"),
+    ],
+)
+def test_a_kink_is_not_said_to_have_a_gradient(objective, words):
+    found = report(f"var x[2]; {objective}", [0, 0])
+    assert broken(found) == ["stationarity"] and words in " ".join(str(found).split())
+
+
+CUSP = "var x, y; maximize x; s.t. y <= (1 - x)^3; y >= 0"  # Kuhn and Tucker's
+
+
+@pytest.mark.parametrize(
+    "text", [CUSP, "var x; minimize x; s.t. x^2 <= 0", "var x, y; minimize x; s.t. y^2 == x^3"]
+)
+def test_a_solution_without_multipliers_is_not_said_to_have_them(text):
+    found = report(text)
+    assert found.tables["conditions"]["verdict"][1] != "holds"
+    assert "constraint qualification" in " ".join(str(found).split())
+
+
+def test_the_conditions_do_not_rule_out_a_cusp():
+    assert "cannot rule this point out" in " ".join(str(report(CUSP, {"x": 1, "y": 0})).split())
+    assert "qualification" not in str(report(CUSP, {"x": 0, "y": 1}))
+
+
+@pytest.mark.parametrize("weight", [1e-9, 1, 1e9])
+def test_a_multiplier_that_is_large_by_its_units_holds(weight):
+    found = report(f"var x, y; minimize {weight} * (x + y); s.t. x^2 + y^2 <= 2e-6")
+    assert set(found.tables["conditions"]["verdict"]) == {"holds"}

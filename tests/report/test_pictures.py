@@ -77,3 +77,21 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(modeler.ModelError, match=r"opt-modeler\[plot\]"):
         table.plot()
+
+
+def test_only_a_feasible_area_is_blue():
+    def is_blue(relation):
+        figure, _ = figure_of(f"var x, y; minimize (x - 0.5)^2 + y^2; s.t. x^2 + y^2 {relation} 1")
+        fills = [colour for each in figure.axes[0].collections for colour in each.get_facecolor()]
+        return any(blue > red for red, _, blue, _ in fills)
+
+    assert is_blue(">=") and not is_blue("==")
+
+
+def test_rounding_is_not_drawn_as_a_stall_and_a_leap():
+    """Steepest descent on this quadratic converges linearly."""
+    table = modeler.compare("var x, y; start x = 10; start y = 1; minimize (x^2 + 10 * y^2) / 2")
+    errors = (
+        table.plot().axes[1].lines[[each.method for each in table].index("projected-gradient")].get_ydata()
+    )
+    assert np.all(errors[1:] <= errors[:-1]) and np.all(errors[1:] > errors[:-1] / 2)
