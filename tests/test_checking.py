@@ -19,6 +19,7 @@ st #
 """
 MARKED = {
     "from memory": FROM_MEMORY,
+    "a textbook's objective": "var x1, x2\nmax z = 3x1 + 5x2 ####\ns.t. 0 <= x1, x2 <= 4 #",
     "several on a line": "var x, y\nmax z = 3x + 5y ####\nsubject to x + y < u ##",
     "every stage": """% diet #
         param c = [1 2 3] #
@@ -111,3 +112,16 @@ def test_the_command_prints_them_all(tmp_path, capsys):
     assert main(["check", str(tmp_path / "lp.opt")]) == 2
     said = capsys.readouterr().err
     assert said.count("error:") == said.count("help:") == 6 and said.endswith("6 mistakes\n")
+
+
+@pytest.mark.parametrize(
+    ("lines", "advice"),
+    [
+        ("max z = x + y", "`maximize`"),
+        ("min 3x + y", "`minimize`"),
+        ("minimize x\ns.t. 0 <= x, y <= 1", "`x, y >= 0; x, y <= 1`"),
+        ("minimize x\noption tolerance = 1e-3", "did you mean `tol`?"),
+    ],
+)
+def test_the_help_says_what_was_meant(lines, advice):
+    assert advice in check_text(f"var x, y\n{lines}").errors[0].fix

@@ -106,3 +106,10 @@ def test_the_bounds_in_a_comparison_lie_above_the_runs():
 def test_a_direct_solve_is_one_line():
     [line] = modeler.solve("var x; minimize x; subject to x >= 1", method="highs").history
     assert line.kind == "solver"
+
+
+def test_verbose_shows_the_objective_at_the_point_of_its_row(capsys):
+    text = "var x, y; start x = 10; start y = 1; minimize (x^2 + 10 * y^2) / 2"
+    modeler.solve(text, method="pgmm", polish=False, verbose=True)
+    table = np.array([line.split()[2:] for line in capsys.readouterr().err.splitlines()[1:]], dtype=float)
+    assert table[:, 0] == pytest.approx(table[:, 4:] ** 2 @ [0.5, 5], rel=1e-5, abs=0)

@@ -82,3 +82,19 @@ def test_bad_saved_starts(tmp_path, change, words):
     (tmp_path / "r.json").write_text(json.dumps(json.loads(SAVED.read_text()) | change))
     with pytest.raises(modeler.ModelError, match=words):
         modeler.solve(TEXT, DATA, start=tmp_path / "r.json")
+
+
+def test_a_point_that_leaves_out_its_zeros_is_told_which():
+    problem = modeler.parse("set F = {bread, milk, cola}; var x[F]; minimize sumsq(x)").bind()
+    with pytest.raises(modeler.ModelError, match="no entry for `bread`"):
+        problem.verify({"x": {"milk": 0, "cola": 1}})
+
+
+def test_answers_worked_by_hand_may_be_fractions():
+    from modeler.cli.values import read_point_words
+
+    words = ["t=-4/3", "x=[1/3, -2/3, 1e-2]", 'y={"1/2": 1/4}']
+    assert read_point_words(words, {}) == {"t": -4 / 3, "x": [1 / 3, -2 / 3, 0.01], "y": {"1/2": 0.25}}
+    for word in ("t=1/0", "x=[1/0]", "t=1/2/3", "x=[1e-2/3]"):
+        with pytest.raises(modeler.ModelError):
+            read_point_words([word], {})

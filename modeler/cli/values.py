@@ -7,6 +7,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,16 @@ from modeler.api.model import Model
 from modeler.api.sweeping import MAX_POINTS
 from modeler.data.arrays import listed, quoted
 from modeler.data.files import array_names
+from modeler.data.numerals import typed_number
 from modeler.data.python_values import Pick
 from modeler.errors import ModelError
 from modeler.report.saved import read_point
 from modeler.syntax import tree
 
 _PICK = re.compile(r"""(?P<file>.+\.\w+)\[["']?(?P<key>.+?)["']?\]""")
+_FRACTION = re.compile(
+    r'(?P<text>"(?:[^"\\]|\\.)*")|(?<![\w.])(?<![eE][-+])\d+(?:\.\d+)? ?/ ?\d+(?:\.\d+)?(?![\w.])'
+)
 _RANGE = re.compile(r"(?P<first>[^:]+?)\.\.(?P<last>[^:.][^:]*)(?::(?P<count>[0-9]{1,18})(?P<log>:log)?)?")
 _SWEEP_FORMS = "write `1,2,5`, or `1..10`, or `0..1:11` for 11 even steps, or `0.01..100:9:log`"
 
@@ -87,15 +92,15 @@ def _path(text: str) -> Path:
 
 
 def _value(name: str, text: str) -> Any:
-    try:
-        return float(text)
-    except ValueError:
-        pass
+    with suppress(ValueError):
+        if "/" not in text or not os.path.exists(text):
+            return typed_number(text)
     if os.path.exists(_path(text)):
         return _path(text)
     if text.startswith(("[", "{")):
         try:
-            return json.loads(re.sub(r"(?<=[\[,\s:-])inf(?=[\],\s}])", "Infinity", text))
+            plain = _FRACTION.sub(lambda found: found["text"] or repr(typed_number(found[0])), text)
+            return json.loads(re.sub(r"(?<=[\[,\s:-])inf(?=[\],\s}])", "Infinity", plain))
         except (ValueError, RecursionError):
             fix = "write a vector as `[1,2,3]` and a matrix as `[[1,2],[3,4]]`, in quotes if it has spaces"
             raise ModelError(f"cannot read {quoted(text)} as the data for {quoted(name)}", fix=fix) from None

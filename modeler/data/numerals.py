@@ -51,6 +51,14 @@ def _numeral(mark: str, other: str) -> re.Pattern[str]:
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 
 
+def typed_number(text: str) -> float:
+    """A number or a fraction such as `4/3`, as one types it. Anything else is a `ValueError`."""
+    above, is_fraction, below = text.translate(_SPELLINGS).partition("/")
+    if is_fraction and not float(below):
+        raise ValueError(text)
+    return float(above) / float(below) if is_fraction else float(above)
+
+
 def read_number(text: str, mark: str) -> float:
     """The number that `text` spells with the decimal `mark`, or NaN."""
     if _PLAIN.fullmatch(text):

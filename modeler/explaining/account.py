@@ -116,16 +116,21 @@ def _sizes(program: tree.Program, model: BoundModel) -> list[str]:
 
 
 def _lipschitz(prepared: CompiledProblem, choice: Choice) -> list[str]:
-    found = None if choice.takes_prox else prepared.lipschitz
+    # Kinks and poles are sought within the bounds alone.
+    unless = ", unless the constraints keep clear of that place" * (not prepared.feasible_set.is_box)
+    found = prepared.written_lipschitz if choice.takes_prox else prepared.lipschitz
     if found is None:
         why = "the objective's gradient jumps" if choice.takes_prox else prepared.why_no_lipschitz
+        why = why and why + unless * why.endswith(("jumps", "pole"))
         use = "The chosen method does not need one." * (choice.method != "none")
         if choice.step_rule:
             use = "The chosen method needs one. It goes by sampled curvature, and halves a step that fails."
         return [f"{f'There is none: {why}' if why else 'None was found'}. {use}".rstrip()]
     lead = ""
-    if prepared.form.note:
-        lead = "The objective as written has none, since its gradient jumps. After the rewriting, "
+    if prepared.form.note and not choice.takes_prox:
+        lead = f"The objective as written has none, since its gradient jumps{unless}. After the rewriting, "
+        if own := prepared.written_lipschitz:
+            lead = f"The objective as written has the proved L = {own.value:.6g}. After the rewriting, "
     use = f"uses it: its step is {choice.step_rule}" if choice.step_rule else "does not use it"
     uses = [f"The chosen method {use}."] * (choice.method != "none")
     if found.kind != "bound":
@@ -165,11 +170,13 @@ def _convex_constraints(prepared: CompiledProblem) -> list[str]:
 
 
 def _method(prepared: CompiledProblem, choice: Choice) -> list[str]:
+    best = "global maximiser" if prepared.model.maximize else "global minimiser"
+    paragraphs = [each.replace("global minimiser", best) for each in choice.paragraphs]
     if not choice.promises_rate:
-        return list(choice.paragraphs)
+        return paragraphs
     is_bounded = prepared.lipschitz is not None and prepared.lipschitz.kind == "bound"
     caveat = "The rate needs a Lipschitz constant, and none was proved here."
-    return [*choice.paragraphs, *[caveat] * (not is_bounded)]
+    return [*paragraphs, *[caveat] * (not is_bounded)]
 
 
 def _sets(prepared: CompiledProblem, choice: Choice) -> list[str]:

@@ -224,7 +224,8 @@ class _Conditions:
         elif prices and prices.are_dependent and verdicts[1] == "fails":
             paragraphs.append(
                 "The gradients of the active constraints are linearly dependent. Without a constraint "
-                "qualification even a solution may break the KKT conditions, so they cannot rule this point out."
+                "qualification even a solution may break the KKT conditions, so they cannot rule this "
+                "point out."
             )
         elif not certificate.verified and "fails" not in verdicts and prices:
             paragraphs.append("The first-order conditions hold, but they are not enough here.")
@@ -274,8 +275,8 @@ class _Conditions:
         name = entry_name(self.problem.model, place)
         if kink := self._one_sided(place):
             return (
-                f"Stationarity fails: L has a kink here, and no subgradient of zero was found. Its derivative by "
-                f"`{name}` is {number(kink[0])} from below and {number(kink[1])} from above."
+                f"Stationarity fails: L has a kink here, and no subgradient of zero was found. Its "
+                f"derivative by `{name}` is {number(kink[0])} from below and {number(kink[1])} from above."
             )
         is_free = not any(each.active(self.feasible_within).any() for each in self.written)
         cause = (

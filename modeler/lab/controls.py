@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from nicegui import ui
 
+from modeler.data.numerals import typed_number
 from modeler.errors import ModelError
 from modeler.installation import GRAMMAR
 from modeler.lab.picture import Picture, clicked_point, iterates
@@ -21,6 +22,7 @@ _CLICK = """(event) => {
     emit((event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height);
 }"""
 _LEGEND = "Click to set the start ○. Blue: feasible. Green: the contour of the answer ★."
+_EMPTY_LEGEND = "No point is feasible. Each inequality tints the side that it allows."
 _MOST_ZOOM = 1e9  # beyond it, rounding shows in the picture
 
 
@@ -89,7 +91,7 @@ class Dial:
 
     def _typed(self, event: Any) -> None:
         try:
-            value = float(str(event.args).replace("−", "-"))
+            value = typed_number(str(event.args))
         except ValueError:
             value = math.nan
         if math.isnan(value):
@@ -125,7 +127,7 @@ class Plane:
                 icon_button("fit_screen", "Fit the view", lambda: on_view(None))
                 self._reset = icon_button("undo", "Back to the model's start", lambda: on_start(None))
             self._caption = ui.label().classes("caption")
-            ui.label(_LEGEND).classes("hint")
+            self._legend = ui.label(_LEGEND).classes("hint")
         self.element.visible = False
 
     def show(self, picture: Picture | None, start: tuple[float, float] | None) -> None:
@@ -133,6 +135,7 @@ class Plane:
         self.element.visible = picture is not None
         if picture:
             self._scenery.content = picture.scenery
+            self._legend.text = _EMPTY_LEGEND if picture.is_empty else _LEGEND
             self._step.max = max(len(picture.captions) - 1, 1)
             self._step.value = self._step.max
             self._step.set_enabled(len(picture.captions) > 1)

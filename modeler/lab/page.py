@@ -70,6 +70,7 @@ class Page:
         self._read: tuple[str, int] | None = None  # the text and serial whose mistakes are shown
         self._is_sound = self._is_cancelled = False
         self._shown: dict[Step, Request] = {}  # what each panel was computed for
+        self._own_polish = True  # the model's own choice
         self._dials: dict[str, Dial] = {}
         self._wake = asyncio.Event()
         self._lay_out()
@@ -111,8 +112,8 @@ class Page:
                         "dense outlined options-dense"
                     )
                     self._method.on_value_change(lambda event: self._change(method=event.value or None))
-                    newton = ui.checkbox("Newton steps", value=True).props("dense")
-                    newton.on_value_change(lambda event: self._change(polish=None if event.value else False))
+                    self._newton = ui.checkbox("Newton steps", value=True).props("dense")
+                    self._newton.on_value_change(self._ticked)
                 self._answer = ui.html().classes("answer")
             self._panels = {study.progress: ui.html().classes("progress")}
         with ui.element().classes("card"):
@@ -192,6 +193,7 @@ class Page:
         offered = request.name if request.root == folder.root else PurePosixPath(request.name).name
         if not (name := await self._ask(f"Save in {folder.root}", "Save", offered)):
             return
+        name += ".opt" * (not PurePosixPath(name).suffix)
         text = await self._text()
         try:
             try:
@@ -225,6 +227,11 @@ class Page:
     def _moved(self, name: str, value: float | None) -> None:
         values = {**dict(self._request.values), name: value}
         self._change(values=tuple((name, value) for name, value in values.items() if value is not None))
+
+    def _ticked(self) -> None:
+        polish = None if self._newton.value == self._own_polish else self._newton.value
+        if polish != self._request.polish:
+            self._change(polish=polish)
 
     def _look(self, view: Any) -> None:
         self._shown.pop(study.solve, None)
@@ -288,6 +295,9 @@ class Page:
         self._typeset.classes(**{"remove" if reading.typeset else "add": "stale"})
         if self._is_sound:
             self._set_sliders(reading.sliders)
+            if reading.polish != self._own_polish:
+                self._request = replace(self._request, polish=None)
+                self._newton.value = self._own_polish = reading.polish
             self._results.classes(remove="stale")
 
     def _set_sliders(self, sliders: tuple[Slider, ...]) -> None:
@@ -315,6 +325,7 @@ class Page:
                     markup.mistakes([error]) if isinstance(error, ModelError) else "Cancelled."
                 )
                 self._results.classes(remove="old-solve")
+                self._clear_panels()
             return
         if answer.is_interrupted and not self._is_cancelled:
             return
@@ -328,8 +339,15 @@ class Page:
                 self._dials[name].show(answer.scalars[name], is_moved=False)  # it may follow another
         self._results.classes(remove="old-solve")
         self._plane.element.classes(remove="stale")
-        if not answer.is_interrupted and not self._wake.is_set():
+        if answer.is_interrupted:
+            self._clear_panels()
+        elif not self._wake.is_set():
             self._shown[study.solve] = request
+
+    def _clear_panels(self) -> None:
+        """Without an answer none is computed, and the old ones may be of another model."""
+        for panel in self._panels.values():
+            panel.content = ""
 
     async def _show_panel(self, step: Step, request: Request) -> None:
         if step is not study.conditions:

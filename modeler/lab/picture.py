@@ -36,6 +36,7 @@ class Picture(NamedTuple):
     captions: list[str]  # for each point of that path
     solved: bool
     aided: list[int]  # the steps that are not the method's own
+    is_empty: bool  # the feasible set
 
 
 def scenery(model: BoundModel, view: View, final: float, is_empty: bool) -> str:

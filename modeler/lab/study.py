@@ -57,6 +57,7 @@ class Reading(NamedTuple):
     errors: list[ModelError]
     typeset: str = ""
     sliders: tuple[Slider, ...] = ()
+    polish: bool = True  # as the model's `option` line has it
 
 
 class Answer(NamedTuple):
@@ -97,7 +98,8 @@ def read(request: Request) -> Reading:
         if error.cause.startswith("no data is given"):
             error.fix = 'give it a value with `= ...`, or read it with `from "FILE"`'
         return Reading([error], typeset)
-    return Reading([], typeset, tuple(sliders_of(problem._program, problem._prepared.model, request.folder)))
+    sliders = tuple(sliders_of(problem._program, problem._prepared.model, request.folder))
+    return Reading([], typeset, sliders, Options(problem._program, {}).values.get("polish") is not False)
 
 
 @_confined
@@ -202,7 +204,7 @@ def _picture(run: _Run, request: Request) -> Picture:
     final = result.objective if result.success else np.nan
     drawn = scenery(model, view, final, result.status == "infeasible")
     aided = [at for at, step in enumerate(result.history) if at and step.is_aided]
-    return Picture(view, drawn, paths, captions, result.success, aided)
+    return Picture(view, drawn, paths, captions, result.success, aided, result.status == "infeasible")
 
 
 def _captions(result: Result, path: Array) -> list[str]:

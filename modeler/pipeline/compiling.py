@@ -22,6 +22,7 @@ from modeler.calculus.domain import domain_conditions
 from modeler.calculus.lipschitz import Lipschitz, proved_bound, sampled_estimate, why_none
 from modeler.calculus.objective import Evaluator, ModelObjective
 from modeler.calculus.ranges import Ranges
+from modeler.calculus.smoothness import kink_within
 from modeler.calculus.symmetry import Symmetry
 from modeler.errors import ModelError
 from modeler.expressions import algebra
@@ -229,6 +230,17 @@ class CompiledProblem:
     def lipschitz(self) -> Lipschitz | None:
         """Of the gradient of the smooth form."""
         return None if self.why_no_lipschitz else self._step_constant
+
+    @cached_property
+    def written_lipschitz(self) -> Lipschitz | None:
+        """Of the gradient of the objective as written, which may be smooth though it was rewritten."""
+        if not self.form.note:
+            return self.lipschitz
+        with np.errstate(all="ignore"):
+            if kink_within(self._minimised, self._model_ranges):
+                return None
+            split = Compiled(self._minimised, self.model.point.size, self._symmetry).split
+            return proved_bound(split, self._model_ranges, self.proof.convex is True)
 
     @cached_property
     def _step_constant(self) -> Lipschitz | None:

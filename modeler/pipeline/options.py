@@ -53,7 +53,9 @@ class Options:
     def _check_name(self, name: str) -> None:
         if name not in OPTIONS and name not in _OURS:
             known = sorted({*OPTIONS, *_OURS})
-            fix = did_you_mean(name, known) or f"the options are {', '.join(known)}"
+            begun = [each for each in known if name.lower().startswith(each)]  # as `tolerance` begins `tol`
+            fix = did_you_mean(name, known) or did_you_mean(max(begun, key=len, default=""), begun)
+            fix = fix or f"the options are {', '.join(known)}"
             raise BadOption(name, f"there is no option `{name}`", fix)
         if name in _PYTHON_ONLY and name in self._spans:
             raise BadOption(name, f"`{name}` cannot be set in a model", "pass it to `solve` in Python")

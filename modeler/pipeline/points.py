@@ -124,6 +124,11 @@ def _fitted(unknown: Unknown, value: Any) -> Array:
         return np.full(unknown.shape, convert(value, name=name, shape=()).values)
     data = _converted(unknown, value)
     if data.values.shape != unknown.shape:
+        for given, own in zip(data.labels, unknown.labels, strict=False):
+            lacking = set(own) - set(given) if given and own and set(given) < set(own) else ()
+            if lacking and own:
+                cause = f"`{name}` has no entry for {listed([each for each in own if each in lacking], 'or')}"
+                raise ModelError(cause, fix="give every entry, also those that are 0")
         raise ModelError(
             f"`{name}` is {described(data.values.shape)}, but the model has {described(unknown.shape)}",
             fix="give it that shape, or one number for every entry",

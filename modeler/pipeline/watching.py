@@ -82,7 +82,9 @@ class Watcher:
             self._shown, x = (step.iteration, step.kind), self._prepared.restore(point)
             with np.errstate(all="ignore"):
                 residual = math.nan if step.kind == "solver" else self._residual(point)
-            self._table.show(step, residual, x[: self._count].tolist())
+                # A method's running value keeps the rounding of its first, so a square could seem negative.
+                objective = self._prepared.value(x)
+            self._table.show(step, objective, residual, x[: self._count].tolist())
 
     def _residual(self, point: Array) -> float:
         """The largest entry of `P(x - gradient) - x`, with the prox for `P` where there is a penalty."""

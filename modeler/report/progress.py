@@ -28,12 +28,12 @@ class IterationTable:
     def is_due(step: Step) -> bool:
         return step.iteration % 10 ** max(len(str(step.iteration)) - 2, 0) == 0 or step.kind == "restart"
 
-    def show(self, step: Step, residual: float, point: Sequence[float]) -> None:
+    def show(self, step: Step, objective: float, residual: float, point: Sequence[float]) -> None:
         if step.kind == "start" or not self._started:
             self._write(self._header)
         self._started = True
         numbers = [
-            number(step.objective, 10),
+            number(objective, 10),
             number(residual, 3),
             number(step.length, 3),
             str(step.backtracks),

@@ -188,6 +188,11 @@ _LOOPS = (
 )
 _COMPARISONS = (
     Habit(
+        r"(-?[\w.]+) ?(?:<=|≤) ?([^\W\d]\w*)▸, ?([^\W\d]\w*) ?(?:<=|≤) ?([^,;#]*[^,;# ])",
+        "a comma cannot join constraints, or names within a chain",
+        r"to bound both on each side, write `\2, \3 >= \1; \2, \3 <= \4`; otherwise put `;` for the comma",
+    ),
+    Habit(
         r"[<>=≤≥].* ▸\(\d+\) ?(#|$)", "constraints are not numbered", "label it in front, as in `c1: x <= 1`"
     ),
     Habit(

@@ -115,6 +115,8 @@ def _bare_argument(found: Match) -> Advice:
     argument = re.sub(rf"^({_NUMBER})(?={_NAME})", r"\1 * ", argument)
     if suggestions.is_keyword(argument) or found.string[found.end() :].lstrip().startswith(":"):  # or a label
         return None
+    if function in ("max", "min") and not found.string[: found.start()].rpartition(";")[2].strip():
+        return None  # a textbook's objective
     return "a function's argument goes in parentheses", f"write `{function.replace('ln', 'log')}({argument})`"
 
 

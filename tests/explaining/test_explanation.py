@@ -159,3 +159,23 @@ BOWL = "var x[2]\nminimize sumsq([1, 2] .* x - 1)\nsubject to x >= 0"
 def test_it_speaks_of_the_run_that_would_be_made(text, options, said, unsaid):
     told = " ".join(str(modeler.explain(text, **options)).split())
     assert said in told and unsaid not in told
+
+
+@pytest.mark.parametrize(
+    ("text", "constant"),
+    [("var x; minimize sqrt(1 + x^2)", 1), ("var x; minimize abs(x) + x^2; s.t. x >= 1", 2)],
+)
+def test_a_smooth_objective_is_not_said_to_have_a_kink(text, constant):
+    told = modeler.explain(text)
+    assert told.lipschitz == pytest.approx(constant) and "jumps" not in str(told)
+
+
+@pytest.mark.parametrize("term", ["1 / (x + y)", "abs(x + y)", "norm([x, y])"])
+def test_a_kink_or_a_pole_may_lie_outside_the_set(term):
+    told = modeler.explain(f"var x, y; minimize {term}; s.t. x + y >= 1")
+    assert told.lipschitz is None and "unless the constraints keep clear" in " ".join(str(told).split())
+
+
+def test_a_guarantee_has_the_sense_of_the_objective():
+    told = str(modeler.explain("var x, y; maximize log(x) + log(y); s.t. x + y == 1"))
+    assert "maximiser" in told and "minimiser" not in told

@@ -59,7 +59,7 @@ def test_a_slider_moves_the_answer_and_the_multiplier(page):
     expect(number(page, "centre")).to_have_value("10")
     expect(page.locator(".objective")).to_have_text("64")
     expect(page.locator(".conditions tr", has_text=re.compile("^capactive"))).to_contain_text("-16")
-    number(page, "centre").fill("-32")  # beyond the slider's end
+    number(page, "centre").fill("-64/2")  # beyond the slider's end
     page.keyboard.press("Enter")
     expect(page.locator(".objective")).to_have_text("900")
     page.locator(".cm-line", has_text="x >= -2").click()
@@ -120,10 +120,13 @@ def test_a_long_solve_can_be_cancelled(page):
     press(page, "Cancel")
     expect(page.locator(".answer")).to_contain_text(re.compile("interrupted|Cancelled"))
     expect(page.locator(".busy")).to_be_hidden()
+    expect(page.get_by_role("checkbox", name="Newton steps")).not_to_be_checked()  # as the model has it
+    expect(page.locator(".conditions")).to_be_empty()
     press(page, "Solve again")
     expect(page.locator(".busy")).to_be_visible()
     write(page, "var x\nminimize (x - 1)^2 + 5")  # an edit stops it, too
     expect(page.locator(".objective")).to_have_text("5")
+    expect(page.get_by_role("checkbox", name="Newton steps")).to_be_checked()
 
 
 def test_files_are_opened_and_saved_only_as_asked(page, folder):
@@ -139,7 +142,7 @@ def test_files_are_opened_and_saved_only_as_asked(page, folder):
     save("../escaped.opt")
     expect(page.locator(".q-notification")).to_contain_text("lies outside")
     assert (folder / "kept.opt").read_text() == "# kept" and not (folder.parent / "escaped.opt").exists()
-    save("kept.opt")
+    save("kept")
     press(page, "Replace it")
     expect(page.locator(".file-name")).to_have_text("kept.opt")
     assert (folder / "kept.opt").read_text() == "var x\nminimize x^2 + 8"
