@@ -19,8 +19,8 @@ st #
 """
 MARKED = {
     "from memory": FROM_MEMORY,
-    "a textbook's objective": "var x1, x2\nmax z = 3x1 + 5x2 ####\ns.t. 0 <= x1, x2 <= 4 #",
-    "several on a line": "var x, y\nmax z = 3x + 5y ####\nsubject to x + y < u ##",
+    "a textbook's objective": "var x1, x2\nmax z = 3x1 + 5x2 ###\ns.t. 0 <= x1, x2 <= 4 #",
+    "several on a line": "var x, y\nmax z = 3x + 5y ###\nsubject to x + y < u ##",
     "every stage": """% diet #
         param c = [1 2 3] #
         param A = [1 2 3; 4 5 6] #
@@ -117,7 +117,7 @@ def test_the_command_prints_them_all(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("lines", "advice"),
     [
-        ("max z = x + y", "`maximize`"),
+        ("max z = x + y", "`maximize x + y`"),
         ("min 3x + y", "`minimize`"),
         ("minimize x\ns.t. 0 <= x, y <= 1", "`x, y >= 0; x, y <= 1`"),
         ("minimize x\noption tolerance = 1e-3", "did you mean `tol`?"),

@@ -62,6 +62,7 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
     )
     if found.ray is not None:
         reason = "it is not stationary: the objective improves along a direction that nothing stops"
+        reason += " to first order" * bool(model.curved.any())
         return replace(evidence, reason=reason, ray=model.in_point(found.ray))
     if not found.settled:
         if found.gain > candidate.allowance:

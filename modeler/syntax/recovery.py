@@ -23,7 +23,7 @@ from modeler.syntax.tokens import OPERATORS, STATEMENT_KEYWORDS, VALUE_ENDS, VAL
 _SUGGESTED = re.compile(r"`(param|var|let|set|start|minimize|maximize|subject to|show|option)\b[^`]*`")
 _OPENING = re.compile(r"(subject\s+to\b|s\.t\.)\s*:?")
 _MISSPELT_OPENING = re.compile(r"(?i)(su\w+[ _]+(to+|that)\b|s\.t\b|\w+)[.:]*")
-_OBJECTIVE_NAME = re.compile(r"m..imi[sz]e\b( *\w* *[:=])(?!=)")
+_OBJECTIVE_NAME = re.compile(r"(?i)(max|min)(?:imi[sz]e)?\b *\w* *(?:\([\w, ]*\) *)?(?::=|[:=])(?!=)")
 _COMPARISON = re.compile(r"[<>=!] ?[<>=]|[<>≠]")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _LOOKAHEAD = 2  # tokens that must be read after a guess, before a further fault counts as one of its own
@@ -183,7 +183,7 @@ class _Fault:
                 )
         yield from self._keywords(at)
         if named := _OBJECTIVE_NAME.match(text, start):
-            yield _Edit(*named.span(1), " " * len(named[1]), sure=True)
+            yield _Edit(*named.span(), f"{named[1].lower()}imize ".ljust(len(named[0])), sure=True)
         token = self.tokens[at]
         if token.type in ("COMPARISON", "ASSIGN") and not self.bracket and self.in_constraints:
             begin = self.tokens[at - 1].start if at and self.tokens[at - 1].text in "=<>" else token.start

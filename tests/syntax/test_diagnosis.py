@@ -63,6 +63,7 @@ SAMPLES = {
     "option method = ▸frank-wolfe": "quote",
 }
 HABIT_SAMPLES = {
+    "s.t. 0 <= x▸, y <= 1": "`x, y >= 0; x, y <= 1`",
     "set S = A ▸cross B": "for i in A, j in B",
     "set S = A ▸union B": "largest set",
     "param c[S] = ▸{a: 1}": "order of its set",
