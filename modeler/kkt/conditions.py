@@ -205,6 +205,10 @@ class _Conditions:
         if prices:
             signs = max((largest(self._wrong_sign(*each)) for each in enumerate(self.written)), default=0.0)
             residuals[1:] = prices.stationarity, signs, prices.complementarity
+            if certificate.verified and prices.stationarity > self.within:
+                # Beside its own terms alone, an entry that vanishes at the solution may look unbalanced.
+                whole = largest(self.gradient) / (largest(self.problem.gradient(self.point)) or math.nan)
+                residuals[1] = whole if whole <= self.within**2 else prices.stationarity
         # A gap may prove a point optimal where no multipliers exist, or where they are found only roughly.
         failed = "not shown" if certificate.verified else "fails"
         verdicts = ["holds" if self.is_feasible else "fails"]

@@ -145,3 +145,10 @@ def test_the_conditions_do_not_rule_out_a_cusp():
 def test_a_multiplier_that_is_large_by_its_units_holds(weight):
     found = report(f"var x, y; minimize {weight} * (x + y); s.t. x^2 + y^2 <= 2e-6")
     assert set(found.tables["conditions"]["verdict"]) == {"holds"}
+
+
+def test_a_control_that_vanishes_does_not_hide_stationarity():
+    """Nothing depends on the last control, so all its terms are zero at the solution."""
+    text = """param n = 300; var x[n], u[n]; minimize (sumsq(u) + sumsq(x)) / n
+        s.t. x[1] == 1; n * (x[i + 1] - x[i]) == sin(x[i]) + u[i] for i in 1..n - 1"""
+    assert set(report(text).tables["conditions"]["verdict"]) == {"holds"}
