@@ -46,13 +46,13 @@ class Explanation:
     @property
     def lipschitz(self) -> float | None:
         """A Lipschitz constant of the gradient on the feasible set. An objective with kinks has none."""
-        found = None if self._prepared.form.note else self._prepared.lipschitz
+        found = self._prepared.written_lipschitz
         return float(found.value) if found else None
 
     @property
     def lipschitz_kind(self) -> str | None:
         """Either "bound", which is proved, or "estimate", which is sampled."""
-        found = None if self._prepared.form.note else self._prepared.lipschitz
+        found = self._prepared.written_lipschitz
         return found.kind if found else None
 
     @cached_property
