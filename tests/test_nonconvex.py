@@ -96,6 +96,39 @@ def test_a_kink_of_the_objective():
     assert result["x"] == pytest.approx([0.6, 0.8])
 
 
+@pytest.mark.parametrize(
+    ("target", "row", "nearest", "rate"),
+    [
+        ([0.2, 3], "abs(x[1]) >= 1", [1, 3], 1.6),
+        ([0.3, 0.2], "norm(x, 1) == 1", [0.55, 0.45], 0.5),
+        ([3, 0.2], "norm(x, 1) == 1", [1, 0], -4),
+        ([2, 3], "max(x) == 1", [1, 1], -6),
+        ([2, 3], "min(x) <= 1", [1, 3], -2),
+        ([1, 2], "x[2] == abs(x[1])", [1.5, 1.5], -1),
+    ],
+)
+def test_a_kink_that_nothing_presses_down(target, row, nearest, rate):
+    result = solved(f"var x[2]; start x = {target}; minimize sumsq(x - {target}); subject to c: {row}")
+    assert [*result["x"], result.duals["c"]] == pytest.approx([*nearest, rate], abs=1e-8)
+
+
+@pytest.mark.parametrize("size", [2, 150])
+def test_an_inward_corner_is_not_verified(size):
+    text = f"var x[{size}], y[{size}]; maximize sum(y); subject to y <= abs(x); -1 <= x <= 1"
+    problem, zeros = modeler.parse(text).bind(), np.zeros(size)
+    assert not problem.verify({"x": zeros, "y": zeros}).verified
+    assert problem.verify({"x": zeros - 1, "y": zeros + 1}).verified
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["-x; subject to x^3 == y^2 + z^2; x <= 1", "z; subject to x^2 + y^2 == z^2; z >= -1"],
+)
+def test_a_start_where_a_row_has_no_slope(text):
+    result = solved(f"var x, y, z; minimize {text}", start={"x": 0, "y": 0, "z": 0}, max_iter=500)
+    assert result.objective == pytest.approx(-1)
+
+
 def test_a_run_cut_short_reports_its_violation():
     result = modeler.solve(CIRCLE, start={"x": 9, "y": 9}, max_iter=1)
     assert result.status == "iteration_limit" and result.violation > 1e-3

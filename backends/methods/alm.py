@@ -29,6 +29,7 @@ _RESTARTS = 7  # from beside a stationary point of the violation
 # set is reached; a round that strays is run again with a firmer one.
 _FIRST_PENALTY = 0.1
 _NEARLY_FEASIBLE = 0.1
+_NUDGE = 0.03  # in units of the unknowns
 _STALE, _REVIEW = 100.0, 10  # the excess of a weight that ends a round, and the steps between looks at it
 _NEGLIGIBLE, _RESTORING_STEPS = 1e-30, 30  # the objective's weight while feasibility is restored
 _FAR = 1e15  # in units of the start
@@ -68,6 +69,9 @@ def alm(
     penalty = min(_FIRST_PENALTY * firmness * chained, _MOST_PENALTY / 100)
     random, start = np.random.default_rng(settings.seed), at
     scaling = program.scaling(at, program.least_units(at.point))
+    if np.any((at.rows == 0) & (steepness(at.jacobian, scaling.units) == 0)):
+        # At the tip of a cone or a cusp a row shows no direction, and nothing tells its size.
+        at = start = _scattered(program, at, at.point, _NUDGE * scaling.units, random) or at
     least, nearest, returns, may_restore = math.inf, at, 0, True
     for attempt in range(_RESTARTS + 1):
         if attempt:
@@ -92,15 +96,23 @@ def alm(
             continue
         # The next restart leaves a saddle of the violation, and later ones its valley.
         centre = nearest.point if attempt % 2 else start.point
-        spread = np.maximum(program.sizes(centre), scaling.units) * min(0.03 * 5.0 ** (attempt - 1), 3.0)
-        for _ in range(20):
-            at = program.functions.at(program.project(centre + spread * random.standard_normal(centre.size)))
-            if is_finite(at) and at.singularities <= start.singularities:
-                break
-            spread = spread / 2
-        else:
+        spread = np.maximum(program.sizes(centre), scaling.units) * min(_NUDGE * 5.0 ** (attempt - 1), 3.0)
+        if (found := _scattered(program, start, centre, spread, random)) is None:
             break
+        at = found
     return Ending("infeasible", nearest)
+
+
+def _scattered(
+    program: NonlinearProgram, start: Evaluation, centre: Array, spread: Array, random: np.random.Generator
+) -> Evaluation | None:
+    """A random point about the centre, as well within the domains as the start."""
+    for _ in range(20):
+        at = program.functions.at(program.project(centre + spread * random.standard_normal(centre.size)))
+        if is_finite(at) and at.singularities <= start.singularities:
+            return at
+        spread = spread / 2
+    return None
 
 
 def _rounds(

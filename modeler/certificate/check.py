@@ -176,6 +176,9 @@ def _by_newton(candidate: Candidate, most_columns: int) -> Evidence | None:
 
 def _nonconvex_tests(candidate: Candidate) -> Iterator[Evidence]:
     local = newton_test(candidate, SMALL)
+    # It relaxes a loose kink to anything above it, so it can verify a point there, but not refute one.
+    if local is not None and not local.verified and getattr(candidate.problem, "has_loose_kinks", False):
+        local = None
     # Without the matrix conditions it can verify a point, but not refute one.
     if local is not None and (local.verified or not candidate.has_matrices):
         yield local

@@ -43,6 +43,8 @@ def lagrangian_test(candidate: Candidate) -> Evidence:
     at = program.functions.at(reduction.extend(candidate.point))
     if at.singularities:
         return Evidence(None, "the objective or a constraint has no finite derivative there")
+    if reduction.is_on_loose_corner(candidate.point):
+        return Evidence(None, "it lies on a corner of a constraint that is not convex")
     scaling = program.scaling(at, program.least_units(at.point))
     test = _by_factors if program.takes_newton_steps else _by_products
     return test(candidate, reduction, program, at, scaling)

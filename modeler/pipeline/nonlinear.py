@@ -26,7 +26,7 @@ from modeler.recognition.bounding_box import bounding_box
 from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.refusals import NotConvex
 from modeler.reductions.kinks import SmoothForm
-from modeler.reductions.nonlinear import NonlinearReduction, has_rows, kinks_of
+from modeler.reductions.nonlinear import NonlinearReduction, kinks_of, loose_kinks
 from modeler.reductions.products import with_logarithmic_products
 
 
@@ -78,14 +78,16 @@ class NonlinearProblem(CompiledProblem):
         refusals: Sequence[NotConvex] = (),
     ) -> None:
         """`refusal` is that of the other routes; `None` if they would take the model."""
-        self.refusal = refusal
+        self.refusal, self.has_loose_kinks = refusal, False
         super().__init__(model, convex)
         ranges, spans = self._model_ranges, {each.span: each for each in refusals[::-1]}
         self.unproved = tuple(constraint for constraint in model.constraints if constraint.span in spans)
         for constraint in self.unproved:
-            if not has_rows(constraint, ranges):
+            if (loose := loose_kinks(constraint, ranges)) is None:
                 raise spans[constraint.span].reworded()
-        if kinks_of(without_inactive_kinks(self._minimised, ranges), ranges) is None:
+            self.has_loose_kinks |= bool(loose)
+        kinks = kinks_of(without_inactive_kinks(self._minimised, ranges), ranges)
+        if kinks is None or kinks.loose:
             if refusal is not None:
                 raise refusal.reworded()
             cause = 'the method "alm" cannot make this objective smooth'
@@ -171,7 +173,9 @@ class NonlinearProblem(CompiledProblem):
 
     @cached_property
     def _without_rows(self) -> list[BoundConstraint]:
-        return [each for each in self.model.constraints if not has_rows(each, self._model_ranges)]
+        """A convex constraint is better kept in the set than given rows with kinks."""
+        found = ((each, loose_kinks(each, self._model_ranges)) for each in self.model.constraints)
+        return [each for each, loose in found if loose is None or loose and each not in self.unproved]
 
     @cached_property
     def in_rows(self) -> NonlinearReduction:

@@ -1,6 +1,8 @@
 """A model as a nonlinear program: smooth rows to penalise, and a set for what has a projection.
 
 A kink that the objective or an inequality presses down becomes auxiliary unknowns with a row for each piece.
+Any other has one more row, which keeps those unknowns from rising above it. That row's own kink is concave,
+so it draws no iterate to itself.
 """
 
 from __future__ import annotations
@@ -8,10 +10,11 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from backends.arrays import Array
+from backends.arrays import Array, largest
 from backends.nonlinear.program import Functions, NonlinearProgram, Penalty
 from backends.objective import Objective
 from backends.sets.box import Box, ordered_bounds
@@ -36,20 +39,24 @@ from modeler.recognition.feasible_set import recognise
 from modeler.recognition.states import with_auxiliary
 from modeler.recognition.terms import Terms
 
+_CORNER = 1e-9  # relative to the largest entry
 _OWN_UNITS = 20  # entries up to which a vector is likely a list of unlike quantities
 
 
-def kinks_of(root: Node, ranges: Ranges, is_equation: bool = False) -> list[Node] | None:
-    """Its kinks, innermost first; `None` unless each is a maximum of pieces that the root rises with."""
+class Kinks(NamedTuple):
+    every: list[Node]  # innermost first
+    loose: list[Node]  # those that nothing presses down
+
+
+def kinks_of(root: Node, ranges: Ranges, is_equation: bool = False) -> Kinks | None:
+    """`None` unless each is a maximum of pieces."""
     if not any(map(is_nonsmooth, in_order([root]))):
-        return []
+        return Kinks([], [])
     kinks = [node for node in exposed(root) if is_nonsmooth(node)][::-1]
-    if not kinks:
-        return []
-    are_maxima = all(is_piecewise_linear(k) or (isinstance(k, Reduce) and k.kind == "max") for k in kinks)
-    if is_equation or not are_maxima:
+    if not all(is_piecewise_linear(k) or (isinstance(k, Reduce) and k.kind == "max") for k in kinks):
         return None
-    return kinks if len(increasing_in(algebra.total(root), kinks, ranges)) == len(kinks) else None
+    pressed = [] if is_equation or not kinks else increasing_in(algebra.total(root), kinks, ranges)
+    return Kinks(kinks, [kink for kink in kinks if kink not in pressed])
 
 
 def difference(comparison: Comparison, ranges: Ranges) -> Node:
@@ -57,12 +64,17 @@ def difference(comparison: Comparison, ranges: Ranges) -> Node:
     return without_inactive_kinks(node, ranges) if any(map(is_nonsmooth, in_order([node]))) else node
 
 
-def has_rows(constraint: BoundConstraint, ranges: Ranges) -> bool:
-    """Whether smooth rows can stand for it."""
-    return all(
-        isinstance(c, Comparison) and kinks_of(difference(c, ranges), ranges, c.equal) is not None
-        for c in constraint.conditions
-    )
+def loose_kinks(constraint: BoundConstraint, ranges: Ranges) -> list[Node] | None:
+    """`None` if rows cannot stand for it."""
+    loose = []
+    for each in constraint.conditions:
+        kinks = (
+            kinks_of(difference(each, ranges), ranges, each.equal) if isinstance(each, Comparison) else None
+        )
+        if kinks is None:
+            return None
+        loose += kinks.loose
+    return loose
 
 
 def _pieces(kink: Node, operand: Node, above: Node) -> list[Node]:
@@ -83,7 +95,7 @@ class NonlinearReduction:
         self.kept = [constraint for constraint in model.constraints if constraint in kept]
         self._is_complete = not any(unknown.symmetric for unknown in model.unknowns.values())
         objective = without_inactive_kinks(minimised, ranges)
-        self.kinks = list(kinks_of(objective, ranges) or [])
+        self.kinks, self.loose = kinks_of(objective, ranges) or Kinks([], [])
         self._conditions = [c for constraint in model.constraints for c in constraint.conditions]
         written: dict[int, Node] = {}  # by the place of the condition
         flags: list[tuple[bool, bool]] = []  # whether it is an equation, and whether the set keeps it
@@ -92,12 +104,13 @@ class NonlinearReduction:
             node = difference(condition, ranges) if isinstance(condition, Comparison) else None
             equal = getattr(condition, "equal", False)
             kinks = None if node is None else kinks_of(node, ranges, equal)
-            if node is None or kinks is None or (kinks and owner in kept):
+            if node is None or kinks is None or (kinks.every and owner in kept):
                 self._is_complete = False
             elif node.size:
                 written[place] = node
                 flags.append((equal, owner in kept))
-                self.kinks += [kink for kink in kinks if kink not in self.kinks]
+                self.kinks += [kink for kink in kinks.every if kink not in self.kinks]
+                self.loose += [kink for kink in kinks.loose if kink not in self.loose]
         self._places = list(written)
         self.objective, *nodes = self._lifted([objective, *written.values()])
         flags += [(False, False)] * (len(nodes) - len(flags))
@@ -118,8 +131,27 @@ class NonlinearReduction:
         }
         operands = [kink.children[0] for kink in kinks]
         moved = algebra.rewrite([*roots, *operands], lambda old, new: leaves.get(old, new))
-        pairs = zip(kinks, moved[len(roots) :], strict=True)
-        return moved[: len(roots)] + [row for kink, of in pairs for row in _pieces(kink, of, leaves[kink])]
+        rows = moved[: len(roots)]
+        for kink, operand in zip(kinks, moved[len(roots) :], strict=True):
+            rows += _pieces(kink, operand, leaves[kink])
+            if kink in self.loose:
+                assert isinstance(kink, Apply | Reduce)
+                rows.append(algebra.subtract(leaves[kink], replace(kink, operand=operand)))
+        return rows
+
+    def is_on_loose_corner(self, x: Array) -> bool:
+        """There the row that caps a loose kink has no derivative."""
+        values = evaluate(self.loose, x)
+        for kink in self.loose:
+            inner = values[kink.children[0]]
+            reach = _CORNER * (largest(inner) + largest(x))
+            if isinstance(kink, Reduce):
+                owners = kink.segments.owners
+                if np.count_nonzero(values[kink][owners] - inner <= reach) > kink.size:
+                    return True
+            elif np.any(np.abs(inner) <= reach):
+                return True
+        return False
 
     def _split(self, every: Node) -> None:
         """A row of one unknown is a bound, and a row with an infinite limit is none at all."""
