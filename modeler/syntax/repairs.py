@@ -64,7 +64,12 @@ def _unit(found: Match) -> Advice:
 
 def _named_objective(found: Match) -> Advice:
     sense = "maximize" if found["sense"].lower().startswith("max") else "minimize"
-    return "an objective is a formula alone, without a name", f"write `{sense} {found['formula']}`"
+    # `3x` gets its `*` too, unless it is in an exponent or a divisor, where it has two readings.
+    factor = rf"(^|[-+(] *)({_NUMBER})(?![eE][-+]?\d) ?(?=[^\W\d]|\()"
+    formula = found["formula"]
+    formula = formula if re.search(r"(\^|\*\*|/) *-", formula) else re.sub(factor, r"\1\2 * ", formula)
+    formula = found["formula"] if re.search(r"\* (for|if)\b", formula) else formula
+    return "an objective is a formula alone, without a name", f"write `{sense} {formula}`"
 
 
 def _power_of_function(found: Match) -> Advice:
@@ -286,8 +291,10 @@ def with_parentheses(error: ModelError, statement: tree.Statement) -> ModelError
     if "length 1" not in re.findall(r"length \d+", error.cause) or error.span is None or error.span.origin:
         return error
     span, letters = error.span, list(error.span.text)
-    for part in (part for expr in children(statement) for part in descendants(expr)):
-        is_inside = span.start <= part.span.start and part.span.end <= span.end
+    parts = [part for expr in children(statement) for part in descendants(expr)]
+    rows = {item for part in parts if isinstance(part, tree.Bracket) for item in part.items}  # of a matrix
+    for part in parts:
+        is_inside = span.start <= part.span.start and part.span.end <= span.end and part not in rows
         if isinstance(part, tree.Bracket) and len(part.items) == 1 and is_inside:
             letters[part.span.start - span.start], letters[part.span.end - span.start - 1] = "()"
     if (text := "".join(letters)) != span.text:

@@ -104,7 +104,7 @@ HABIT_SAMPLES = {
     "minimize cost▸: x": "no label",
     "minimize x ▸over x": "every `var`",
     "subject ▸x >= 0": "`subject to`",
-    "s.t. c ▸{i in 1..3}: x[i] >= 0": "`c: x[i] >= 0 for i in 1..3`",
+    "s.t. ▸c {i in 1..3}: x[i] >= 0": "`c: x[i] >= 0 for i in 1..3`",
     "s.t. max ▸weight: x >= 0": "one name",
     "s.t. x[i] >= 0 ▸forall i": "`for` alone",
     "minimize sum(i for i ▸= 1..3)": "with `in`",

@@ -104,7 +104,7 @@ def test_declarations(declarations, best):
 
 
 def test_the_objective_of_a_textbook():
-    [text] = mended("var x <= 2\nMax z = 3 * x")
+    [text] = mended("var x <= 2\nMax z = 2x + 0.5(x + 1e-1) - 5e-2 + 0.5 x")
     assert modeler.solve(text).objective == pytest.approx(6)
 
 
