@@ -12,7 +12,7 @@ from modeler.certificate.candidate import Candidate, Evidence
 from modeler.expressions import algebra
 from modeler.expressions.evaluation import value_of
 from modeler.expressions.magnitudes import absolute_image
-from modeler.expressions.nodes import Apply, Point
+from modeler.expressions.nodes import Apply, Multiply, Point
 
 _LOGARITHM = 10.0  # far out, the value of a logarithm is tens of times its fall as the point doubles
 
@@ -47,6 +47,10 @@ def _lost_fall(candidate: Candidate, evidence: Evidence) -> str | None:
 def _saturation(candidate: Candidate, evidence: Evidence) -> str | None:
     """A smooth function that is constant in floating point, like a peak that lies far from all the data."""
     for node, value in () if evidence.isolated else candidate.values.items():
+        if isinstance(node, Multiply) and not candidate.size and not candidate.position.gradient.any():
+            left, right = (candidate.values[factor] != 0 for factor in node.children)
+            if np.any(left & right & (value == 0)):
+                return "a product underflows to 0 there; take its root or its logarithm"
         if not (isinstance(node, Apply) and node.atom.smooth and value.size):
             continue
         argument = candidate.values[node.operand]

@@ -187,8 +187,8 @@ class _Normaliser:
             raise ModelError(
                 "this constraint cannot be shown convex: the matrix is not linear in the unknowns",
                 constraint.span,
-                fix="keep every entry linear; by a Schur complement, `A >> B' @ B` says that the block "
-                "matrix with rows `A, B'` and `B, eye(n)` is `>> 0`",
+                fix="keep every entry linear, by a Schur complement: for `X >> z @ z'` write "
+                "`[[X, z], [z', 1]] >> 0`, and for `A >> B' @ inv(C) @ B` write `[[A, B'], [B, C]] >> 0`",
             )
         whole = wholes.matrix_condition(condition, origin, self.unknowns, self.symmetry)
         if whole is not None:

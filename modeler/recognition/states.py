@@ -1,4 +1,4 @@
-"""A long running total as a state with a sparse recurrence, in place of a dense triangle of coefficients."""
+"""A long total as a state with a sparse equation, in place of a dense triangle or block of coefficients."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from backends.arrays import Array
 from modeler.expressions import algebra, composing
 from modeler.expressions.bound import BoundConstraint, Comparison, Unknown
 from modeler.expressions.evaluation import evaluate
-from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Times
+from modeler.expressions.maps import Added, Chain, Cumsum, LinearMap, Scale, Times
 from modeler.expressions.nodes import Linear, Node, Point, in_order
 from modeler.expressions.recurrence import Recurrence
 from modeler.expressions.selection import Selection
 
 _LONG = 100  # a shorter total keeps its triangle, in which a set with a projection may be recognised
+_WIDE = 500  # likewise for a total of this many entries that as many rows read, as in `x - mean(x)`
 
 
 def with_auxiliary(declared: Sequence[Unknown], size: int) -> list[Unknown]:
@@ -25,17 +26,23 @@ def with_auxiliary(declared: Sequence[Unknown], size: int) -> list[Unknown]:
     return [*declared, auxiliary] if size > end else list(declared)
 
 
-def _holds_total(linear: LinearMap) -> bool:
+def _is_spread(linear: Chain) -> bool:
+    return linear.inner.rows == 1 and min(linear.rows, linear.columns) > _WIDE and not linear.opaque
+
+
+def _holds_total(linear: LinearMap, spread: bool = True) -> bool:
     if isinstance(linear, Chain):
-        return _holds_total(linear.outer) or _holds_total(linear.inner)
+        parts = linear.outer, linear.inner
+        return (spread and _is_spread(linear)) or any(_holds_total(part, spread) for part in parts)
     if isinstance(linear, Added):
-        return any(map(_holds_total, linear.terms))
+        return any(_holds_total(term, spread) for term in linear.terms)
     return isinstance(linear, Recurrence) or (isinstance(linear, Cumsum) and linear.rows > _LONG)
 
 
-def has_totals(roots: Sequence[Node]) -> bool:
-    linear = (node for node in in_order(roots) if isinstance(node, Linear))
-    return any(isinstance(child, Point) and _holds_total(of) for n in linear for child, of in n.terms.items())
+def has_totals(roots: Sequence[Node], spread: bool = True) -> bool:
+    """Running ones; and if `spread`, single ones that many rows read."""
+    terms = (term for node in in_order(roots) if isinstance(node, Linear) for term in node.terms.items())
+    return any(isinstance(child, Point) and _holds_total(of, spread) for child, of in terms)
 
 
 class States:
@@ -78,9 +85,13 @@ class States:
         if not _holds_total(linear):
             return algebra.transform(linear, node)
         if isinstance(linear, Chain):
-            return self._applied(linear.outer, self._applied(linear.inner, node))
+            inner = self._applied(linear.inner, node)
+            return self._applied(linear.outer, self._state(Scale(1), inner) if _is_spread(linear) else inner)
         if isinstance(linear, Added):
             return algebra.add([self._applied(term, node) for term in linear.terms])
+        return self._state(linear, node)
+
+    def _state(self, linear: LinearMap, node: Node) -> Node:
         for (total, summand), state in zip(self._totals, self._placeholders, strict=True):
             same = summand is node or _alike(summand, node)
             if composing.same_map(total, linear) and same:
@@ -107,7 +118,8 @@ def _steps(state: Node, total: LinearMap) -> Node:
     """Each entry less what it takes from those before it, which undoes a running total or a recurrence."""
     if isinstance(total, Recurrence):
         return algebra.subtract(state, algebra.transform(Times(total.feedback), state))
-    assert isinstance(total, Cumsum)
+    if not isinstance(total, Cumsum):
+        return state
     early, late = Selection.run(0, state.size - 1), Selection.run(1, state.size - 1)
     before, after = (late, early) if total.backward else (early, late)
     return algebra.subtract(state, algebra.place(algebra.pick(state, before), after, state.size))

@@ -71,14 +71,14 @@ def to_conic(
     """`None` if the objective or a constraint has no conic form, or the objective is matrix-free."""
     linear = [node for node in in_order([objective]) if isinstance(node, Linear)]
     is_opaque = any(of.opaque and of.rows > 1 for node in linear for of in node.terms.values())
-    if is_opaque and not has_totals([objective]):
+    if is_opaque and not has_totals([objective], spread=False):
         return None
     size, conditions, notes = feasible.size, sum(len(each.conditions) for each in constraints), []
     if feasible.point.size > size or has_totals([objective]):
         states = States(feasible.model_point, [objective, *sides(constraints)])
         objective, stated = states.nodes[0], [*with_sides(constraints, states.nodes[1:]), *states.recurrences]
         feasible = recognise(states.point, with_auxiliary(feasible.declared, states.point.size), stated)
-        notes.append("Running totals become states, each tied to the one before by a sparse equation.")
+        notes.append("Running totals become states, as do totals that many rows read, with sparse equations.")
     form = feasible.normalised.form
     if any(part.smooth for part in form.lifted):
         return None

@@ -41,7 +41,7 @@ def test_a_stiff_square_hides_no_negative_curvature(weight):
     quadratic = f"{weight} * (x[1] - x[2])^2 - x[1] * x[2]"
     assert not proved(quadratic, -1, 1)
     with pytest.raises(modeler.ModelError, match="convex"):
-        modeler.parse(f"var x[2]\nminimize x[1]\nsubject to {quadratic} <= 1").bind()
+        modeler.parse(f"var x[2]\nminimize x[1]\nsubject to {quadratic} <= 1").solve(convex=True)
     assert proved(f"{weight} * (x[1] - x[2])^2 + x[1] * x[2]", -1, 1)
 
 

@@ -130,3 +130,37 @@ def test_a_restated_constraint_has_the_price_of_the_written_one(model, level, me
     above, below = (modeler.solve(model.format(level + step), tol=1e-9).objective for step in (1e-3, -1e-3))
     price = modeler.solve(model.format(level), method=method).duals["c"]
     assert price == pytest.approx((above - below) / 2e-3, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [
+        (VECTOR.format("maximize 5 * prod(x)", "c @ x <= 3; x >= 0"), "to the power `1/3`"),
+        (XY.format("maximize x^2 * sqrt(y)", "x + y <= 1"), "to the power `1/2.5`"),
+        (VECTOR.format("maximize exp(-sumsq(x - a))", "c @ x <= 0"), "maximising its argument"),
+        (VECTOR.format("minimize log(1 + sumsq(x - a))", "c @ x <= 0"), "minimising its argument"),
+        (VECTOR.format("maximize 1 / (1 + sumsq(x - a))", "c @ x <= 0"), "minimising its argument"),
+        (VECTOR.format("maximize prod(x)", "c @ x <= 3"), ""),
+        (XY.format("minimize x * y", "x + y >= 1"), ""),
+        (XY.format("maximize exp(x^2)", "x + y <= 1"), ""),
+    ],
+)
+def test_a_monotone_function_of_a_convex_one_is_pointed_out(model, advice):
+    with pytest.raises(modeler.ModelError) as caught:
+        modeler.solve(model, convex=True)
+    assert advice in caught.value.note and ("; but" in caught.value.note) == bool(advice)
+
+
+def test_a_product_that_underflows_is_no_success():
+    result = modeler.solve("var x[300]; maximize prod(x); subject to (1..300) @ x <= 1; x >= 0")
+    assert result.status == "stalled" and "underflows" in result.message
+
+
+def test_a_mean_that_every_entry_reads_stays_sparse():
+    v = np.random.RandomState(0).randn(2000)
+    model = "param v[n]; var x[n]; minimize sumsq(x - v); subject to cap: variance(x) <= 0.25"
+    problem, spread = modeler.parse(model).bind({"v": v}), v.std(ddof=1)
+    result = problem.solve()
+    assert problem._prepared.feasible_set.point.size == 2001
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1999 * (spread - 0.5) ** 2))
+    assert result.duals["cap"] == pytest.approx(-1999 * (spread - 0.5) / 0.5, rel=1e-4)
