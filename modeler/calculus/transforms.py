@@ -20,9 +20,7 @@ def convex_equivalent(minimised: Node, prover: Prover) -> str | None:
     if sign < 0 and (product := monomial(node, prover)):
         degree = float(product.degrees[0])
         if degree > 1 and np.all((product.exponents > 0) & product.bases.concave):
-            return (
-                f"but the product to the power `1/{degree:.15g}`, is concave and has the same optima"
-            )
+            return f"but the product to the power `1/{degree:.15g}`, is concave and has the same optima"
     if isinstance(node, Apply | Power):
         rises, falls = (np.all(each) for each in node.atom.monotonicity_on(prover.ranges[node.operand]))
         if (rises or falls) and prover.is_convex(algebra.scale(node.operand, sign if rises else -sign)):

@@ -24,6 +24,7 @@ from modeler.calculus.objective import Evaluator, ModelObjective
 from modeler.calculus.ranges import Ranges
 from modeler.calculus.smoothness import kink_within
 from modeler.calculus.symmetry import Symmetry
+from modeler.calculus.transforms import convex_equivalent
 from modeler.errors import ModelError
 from modeler.expressions import algebra
 from modeler.expressions.bound import (
@@ -191,10 +192,12 @@ class CompiledProblem:
         if self.form.objective is not self._minimised:
             proof = self.prover.prove(self._minimised)
         if proof.convex is None and self._breaks_convexity():
-            return Proof(
+            proof = Proof(
                 False, "a chord between two feasible points lies on the wrong side of it", proof.blocker
             )
-        return proof
+        with np.errstate(all="ignore"):
+            other = None if proof.convex else convex_equivalent(self._minimised, self.prover)
+        return replace(proof, reason=f"{proof.reason}; {other}") if other else proof
 
     def _breaks_convexity(self) -> bool:
         points = list(self._samples())

@@ -42,13 +42,21 @@ class Starter:
             if scatter:
                 return self._toward_default(self.region.project(self._scattered(given)))
             if given.keys() < self.model.unknowns.keys():
-                point = self._toward_default(self.region.project(self._nudged())) if nudge else self._default
+                point = self._off_plateau(self.region.project(self._nudged())) if nudge else self._default
                 if not given:
                     return point
                 point = point.copy()
             else:
                 point = np.empty(self.region.size)
             return self._from_given(self._overwritten(point, given), given)
+
+    def _off_plateau(self, point: Array) -> Array:
+        """A product is flat where several factors are zero, so a nudge must not end on such a face."""
+        objective = self.model.objective
+        is_flat = np.count_nonzero(self._default[point == 0]) > 1 and (
+            evaluate([objective], point)[objective][0] == algebra.offset_of(objective)[0]
+        )
+        return self._toward_default(point, 0.5 * is_flat)
 
     def _overwritten(self, point: Array, given: Mapping[str, GivenStart]) -> Array:
         for name, start in given.items():

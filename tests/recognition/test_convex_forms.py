@@ -151,6 +151,11 @@ def test_a_monotone_function_of_a_convex_one_is_pointed_out(model, advice):
     assert advice in caught.value.note and ("; but" in caught.value.note) == bool(advice)
 
 
+def test_a_long_product_does_not_start_where_it_is_flat():
+    result = modeler.solve("var x[150]; maximize prod(x); subject to (1..150) @ x <= 150 * 55; x >= 0")
+    assert result.success and result.objective == pytest.approx(np.prod(55 / np.arange(1, 151)), rel=1e-5)
+
+
 def test_a_product_that_underflows_is_no_success():
     result = modeler.solve("var x[300]; maximize prod(x); subject to (1..300) @ x <= 1; x >= 0")
     assert result.status == "stalled" and "underflows" in result.message
