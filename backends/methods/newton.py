@@ -50,6 +50,7 @@ def newton_steps(work: Workspace, position: Position) -> Generator[Position, Non
         yield (position := origin)
     rows, hessian, last = _SAMPLE * objective.size, None, math.inf
     first, modulus, extra = position.value, objective.strong_convexity(), 0
+    units = np.zeros(objective.size)
     for _ in range(_STEPS):
         point, gradient = position.point, position.gradient
         room = lower - point, upper - point
@@ -66,7 +67,11 @@ def newton_steps(work: Workspace, position: Position) -> Generator[Position, Non
         scales, decrement, tol = np.sqrt(hessian.diagonal()), -float(gradient @ step), work.settings.tol
         work.meter.residual = largest(scales * step) / (largest(scales * point) or 1.0)
         allowed = tol * min(abs(position.value), abs(position.value + objective.constant))
-        if work.meter.residual <= tol and decrement <= max(allowed, tol**3 * (first - position.value)):
+        # Along an asymptote the curvature vanishes, so a step must also be short in the earlier scales.
+        units = np.maximum(units, scales)
+        is_short = largest(units * step) <= tol**0.5 * (largest(units * point) or 1.0)
+        is_slight = decrement <= max(allowed, tol**3 * (first - position.value))
+        if work.meter.residual <= tol and is_short and is_slight:
             # A few more steps cost less than the Hessian that a certificate needs without this gap.
             free_gradient = gradient[step != 0]
             if not 0 < modulus * allowed < free_gradient @ free_gradient or (extra := extra + 1) > _EXTRA:

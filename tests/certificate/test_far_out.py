@@ -28,6 +28,15 @@ def test_a_slope_that_cancels_on_an_asymptote_is_no_minimum(objective):
     assert result.status == "stalled" and "not attained" in result.message
 
 
+@pytest.mark.parametrize("loss", ["softplus(-(2 * y - 1) .* (A @ x))", "exp(A @ x) - y .* (A @ x)"])
+def test_newton_finds_no_estimate_for_a_rare_class_without_events(loss):
+    random = np.random.default_rng(0)
+    data = {"A": random.normal(size=(300, 3)), "y": random.integers(0, 2, 300)}
+    data["A"][:, 2], data["y"][:5] = np.arange(300) < 5, 0
+    result = modeler.solve(f"param A[m, n], y[m]; var x[n]; minimize sum({loss})", data, method="newton")
+    assert result.status == "stalled" and "`x[3]` runs away to -inf" in result.message
+
+
 def test_a_peak_that_underflows_asks_for_a_start():
     t = np.linspace(500, 600, 30)
     text = "param t[m], y[m]; var a, b, mu; minimize sumsq(b + a * exp(-(t - mu)^2 / 50) - y)"
