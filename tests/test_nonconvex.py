@@ -112,6 +112,19 @@ def test_a_kink_that_nothing_presses_down(target, row, nearest, rate):
     assert [*result["x"], result.duals["c"]] == pytest.approx([*nearest, rate], abs=1e-8)
 
 
+@pytest.mark.parametrize("pairs", [1, 60])
+def test_an_answer_with_some_entries_on_their_corners(pairs):
+    text = "param a[n], b[n]; var x[n], y[n]; start x = a; minimize sumsq(x - a) + sumsq(y - b)"
+    data = {"a": [0.1, 1] * pairs, "b": [-1, 2] * pairs}
+    result = solved(f"{text}; subject to y == abs(x)", data=data)
+    assert result["x"] == pytest.approx([0, 1.5] * pairs)
+
+
+def test_a_saddle_on_a_corner_is_not_verified():
+    problem = modeler.parse("var x, y; minimize x^2 - y^2; subject to y <= 2 * abs(x); 0 <= y <= 1").bind()
+    assert "saddle" in problem.verify({"x": 0, "y": 0}).message
+
+
 @pytest.mark.parametrize("size", [2, 150])
 def test_an_inward_corner_is_not_verified(size):
     text = f"var x[{size}], y[{size}]; maximize sum(y); subject to y <= abs(x); -1 <= x <= 1"

@@ -63,8 +63,8 @@ def run_alm(
         at, counts = iterate.at, (evaluations + counted.count, projected())
         seconds, length = time.perf_counter() - began, float(np.linalg.norm(at.point - last))
         kind, last = "restart" if history and iterate.kind == "start" else iterate.kind, at.point
-        step = kind, length, iterate.backtracks
-        history.append(Progress(len(history), at.value, iterate.violation, seconds, *counts, *step))
+        line = Progress(len(history), at.value, iterate.violation, seconds, *counts, kind, length)
+        history.append(line._replace(backtracks=iterate.backtracks))
         if (rank := (max(iterate.violation, settings.tol / 10), at.value)) <= best[0]:
             best = rank, at.point
         if settings.callback is None:

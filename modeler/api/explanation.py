@@ -64,10 +64,8 @@ class Explanation:
     @cached_property
     def _account(self) -> Account:
         from modeler.explaining.account import account_of
-        from modeler.explaining.nonconvex import with_nonconvex_constraints
 
-        account = account_of(self._program, self._prepared, self._gradient, self._choice)
-        return with_nonconvex_constraints(account, self._prepared)
+        return account_of(self._program, self._prepared, self._gradient, self._choice)
 
     def latex(self) -> str:
         """The whole explanation as a LaTeX document."""

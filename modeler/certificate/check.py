@@ -28,6 +28,7 @@ from modeler.recognition.violation import worst_violation
 if TYPE_CHECKING:
     from modeler.certificate.conic import DualBound
     from modeler.pipeline.compiling import CompiledProblem
+from modeler.pipeline.nonlinear import NonlinearProblem
 
 FEASIBLE = 1e-6  # a tighter `tol` asks more of the value, but iterative projections cannot give more here
 _MUCH_DATA = (
@@ -175,9 +176,10 @@ def _by_newton(candidate: Candidate, most_columns: int) -> Evidence | None:
 
 
 def _nonconvex_tests(candidate: Candidate) -> Iterator[Evidence]:
-    local = newton_test(candidate, SMALL)
-    # It relaxes a loose kink to anything above it, so it can verify a point there, but not refute one.
-    if local is not None and not local.verified and getattr(candidate.problem, "has_loose_kinks", False):
+    local, problem = newton_test(candidate, SMALL), candidate.problem
+    assert isinstance(problem, NonlinearProblem)
+    # It relaxes a loose kink to anything above it, so a slope that it finds may lead off the set.
+    if local and problem.has_loose_kinks and not (local.verified or local.saddle):
         local = None
     # Without the matrix conditions it can verify a point, but not refute one.
     if local is not None and (local.verified or not candidate.has_matrices):

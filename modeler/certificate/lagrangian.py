@@ -35,16 +35,14 @@ _PENALTIES = 1e2, 1e4  # a larger one hides more downward curvature across the r
 def lagrangian_test(candidate: Candidate) -> Evidence:
     problem = candidate.problem
     assert isinstance(problem, NonlinearProblem)
-    reduction = problem.in_rows
+    reduction = problem.in_rows.about(candidate.point)
     program = reduction.program()
     if not program.takes_newton_steps:
-        reduction = problem.reduction
+        reduction = problem.reduction.about(candidate.point)
         program = reduction.program()
     at = program.functions.at(reduction.extend(candidate.point))
     if at.singularities:
         return Evidence(None, "the objective or a constraint has no finite derivative there")
-    if reduction.is_on_loose_corner(candidate.point):
-        return Evidence(None, "it lies on a corner of a constraint that is not convex")
     scaling = program.scaling(at, program.least_units(at.point))
     test = _by_factors if program.takes_newton_steps else _by_products
     return test(candidate, reduction, program, at, scaling)

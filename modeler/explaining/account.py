@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from modeler.certificate.wording import not_proved
 from modeler.explaining.choice import Choice
 from modeler.explaining.gradient import Gradient
 from modeler.explaining.proofs import chain_of_rules, why_convex
@@ -146,20 +147,18 @@ def _lipschitz(prepared: CompiledProblem, choice: Choice) -> list[str]:
 def _convexity(prepared: CompiledProblem) -> list[str]:
     proof, model = prepared.proof, prepared.model
     shape, best = ("concave", "maximum") if model.maximize else ("convex", "minimum")
+    outcome = f"So a run that converges is reported as `stationary`, and may not be at a global {best}."
+    if unproved := prepared.unproved:
+        outcome = f"The constraint{'s' * (len(unproved) > 1)} {not_proved(unproved)}. {outcome}"
+    elif proof.convex:
+        outcome = f"So every local {best} is global, and a run that converges is reported as `optimal`."
     if proof.convex:
         terms = chain_of_rules(model.objective, prepared.prover) if proof.is_by_rules else []
-        return [
-            f"The objective is {shape} on the feasible set: {proof.reason}.",
-            *terms,
-            f"So every local {best} is global, and a run that converges is reported as `optimal`.",
-        ]
+        return [f"The objective is {shape} on the feasible set: {proof.reason}.", *terms, outcome]
     verdict = f"is not {shape}" if proof.convex is False else f"could not be proved {shape}"
     span = proof.blocker.span if proof.blocker else None
     place = f" The proof stops at `{span.excerpt}` on line {span.line}." if span else ""
-    return [
-        f"The objective {verdict}: {proof.reason}.{place}",
-        f"So a run that converges is reported as `stationary`, and may not be at a global {best}.",
-    ]
+    return [f"The objective {verdict}: {proof.reason}.{place}", outcome]
 
 
 def _convex_constraints(prepared: CompiledProblem) -> list[str]:
@@ -180,6 +179,10 @@ def _method(prepared: CompiledProblem, choice: Choice) -> list[str]:
 
 
 def _sets(prepared: CompiledProblem, choice: Choice) -> list[str]:
+    if prepared.unproved:
+        names = _listed([name for name in prepared.convex_part.names if name != "free"])
+        others = [f"The other constraints are convex: {names}."] * bool(names)
+        return [f"It has no projection, as {not_proved(prepared.unproved)}.", *others]
     paragraphs = ["It is empty."] * choice.is_infeasible
     for block in prepared.feasible_set.blocks[:MOST_LISTED]:
         names = _listed([f"`{name}`" for name in block.unknowns])

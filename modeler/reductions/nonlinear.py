@@ -7,7 +7,7 @@ so it draws no iterate to itself.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -84,14 +84,28 @@ def _pieces(kink: Node, operand: Node, above: Node) -> list[Node]:
     return [algebra.subtract(algebra.scale(operand, slope), above) for slope in kink.atom.slopes]
 
 
+def _off_corners(kink: Node, operand: Array, value: Array, x: Array) -> Array:
+    """The entries of a kink at which only one piece is on top."""
+    reach = _CORNER * (largest(operand) + largest(x))
+    if isinstance(kink, Reduce):
+        owners = kink.segments.owners
+        return np.flatnonzero(np.bincount(owners, value[owners] - operand <= reach) == 1)
+    return np.flatnonzero(np.abs(operand) > reach)
+
+
 class NonlinearReduction:
     """`x` is the model's point, and `z` the program's, which may go on with auxiliary unknowns."""
 
     def __init__(
-        self, model: BoundModel, minimised: Node, ranges: Ranges, kept: Collection[BoundConstraint]
+        self,
+        model: BoundModel,
+        minimised: Node,
+        ranges: Ranges,
+        kept: Collection[BoundConstraint],
+        capped: Mapping[Node, Array] | None = None,
     ) -> None:
         """The constraints that are `kept` form the set, with every bound. They must be convex."""
-        self.model, self._ranges = model, ranges
+        self.model, self._minimised, self._ranges, self._capped = model, minimised, ranges, capped
         self.kept = [constraint for constraint in model.constraints if constraint in kept]
         self._is_complete = not any(unknown.symmetric for unknown in model.unknowns.values())
         objective = without_inactive_kinks(minimised, ranges)
@@ -136,22 +150,18 @@ class NonlinearReduction:
             rows += _pieces(kink, operand, leaves[kink])
             if kink in self.loose:
                 assert isinstance(kink, Apply | Reduce)
-                rows.append(algebra.subtract(leaves[kink], replace(kink, operand=operand)))
+                cap = algebra.subtract(leaves[kink], replace(kink, operand=operand))
+                entries = np.arange(kink.size) if self._capped is None else self._capped[kink]
+                rows += [algebra.pick(cap, entries)] if entries.size else []
         return rows
 
-    def is_on_loose_corner(self, x: Array) -> bool:
-        """There the row that caps a loose kink has no derivative."""
+    def about(self, x: Array) -> NonlinearReduction:
+        """One that is smooth about a point: a cap on a corner is left out, which only enlarges the set."""
+        if not self.loose:
+            return self
         values = evaluate(self.loose, x)
-        for kink in self.loose:
-            inner = values[kink.children[0]]
-            reach = _CORNER * (largest(inner) + largest(x))
-            if isinstance(kink, Reduce):
-                owners = kink.segments.owners
-                if np.count_nonzero(values[kink][owners] - inner <= reach) > kink.size:
-                    return True
-            elif np.any(np.abs(inner) <= reach):
-                return True
-        return False
+        capped = {kink: _off_corners(kink, values[kink.children[0]], values[kink], x) for kink in self.loose}
+        return NonlinearReduction(self.model, self._minimised, self._ranges, self.kept, capped)
 
     def _split(self, every: Node) -> None:
         """A row of one unknown is a bound, and a row with an infinite limit is none at all."""
