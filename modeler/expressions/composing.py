@@ -14,6 +14,7 @@ from modeler.expressions.selection import Selection
 
 _MOST_PIECES = 48  # past this, one explicit matrix is quicker than the calls
 _SMALL_COST = 1000  # of a piece that takes less time than making a sparse matrix of it
+_THIN = 100  # entries of a matrix for each that is set, from which a sparse product beats a dense one
 _SPARSE_FROM, _SPARSE_DENSITY = 50_000, 0.15  # entries and share of nonzeros at which sparse storage wins
 
 
@@ -98,12 +99,27 @@ def _fuse(outer: LinearMap, inner: LinearMap) -> LinearMap | None:
         return _picked(outer, inner)
     if isinstance(outer, Put) and isinstance(inner, Put):
         return Put(inner.selection.within(outer.selection), outer.rows)
+    if isinstance(outer, Times) and isinstance(inner, Put) and outer.copies > 1 and not outer.opaque:
+        is_thin = outer.cost >= _SPARSE_FROM and _THIN * inner.columns <= inner.rows
+        return _times_placed(outer, inner) if is_thin else None
     if outer.rows == 1 and isinstance(inner, Added):
         return add([compose(outer, term) for term in inner.terms])
     # One row after a map is one row, unless it would be padded out with zeros.
     if outer.rows == 1 and not isinstance(inner, Take | Recurrence) and inner.columns <= 4 * inner.cost:
         return Times(np.array(inner.T.apply(outer.T.apply(np.ones(1))))[None, :])
     return None
+
+
+def _times_placed(outer: Times, inner: Put) -> Times:
+    """Data times a matrix of mostly zeros, as in `A' @ diag(w)`, without forming that matrix."""
+    from scipy.sparse import csc_array, csr_array
+
+    (height, width), places = outer.data.shape, inner.selection.indices()
+    copy, column = np.divmod(places, width) if outer.on_rows else np.divmod(places, outer.copies)[::-1]
+    met = csc_array(outer.data)[:, column].tocoo()
+    rows, copy = met.row.astype(np.intp), copy[met.col]
+    rows = copy * height + rows if outer.on_rows else rows * outer.copies + copy
+    return Times(csr_array((met.data, (rows, met.col)), shape=(outer.rows, inner.columns)))
 
 
 def _picked(outer: Take, inner: LinearMap) -> LinearMap | None:

@@ -67,6 +67,19 @@ def test_a_method_may_run_up_to_a_singular_matrix():
     assert 4 <= modeler.solve(model, method="sgp", max_iter=300).objective < 4.1
 
 
+@pytest.mark.parametrize("product", ["V' @ diag(w) @ V", "V' @ (diag(w) @ V)", "V' @ (2 * diag(w / 2)) @ V"])
+def test_a_long_diagonal_is_not_formed(product):
+    random = np.random.RandomState(0)
+    points, weights, costs = random.randn(400, 3), random.rand(400), random.randn(3, 3)
+    model = f"param V[m, n], C[n, n]; var w[m]; minimize sumsq({product} - C)"
+    problem = modeler.parse(model).bind({"V": points, "C": costs})
+    residual = points.T * weights @ points - costs
+    assert problem.value({"w": weights}) == pytest.approx(np.sum(residual**2))
+    slopes = 2 * np.sum(points @ residual * points, axis=1)
+    assert problem.gradient({"w": weights})["w"] == pytest.approx(slopes)
+    assert problem._prepared._compiled.product_cost < 400**2
+
+
 def test_a_bound_on_an_eigenvalue_has_its_price():
     model = DATA + "var X[2, 2] symmetric\nminimize sumsq(X - M)\nsubject to top: 2 * lambda_max(X) <= 4"
     result = modeler.solve(model + "; low: lambda_min(X) >= 1.25")
