@@ -63,9 +63,15 @@ def test_a_squared_slack_near_zero_is_no_saddle():
     assert problem.verify({"x": [1, 1, -1e-30, -1e-28]}).status == "stationary"
 
 
-def test_the_chain_hangs_as_a_catenary():
+BARE_CHAIN = """param n; var x[0..n], y[0..n]
+minimize sum(y)
+subject to diff(x)^2 + diff(y)^2 == (2 / n)^2; x[0] == 0; y[0] == 0; x[n] == 1; y[n] == 0"""
+
+
+@pytest.mark.parametrize("source", [MODELS / "chain.opt", BARE_CHAIN], ids=["sagging start", "no start"])
+def test_the_chain_hangs_as_a_catenary(source):
     a = brentq(lambda a: 2 * a * np.sinh(0.5 / a) - 2, 0.1, 1)
-    result = solved(MODELS / "chain.opt", data={"n": 400})
+    result = solved(source, data={"n": 400}, max_iter=100)
     assert result["y"] == pytest.approx(a * (np.cosh((result["x"] - 0.5) / a) - np.cosh(0.5 / a)), abs=1e-4)
 
 

@@ -25,9 +25,14 @@ from modeler.pipeline.starting import Starter
 from modeler.recognition.bounding_box import bounding_box
 from modeler.recognition.feasible_set import FeasibleSet, recognise
 from modeler.recognition.refusals import NotConvex
+from modeler.recognition.violation import violation
+from modeler.reductions.conic import to_conic
 from modeler.reductions.kinks import SmoothForm
 from modeler.reductions.nonlinear import NonlinearReduction, kinks_of, loose_kinks
 from modeler.reductions.products import with_logarithmic_products
+
+_LONG = 100  # unknowns past which a conic solve costs less than a poor start
+_NEARLY_MET = 1e-2
 
 
 def compile_problem(model: BoundModel) -> CompiledProblem:
@@ -206,6 +211,29 @@ class NonlinearProblem(CompiledProblem):
     def convex_part(self) -> FeasibleSet:
         return self._convex_part or self.feasible_set
 
+    @cached_property
+    def _relaxed_answer(self) -> Array | None:
+        """The minimiser over the convex conditions, if it nearly meets the others.
+
+        A chain's links are all taut, so it hangs as if they could also be shorter. From a random start,
+        the links take about one step each to unfold.
+        """
+        form = self.feasible_set.normalised.form
+        has_halves = bool(self.unproved) and (form.norms.count or form.lifted)
+        if self.model.point.size <= _LONG or not has_halves or not self.suits_a_solver:
+            return None
+        from backends.direct.attempts import attempts
+        from backends.direct.clarabel import Clarabel
+
+        try:
+            conic = to_conic(self._minimised, self.model.constraints, self.feasible_set)
+        except NotConvex:
+            return None
+        if conic is None or (answer := next(attempts(conic.program, Clarabel(1e-6)))).claim != "solved":
+            return None
+        x = conic.restore(answer.point)
+        return x if violation(self._declared, self.unproved, x) <= _NEARLY_MET else None
+
     def start(
         self,
         reduction: NonlinearReduction,
@@ -216,6 +244,10 @@ class NonlinearProblem(CompiledProblem):
     ) -> Array:
         """In the set and in the domain of every function. One that is not given is nudged off the centre."""
         size = self.model.point.size
+        if not (given or scatter) and self._relaxed_answer is not None:
+            point = program.project(reduction.extend(self._relaxed_answer))
+            if is_finite(program.functions.at(point)):
+                return point
         region = program.region or Box(program.lower[:size], program.upper[:size])
         if region.size > size:
             region = recognise(self.model.point, self._declared, reduction.kept).region()
