@@ -204,6 +204,24 @@ def test_forces_that_dwarf_the_start_are_reached():
     assert solved(text).objective == pytest.approx(1500**2 * 12 * 1000**2 / 60**4, rel=1e-3)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_least_time_does_not_collapse_to_zero(seed):
+    text = """param n = 20; var x[0..n], v[0..n], u[n], T
+    minimize T
+    subject to diff(x) == T / n * (v[0..n - 1] + v[1..n]) / 2; diff(v) == T / n * u
+    -1 <= u <= 1; x[0] == 0; v[0] == 0; x[n] == 1; v[n] == 0; T >= 0"""
+    assert solved(text, seed=seed).objective == pytest.approx(2)
+
+
+def test_an_angle_within_bounds_is_not_resized():
+    text = """var v, a, T
+    minimize v
+    subject to v * cos(a) * T == 1000; v * sin(a) == 9.81 * T / 2; v, T >= 0; 0 <= a <= pi / 2"""
+    result = solved(text)
+    assert [result["v"], result["a"]] == pytest.approx([np.sqrt(9810), np.pi / 4])
+    assert result.history[0].objective < 1e4
+
+
 def test_a_cusp_is_reached():
     result = modeler.solve("var x, y; minimize x; subject to x^3 == y^2")
     assert result.violation == 0 and abs(result.objective) < 1e-50

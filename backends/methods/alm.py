@@ -76,6 +76,8 @@ def alm(
     for attempt in range(_RESTARTS + 1):
         if attempt:
             yield Iterate(at, largest(program.excess(at.rows) / scaling.rows), "restart")
+            # The objective may drag an infeasible point to where the rows have no slope: a time of zero.
+            at = (yield from _restored(program, subproblems, at, settings.tol)) or at
         ending = yield from _run(program, subproblems, at, settings, penalty)
         # A penalty may fail for its scaling alone, so the rows get a turn without the objective.
         is_due = ending.reason == "infeasible" and may_restore
