@@ -44,6 +44,8 @@ def lift(
         return [epigraph.finish(setting.symmetry)]
     except NoRule as failure:
         culprit = failure.node
+    if comparison.equal:  # a proof for one half would not make the equation convex
+        raise refusal(terms, culprit, None, constraint, comparison)
 
     node = terms.node(setting.point)
     proof = epigraph.prover.prove(node)

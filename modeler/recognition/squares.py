@@ -53,8 +53,6 @@ def is_quadratic(node: Node) -> bool:
 
 def as_squares(terms: Terms, point: Point, symmetry: Symmetry) -> Squares | None:
     """For terms that are all quadratic; `None` unless every entry is convex."""
-    if _has_concave_entry(terms):
-        return None
     plain = terms.made_of(lambda node: squared_node(node) is not None)
     places = np.flatnonzero(plain)
     inners, groups = [], []
@@ -73,17 +71,6 @@ def as_squares(terms: Terms, point: Point, symmetry: Symmetry) -> Squares | None
         rests.append(factored[1])
     rest = Forms.stack(rests).pick(np.argsort(np.append(places, others))) if others.size else rests[0]
     return Squares.gather(inners, groups, rest)
-
-
-def _has_concave_entry(terms: Terms) -> bool:
-    """A quick refusal, of an entry that only subtracts squares, as one half of a circle's equation does."""
-    for place in np.flatnonzero(terms.scaled(-1.0).made_of(lambda node: squared_node(node) is not None))[:1]:
-        for child, weights in terms.pick(np.array([place])).weights.items():
-            base = squared_node(child)
-            assert base is not None
-            if Terms.of(base).affine.lengths[weights.column].any():
-                return True
-    return False
 
 
 def _factored(node: Node, symmetry: Symmetry) -> tuple[Forms, Forms] | None:
