@@ -106,17 +106,17 @@ def tangent_moves(program: ConicProgram, dual: Array, sizes: Array) -> Matrix:
     """
     from scipy import sparse
 
-    parts: list[Matrix] = [sparse.eye_array(program.rows)]
+    parts: list[Matrix] = [sparse.eye_array(program.rows)] if program.rows else []
     unit = ratio(dual, sizes)
     for block in program.blocks:
         own, count = unit[block.span], int(block.sizes.sum())
         heads, places = np.repeat(block.heads, block.sizes), np.arange(count)
         if block.kind in ("second_order", "rotated"):
             is_rotated = block.kind == "rotated"
-            side = sparse.csr_array(
-                (own * (places > heads + is_rotated), (heads, places)), shape=(count, count)
-            )
-            arrow = side + side.T + sparse.eye_array(count)
+            tails = np.flatnonzero(places > heads + is_rotated)
+            entries = np.concatenate([own[tails], own[tails], np.ones(count)])
+            ends = np.append(heads[tails], tails), np.append(tails, heads[tails])
+            arrow = sparse.csr_array((entries, [np.append(each, places) for each in ends]), (count, count))
             if is_rotated:  # from `(u + v) / 2` and `(u - v) / 2`, which is zero in these units
                 arrow = arrow @ unrotation(block.heads, count)
             parts.append(arrow)
@@ -131,7 +131,7 @@ def tangent_moves(program: ConicProgram, dual: Array, sizes: Array) -> Matrix:
             squares = np.eye(3) - normal[:, :, None] * normal[:, None, :]
             places = np.arange(len(normal) + 1)
             parts.append(sparse.bsr_array((squares, places[:-1], places), shape=(count, count)))
-    return sparse.csr_array(sparse.block_diag(parts, format="csr"))
+    return sparse.csr_array(parts[0] if len(parts) == 1 else sparse.block_diag(parts, format="csr"))
 
 
 def _dual_normals(dual: Array, sizes: Array, p: Array | None) -> Array:

@@ -17,7 +17,7 @@ from backends.conic.scaling import rescaled
 from backends.deadline import check_deadline
 from backends.direct.dual_cones import entry_sizes, into_dual_cones, over_cones, tangent_moves
 from backends.direct.equilibration import column_units
-from backends.direct.normal_equations import solve_normal
+from backends.direct.normal_equations import dense_if_narrow, solve_normal
 from backends.direct.program import ConicProgram
 from backends.sets.base import EmptySet
 from backends.sets.pieces import ratio
@@ -150,7 +150,8 @@ class _DualPoint:
         # A bound with a clear multiplier, or a curvature of its own, takes up a small change unaided.
         clear = ~pinned & (np.abs(self.reduced) > _CLEAR * self.terms)
         used = np.flatnonzero(~clear & (program.separable == 0) & (program.lower < program.upper))
-        rows = rows[:, used] if tangents is None else tangents @ rows[:, used]
+        rows = dense_if_narrow(rows[:, used] if len(used) < program.size else rows)
+        rows = rows if tangents is None else tangents @ rows
         free = ~pinned & ~self.rounded
         stiffness = sparse.diags_array(np.where(free, np.abs(self.reduced) / units, 0.0)[used], format="csr")
         coupled = program.hessian is not None and bool(np.diff(program.hessian.indptr)[used].any())

@@ -6,19 +6,31 @@ from collections.abc import Callable
 
 import numpy as np
 
-from backends.arrays import Array, Matrix, largest
+from backends.arrays import Array, Matrix, dense, largest
 from backends.conic.scaling import rescaled
 from backends.sets.pieces import ratio
 
 _FILL = 50  # entries of a row whose square may stand in a sparse matrix
 _STEPS = 25
+_NARROW, _MOST_DENSE = 100, 500_000  # columns, and entries
+
+
+def dense_if_narrow(rows: Matrix) -> Matrix:
+    """With few columns, dense arithmetic beats the overhead of sparse arrays."""
+    height, width = rows.shape
+    return dense(rows) if width <= _NARROW and height * width <= _MOST_DENSE else rows
 
 
 def solve_normal(stiffness: Matrix, rows: Matrix, right: Array) -> Array:
     """Conjugate gradients, preconditioned by the factors of a slightly shifted matrix."""
-    diagonal = stiffness.diagonal() + np.bincount(rows.indices, rows.data**2, len(right))
-    if np.diff(rows.indptr).max(initial=0) <= 1 and np.diff(stiffness.indptr).max(initial=0) <= 1:
-        return ratio(right, diagonal)
+    rows = dense_if_narrow(rows)
+    if isinstance(rows, np.ndarray):
+        stiffness = dense(stiffness)
+        diagonal = stiffness.diagonal() + np.einsum("ij,ij->j", rows, rows)
+    else:
+        diagonal = stiffness.diagonal() + np.bincount(rows.indices, rows.data**2, len(right))
+        if np.diff(rows.indptr).max(initial=0) <= 1 and np.diff(stiffness.indptr).max(initial=0) <= 1:
+            return ratio(right, diagonal)
     scales = ratio(np.ones(len(right)), np.sqrt(diagonal))
     stiffness, rows = rescaled(stiffness, scales, scales), rescaled(rows, np.ones(rows.shape[0]), scales)
     columns, solve = rows.T, _factored(stiffness, rows)
@@ -42,12 +54,13 @@ def _factored(stiffness: Matrix, rows: Matrix) -> Callable[[Array], Array]:
     from scipy import linalg, sparse
     from scipy.sparse.linalg import splu
 
-    size, lengths = rows.shape[1], np.diff(rows.indptr)
-    if size <= 100 or size**2 <= 10 * (rows.nnz + stiffness.nnz):
-        block = rows.toarray() if rows.shape[0] * size <= 10 * rows.nnz + 10_000 else None
-        matrix = stiffness.toarray() + ((rows.T @ rows).toarray() if block is None else block.T @ block)
+    size = rows.shape[1]
+    if size <= _NARROW or size**2 <= 10 * (rows.nnz + stiffness.nnz):
+        block = dense(rows) if rows.shape[0] * size <= 10 * rows.size + 10_000 else rows
+        matrix = dense(stiffness) + dense(block.T @ block)
         factors = linalg.cho_factor(matrix + 1e-13 * np.eye(size), check_finite=False)
         return lambda right: linalg.cho_solve(factors, right, check_finite=False)
+    lengths = np.diff(rows.indptr)
     count = np.count_nonzero(lengths > _FILL)
     short, long = (rows[lengths <= _FILL], rows[lengths > _FILL]) if count else (rows, rows)
     matrix = stiffness + short.T @ short + (1e-10 if count else 1e-13) * sparse.eye_array(size)
