@@ -18,6 +18,8 @@ from backends.conic_form import ConicForm
 from backends.sets.base import ConvexSet, Cost, Face, ProjectionFailed
 from backends.sets.pieces import ratio, worst
 
+_MOST_AXES = 50  # each takes a solve
+
 
 class ConicSet(ConvexSet):
     """The set of a `ConicForm`. Making it takes one solve, which finds a point or raises `EmptySet`.
@@ -97,16 +99,29 @@ class ConicSet(ConvexSet):
 
         That is a probe and no proof, so it only guides the choice of method.
         """
-        lower, upper = self._bounding_box
-        open_ended = np.isinf(lower) | np.isinf(upper)
-        if not open_ended.any():
+        if not self._open_ended.any():
             return True
         # Not a common seed, or the slope could be a row of a model's own random data.
-        slope = np.random.default_rng(0x5EED_CAFE).normal(size=self.size) * open_ended
-        slope /= self._prepared.units[: self.size]
+        slope = np.random.default_rng(0x5EED_CAFE).normal(size=self.size) * self._open_ended
+        return self._has_least_values([slope, -slope])
+
+    @cached_property
+    def _is_proved_bounded(self) -> bool:
+        """Any ray leads downhill along some axis, or against all of them together."""
+        places = np.flatnonzero(self._open_ended)
+        if not 0 < len(places) <= _MOST_AXES:
+            return not places.size
+        axes = np.arange(self.size) == places[:, None]
+        return self._has_least_values([-1.0 * self._open_ended, *axes])
+
+    @property
+    def _open_ended(self) -> Array:
+        return np.isinf(self._bounding_box).any(axis=0)
+
+    def _has_least_values(self, slopes: list[Array]) -> bool:
         try:
-            for signed in (slope, -slope):
-                self._minimize(None, signed, self.center())
+            for slope in slopes:
+                self._minimize(None, slope / self._prepared.units[: self.size], self.center())
         except (Unbounded, ProjectionFailed):
             return False
         return True
@@ -122,7 +137,7 @@ class ConicSet(ConvexSet):
         except (Unbounded, ProjectionFailed):
             return np.inf
         # On an unbounded set, a residual in the dual can hide an endless gentle descent.
-        if solution.error > POLISHED / 30 and not np.isfinite(self._bounding_box).all():
+        if solution.error > POLISHED / 30 and not self._is_proved_bounded:
             return np.inf
         units, best = self._prepared.units[: self.size], solution.point[: self.size]
         length = max(largest(best / units), largest(point / units), largest(self.center() / units))
