@@ -31,17 +31,19 @@ class Solver(Protocol):
 
 def attempts(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
     """Each answer is in the program's own unknowns. The caller silences floating-point warnings."""
+    if solver.name == "highs" and is_well_scaled(program):  # a vertex of such a program needs no mending
+        yield _within_bounds(program, solver.solve(program))
     for answer in _answers(program, solver):
-        if answer.claim != "unbounded":
-            answer = replace(answer, point=np.clip(answer.point, program.lower, program.upper))
-        if answer.claim == "solved":
-            answer = replace(answer, point=restored(program, answer.point))
-        yield answer
+        answer = _within_bounds(program, answer)
+        yield replace(answer, point=restored(program, answer.point)) if answer.claim == "solved" else answer
+
+
+def _within_bounds(program: ConicProgram, answer: Answer) -> Answer:
+    is_ray = answer.claim == "unbounded"
+    return answer if is_ray else replace(answer, point=answer.point.clip(program.lower, program.upper))
 
 
 def _answers(program: ConicProgram, solver: Solver) -> Iterator[Answer]:
-    if program.is_linear and is_well_scaled(program):
-        yield solver.solve(program)
     view = scaled(program, column_units(program, solver.tolerated))
     answer = view.restore(solver.solve(view.program))
     yield answer

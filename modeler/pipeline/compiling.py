@@ -311,6 +311,8 @@ class CompiledProblem:
     def value(self, x: Array) -> float:
         if self.composite:  # no route needs a tape of its kinks
             return float(evaluate([self.model.objective], x)[self.model.objective][0])
+        if algebra.is_affine(objective := self.model.objective):  # nothing worth compiling
+            return float(evaluate([objective], x)[objective][0])
         return self._evaluator.value(x)
 
     def gradient(self, x: Array) -> Array:
