@@ -96,7 +96,10 @@ def _preferred(task: Task, settings: Settings) -> tuple[str, str]:
         )
     is_open = settings.abs_tol is None and settings.polish is not False and not settings.given("projection")
     if is_open and not owners(settings) and newton.pays(task.objective, region):
-        return "newton", "The unknowns are few beside the data, so a Hessian costs only a few gradients."
+        return (
+            "projected-newton",
+            "The unknowns are few beside the data, so a Hessian costs only a few gradients.",
+        )
     if minimizes_models(region):
         return "sgp", (
             "Each projection calls a solver, so SGP projects in the metric of the whole Hessian "

@@ -22,7 +22,7 @@ BASELINES = (
 )
 # They take a whole model, not a `Task`.
 SOLVERS = {"highs": "HiGHS", "clarabel": "Clarabel", "ssnal": "SSNAL", "dual-newton": "Dual Newton"}
-METHODS = ("sgp", "ginexpm", "pgmm", "gprm", "cgrm", "newton", *BASELINES)
+METHODS = ("sgp", "ginexpm", "pgmm", "gprm", "cgrm", "projected-newton", *BASELINES)
 
 
 @dataclass(frozen=True)

@@ -56,12 +56,14 @@ class Midway:
             thread = threading.Thread(target=solve)
             thread.start()
             thread.join(60)
+            assert not thread.is_alive()
 
 def solve():
     print(round(modeler.solve("param a[2]; var x[2]; minimize sumsq(x - a)", {"a": [2, 3]})["x"][0]))
 
+solve()  # its own imports would wait for the one that is under way
 sys.meta_path.insert(0, Midway())
 import scipy.sparse
 """
     finished = run(tmp_path, script)
-    assert finished.stdout == "2\n", finished.stderr
+    assert finished.stdout == "2\n2\n", finished.stderr

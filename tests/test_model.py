@@ -20,9 +20,11 @@ def test_public_names():
     assert not hasattr(modeler, "minimize")
 
 
-def test_importing_the_package_imports_nothing_heavy():
-    code = "import sys, modeler.cli; print({'numpy', 'lark', 'scipy', 'sympy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+@pytest.mark.parametrize(("program", "loaded"), [("bin/modeler", []), ("script.py", ["lark", "numpy"])])
+def test_only_a_program_imports_the_solver_with_the_package(program, loaded):
+    heavy = "sorted({'numpy', 'lark', 'scipy', 'sympy'} & set(sys.modules))"
+    code = f"import sys; sys.argv = [{program!r}]; import modeler.cli; print({heavy})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == str(loaded)
 
 
 def test_every_kind_of_source(tmp_path):

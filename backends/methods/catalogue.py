@@ -86,7 +86,7 @@ CATALOGUE: dict[str, Entry] = {
         ("curvature",),
         steps=pgmm,
     ),
-    "newton": Entry(
+    "projected-newton": Entry(
         "Newton's method",
         _FEASIBLE
         + "they converge fast near a strict minimiser. If they do not come to rest, SGP or PGMM takes over.",

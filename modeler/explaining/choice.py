@@ -38,7 +38,7 @@ _SUMMARIES = {
     "clarabel": "an interior-point method",
     "ssnal": "a proximal augmented Lagrangian with semismooth Newton steps",
     "dual-newton": "Newton steps on the multipliers of the rows, which give each unknown in closed form",
-    "newton": "with exact gradients, and Hessians from a sample of the rows of the data",
+    "projected-newton": "with exact gradients, and Hessians from a sample of the rows of the data",
     "sgp": "scaled gradient projection: project one scaled gradient step, then search along the way to it",
     "ginexpm": "gradient steps with projections that may be inexact, as long as they stay feasible",
     "pgmm": "projected gradient with momentum: mix the projected gradient step with the last move",

@@ -151,7 +151,7 @@ def test_the_deadline_holds_and_explain_names_the_method(text, data):
     assert explanation.method == modeler.solve(text, data).method and "Newton" in str(explanation)
 
 
-@pytest.mark.parametrize("method", ["ssnal", "dual-newton", "newton"])
+@pytest.mark.parametrize("method", ["ssnal", "dual-newton", "projected-newton"])
 def test_a_named_method_that_does_not_fit_says_what_it_needs(method):
     with pytest.raises(modeler.ModelError, match="needs"):
         modeler.solve("var x[3]\nminimize sumsq(x)\nsubject to sum(x) == 1", method=method)
@@ -163,7 +163,7 @@ def test_newton_from_the_start_is_blind_to_units(loss, bounds):
     data, units = fit_data(4000, 16), 10.0 ** np.linspace(-3, 3, 16)
     text = f"{FIT}minimize sum({loss}){bounds}"
     result = modeler.solve(text, data | {"A": data["A"] * units})
-    assert (result.status, result.method) == ("optimal", "newton") and result.iterations < 20
+    assert (result.status, result.method) == ("optimal", "projected-newton") and result.iterations < 20
     assert result["x"] * units == pytest.approx(
         modeler.solve(text, data, method="pgmm", tol=1e-8)["x"], abs=1e-5
     )

@@ -96,12 +96,17 @@ def test_a_kink_that_the_constraints_keep_away_is_dropped():
 
 @pytest.mark.parametrize(
     ("objective", "place"),
-    [("x^2 - abs(x)", "abs(x)"), ("abs(x^2 - 1)", "abs(x^2 - 1)"), ("sin(pos(x)) + x^2", "pos(x)")],
+    [("x^2 - abs(x)", "abs(x)"), ("sin(pos(x)) + x^2", "pos(x)")],
 )
 def test_a_kink_that_cannot_be_rewritten_is_refused_at_its_place(objective, place):
     with pytest.raises(modeler.ModelError, match="kink") as caught:
         modeler.solve(f"var x\nminimize {objective}")
     assert (caught.value.line, caught.value.column) == (2, 10 + objective.index(place))
+
+
+def test_the_kink_of_a_nonconvex_term_has_a_local_answer():
+    result = modeler.solve("var x\nminimize abs(x^2 - 1) + abs(x - 3) / 10\nstart x = 2")
+    assert result.status == "stationary" and (result["x"], result.objective) == pytest.approx((1, 0.2))
 
 
 @pytest.mark.parametrize("tie_break", ["norm(x, 1)", "sum(x)", "-sumsq(x)"])
