@@ -10,6 +10,7 @@ from modeler.data.arrays import quoted
 from modeler.data.grid import Grid
 from modeler.data.headers import TITLE_ROWS, holds_years
 from modeler.data.numerals import is_text
+from modeler.data.request import Request
 from modeler.data.table import plain_name
 from modeler.errors import ModelError
 
@@ -114,23 +115,47 @@ def picked(grid: Grid, number: int) -> Grid:
     return grid.memo["table", number]
 
 
-def side_with(grid: Grid, names: Sequence[str], is_setting: bool = False, shares_rows: bool = False) -> Grid:
-    """Of tables side by side, the one with these headings; or the whole grid, if it is one table.
-
-    With `shares_rows`, the model takes the rows of both for the same things, so other labels part nothing.
-    """
+def side_with(grid: Grid, names: Sequence[str], is_setting: bool = False) -> Grid:
+    """Of tables side by side, the one with these headings; or the whole grid, if it is one table."""
     sides = _sides(grid)
     holders = [side for side in sides if names and all(_has(side, name, is_setting) for name in names)]
-    if len(holders) != 1:
-        return grid
-    if shares_rows and holders[0].line_numbers == sides[0].line_numbers:
-        own, first = (
-            {side.cell(row, 0) for row in np.flatnonzero(side.has_numbers).tolist()}
-            for side in (holders[0], sides[0])
+    return holders[0] if len(holders) == 1 else grid
+
+
+def side_for(grid: Grid, request: Request) -> Grid:
+    """The table that a param reads. Text after a spacer may be mere remarks on the rows to its left.
+
+    It is taken for that if both sides fill the same rows, unless it repeats their heading or their labels,
+    or the model gives its rows a size or a set of their own.
+    """
+    names = [*(request.keys or [request.name]), *filter(None, [request.options.labels])]
+    side = side_with(grid, names, not request.axes)
+    if side is grid or side is (first := _sides(grid)[0]) or request.options.labels:
+        return side
+    has_own_rows = request.axes and (request.siblings or any(axis.is_set for axis in request.over))
+    if (has_own_rows and not request.shares_rows) or not _has(side, names[0], is_setting=False):
+        return side
+    (heading, own), (first_heading, left) = _labels(side), _labels(first)
+    if own.keys() != left.keys() or plain_name(heading) == plain_name(first_heading) or own == left:
+        return side
+    if request.over and request.over[0].is_set and set(request.over[0].labels or ()) == set(own.values()):
+        return side
+    reads_own = set(own.values()) == set(left.values())
+    used, other = (heading, first_heading) if reads_own else (first_heading, heading)
+    if other:
+        column = f"the column {quoted(used)}" if used else "a column without a heading"
+        request.notes.append(
+            f"`{request.name}` takes its labels from {column} of {grid.source}; "
+            f'for those of {quoted(other)}, write `with labels = "{other}"` after the file name.'
         )
-        if own.isdisjoint(first):
-            return grid
-    return holders[0]
+    return side if reads_own else grid
+
+
+def _labels(side: Grid) -> tuple[str, dict[int, str]]:
+    """The heading of the first column, and its cell in each line that has numbers."""
+    rows = np.flatnonzero(side.has_numbers).tolist()
+    heading = side.cell(rows[0] - 1, 0) if rows and rows[0] else ""
+    return heading, {side.line_numbers[row]: side.cell(row, 0) for row in rows}
 
 
 def _has(side: Grid, name: str, is_setting: bool) -> bool:

@@ -32,8 +32,7 @@ def open_table(grid: Grid, options: Options, headings: Sequence[str] = ()) -> Ta
 def read_table(grid: Grid, request: Request) -> Labelled:
     grid = _narrowed(grid, request.options)
     if request.keys or request.axes != 2:
-        names = [*(request.keys or [request.name]), *filter(None, [request.options.labels])]
-        grid = stacks.side_with(grid, names, not request.axes, request.shares_rows)
+        grid = stacks.side_for(grid, request)
     parts = [] if request.options.table else stacks.tables_of(grid)
     if len(parts) < 2:
         return _Selection(grid, request).read()

@@ -47,6 +47,37 @@ def test_a_spacer_parts_nothing_from_rows_that_the_model_shares():
     assert read('param cost[n], cap[n] from "t.csv"', 'cap["b"]', t=sheet)[0] == 2
 
 
+@pytest.mark.parametrize("title", ["", "Prices\n"])
+@pytest.mark.parametrize("remark", ["new", "b"])
+@pytest.mark.parametrize("cap", ['cap[n] from "t.csv"', 'cap from "t.csv"["cap"]'])
+def test_text_after_a_spacer_leaves_the_rows_their_labels(title, remark, cap):
+    sheet = f"{title}item,cost,,remark,cap\na,5,,{remark},1\nb,6,,old,2\n"
+    declarations = f'param w[n] from "u.csv"\nparam {cap}'
+    value, notes = read(declarations, '[cap["b"], w @ cap]', t=sheet, u="item,w\nb,100\na,10\n")
+    assert value == [2, 210] and 'with labels = "remark"' in notes
+    assert read(f'param {cap} with labels = "remark"', 'cap["old"]') == (2, "")
+
+
+def test_the_same_labels_under_another_heading_get_a_note():
+    sheet = "item,cost,,name,cap\na,5,,b,1\nb,6,,a,2\n"
+    value, notes = read('param cap[n] from "t.csv"', 'cap["b"]', t=sheet)
+    assert value == 1 and 'with labels = "item"' in notes
+    assert read('param cap[n] from "t.csv" with labels = "item"', 'cap["b"]') == (2, "")
+
+
+@pytest.mark.parametrize(
+    "declarations",
+    [
+        'param cost[n], cap[m] from "t.csv"',
+        'param cost[n] from "t.csv"\nparam cap[m] from "t.csv"',
+        'set P from "t.csv"["plant"]\nparam cap[P], fee[P] from "t.csv"',
+    ],
+)
+def test_tables_of_one_length_are_parted_by_the_model(declarations):
+    sheet = "item,cost,,plant,cap,fee\na,5,,p,1,3\nb,6,,q,2,4\n"
+    assert read(declarations, 'cap["q"]', t=sheet) == (2, "")
+
+
 @pytest.mark.parametrize("sets", ["", "set I, J\n", "set I = {q, p}\nset J = {w, v, u}\n"])
 def test_a_transport_tableau(sets):
     sheet = ",u,v,w,supply\np,2,2,3,350\nq,4,5,6,600\ndemand,325,300,275,\n"
