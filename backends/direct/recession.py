@@ -26,6 +26,7 @@ from backends.direct.program import ConicProgram
 _CLEAR = 1e-7  # a rate of change, relative to its terms, that no error of a solver explains
 _LOPSIDED = 1e-5  # the ratio of a cone's two factors at which one of them may be on its way to zero
 _MOST_STEPS = 5
+_E_FOLDS = 10.0  # a gain of this many tolerances for each factor e keeps a solver going
 
 
 def descent_direction(program: ConicProgram, point: Array) -> Array | None:
@@ -66,6 +67,15 @@ def receding_direction(program: ConicProgram, point: Array, dual: Array) -> Arra
     directions = _Directions(scaled(program, units).program, point / units)
     loosening = directions.loosening(np.isin(np.arange(len(slack)), suspects))
     return None if loosening is None else loosening * units
+
+
+def may_hide_logarithm(program: ConicProgram, point: Array, dual: Array, tol: float) -> bool:
+    """Whether the logarithms are worth so little that a fall without limit would pass for convergence."""
+    slack = program.image(point) if program.blocks else point
+    heads = [block.start + block.heads for block in program.blocks if block.kind == "exponential"]
+    # The objective falls by this much whenever the arguments grow by the factor e.
+    falls = [float(np.abs(dual[a]) @ np.abs(slack[a + 1])) for a in heads]
+    return bool(falls) and min(falls) < _E_FOLDS * tol * abs(program.value(point))
 
 
 def _pairs(cones: ConeScaling, slack: Array) -> Array:

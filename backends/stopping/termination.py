@@ -75,6 +75,8 @@ class TerminationTest:
             )
         if largest(position.point) < SHRUNK * largest(work.origin) and (zero := self._zero(position)):
             yield (check := CheckResult(position := zero)).position
+        if work.is_unaided and self._is_at_zero(position):
+            return CheckResult(position, Termination(CONVERGED, position))
         scaled_norm = ScaledNorm(work, position)
         trial = self._first_trial(position, scaled_norm)
         work.meter.residual = trial.move
@@ -118,6 +120,12 @@ class TerminationTest:
         if near and check.hoped <= self._allowance(position):
             return Termination(CONVERGED, reached)
         return Termination("stalled", reached, STUCK)
+
+    def _is_at_zero(self, position: Position) -> bool:
+        """No relative test is passed on the way to zero, so a run that may not jump there stops beside it."""
+        work = self._work
+        is_tiny = 0 < largest(position.point) <= self._tol * min(self._tol, largest(work.origin)) / 2
+        return is_tiny and work.objective.convex and zero_trial(work, position) is not None
 
     def _zero(self, position: Position) -> Position | None:
         if self._zero_tried or not position.point.any():

@@ -43,6 +43,7 @@ class Evidence:
     saddle: bool = False  # the step is along downward curvature
     rough: bool = False  # verified, but Newton's steps would make the point much more accurate
     isolated: bool = False  # verified as beside a strict minimiser, and so on no asymptote
+    flat: bool = False  # verified, though along some direction there is no curvature to judge by
     condition: float = 1.0  # of the scaled data on the face
     weakest: Array | None = None  # the direction that the data determines least
     multipliers: list[Array] | None = None

@@ -83,7 +83,7 @@ def examine(
             evidence = _despite_violation(candidate, evidence, worst.amount)
         gap = candidate.in_model(evidence.gap)
     status = "unverified" if not evidence.verified else "optimal" if candidate.convex else "stationary"
-    message = verified(candidate) if evidence.verified else refused(candidate, evidence)
+    message = verified(candidate, evidence) if evidence.verified else refused(candidate, evidence)
     known = evidence.multipliers or multipliers, evidence.residuals, evidence.bound or bound
     lazy = partial(details, problem, point, tol, *known)
     certificate = Certificate(status, message, worst.amount, float(gap) if gap < math.inf else None, lazy)

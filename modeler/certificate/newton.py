@@ -95,7 +95,7 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
     still = still and largest(model.in_point(reach)) <= candidate.tol**0.5 * largest(candidate.point)
     isolated = still and bool(axes.values.all()) and evidence.condition < 1 / candidate.tol
     rough = abs(error) > candidate.allowance + candidate.rounding
-    return replace(evidence, verified=True, rough=rough, isolated=isolated)
+    return replace(evidence, verified=True, rough=rough, isolated=isolated, flat=not axes.values.all())
 
 
 def _followed(

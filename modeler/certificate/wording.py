@@ -14,12 +14,14 @@ from modeler.recognition.violation import Violation
 from modeler.report.cells import entry_text
 
 _MOST_NAMED = 8
+FLAT = " Some direction has no curvature there, so the point may be a saddle."
 ILL_CONDITIONED = 1e6  # from here on the normal equations keep fewer digits than the default tolerance asks
 
 
-def verified(candidate: Candidate) -> str:
+def verified(candidate: Candidate, evidence: Evidence) -> str:
     is_tied = candidate.model.tie_break is not None
-    return _standing(candidate) + " The tie-break after `then` is not checked." * is_tied
+    flat = FLAT * (evidence.flat and not candidate.convex)
+    return _standing(candidate) + flat + " The tie-break after `then` is not checked." * is_tied
 
 
 def _standing(candidate: Candidate) -> str:

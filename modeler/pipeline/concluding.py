@@ -20,7 +20,7 @@ from modeler.certificate.check import Examination, examine
 from modeler.certificate.newton import newton_test
 from modeler.certificate.rays import has_floor, unbounded_direction
 from modeler.certificate.record import Certificate
-from modeler.certificate.wording import ILL_CONDITIONED, cause
+from modeler.certificate.wording import FLAT, ILL_CONDITIONED, cause
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.improving import Improver, Resume, moved
 from modeler.pipeline.refining import refined
@@ -169,7 +169,8 @@ def _succeeded(problem: CompiledProblem, outcome: Outcome, certificate: Certific
     message = MESSAGES[certificate.status]
     if problem.model.maximize:  # the methods minimise its negative
         message = message.replace("convexity", "concavity").replace("proved convex", "proved concave")
-    return replace(outcome, status=certificate.status, message=f"{message}.", runaway=None), certificate
+    message += "." + FLAT * (FLAT in certificate.message)
+    return replace(outcome, status=certificate.status, message=message, runaway=None), certificate
 
 
 def _stalled(refusal: Examination, outcome: Outcome, said: str, start: Array | None) -> Outcome:

@@ -16,17 +16,23 @@ from backends.direct.duality import check_farkas_ray
 from backends.direct.feasibility import feasible_points
 from backends.direct.highs import Highs
 from backends.direct.program import Answer
-from backends.direct.recession import descent_direction, receding_direction
+from backends.direct.recession import descent_direction, may_hide_logarithm, receding_direction
 from backends.kinks.solver import Ssnal
 from backends.kinks.terms import Elimination, eliminated
 from backends.separable import SeparableDual
 from backends.sets.base import EmptySet
 from backends.task import Outcome, Progress
 from modeler.certificate.conic import DualBound, checked_bound
+from modeler.expressions.bound import MatrixCondition
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.routes import DirectRoute, general_route
 from modeler.reductions.separable import SeparableForm
 
+_NEVER_REACHED = "Stopped without converging: the objective approaches a limit that it never reaches."
+_NO_INTERIOR = (
+    "Stopped without converging: a semidefinite matrix has a diagonal entry that is held at 0, which leaves "
+    "the solver no interior. Its row and column are then 0 too, so leave them out of the matrix."
+)
 _CONVERGED = "Converged to a global optimum: the objective was proved convex."
 
 
@@ -121,13 +127,25 @@ class DirectRun:
 
     def _candidate(self, name: str, answer: Answer) -> Candidate:
         runaway = receding_direction(self._program, answer.point, answer.dual)
+        is_suspect = runaway is not None or may_hide_logarithm(
+            self._program, answer.point, answer.dual, self._tol
+        )
+        if is_suspect and (unbounded := self._unbounded(name)):
+            return unbounded
         if runaway is not None:
-            if unbounded := self._unbounded(name):
-                return unbounded
-            message = "Stopped without converging: the objective approaches a limit that it never reaches."
+            message = _NO_INTERIOR if self._has_zero_diagonal() else _NEVER_REACHED
             return Candidate(self._outcome(name, "stalled", message, answer.point, runaway))
         bound = checked_bound(self._route.reduction, answer, self._tol)
         return Candidate(self._outcome(name, "optimal", _CONVERGED, answer.point), bound)
+
+    def _has_zero_diagonal(self) -> bool:
+        """Then a solver's points approach the set from outside, and say nothing of its best value."""
+        return any(
+            np.any(self._problem._model_ranges[c.matrices][1].reshape(-1, c.order**2)[:, :: c.order + 1] <= 0)
+            for constraint in self._problem.model.constraints
+            for c in constraint.conditions
+            if isinstance(c, MatrixCondition)
+        )
 
     def _unbounded(self, name: str) -> Candidate | None:
         """A feasible point and a checked direction of descent, if there are both."""

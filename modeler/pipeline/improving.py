@@ -11,10 +11,11 @@ import numpy as np
 from backends.arrays import Array, largest
 from backends.settings import Settings
 from backends.task import Outcome
-from modeler.certificate.check import Examination, examine
+from modeler.certificate.check import FEASIBLE, Examination, examine
 from modeler.expressions import algebra
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.refining import refined
+from modeler.recognition.violation import without_dust
 
 if TYPE_CHECKING:
     from modeler.certificate.conic import DualBound
@@ -68,6 +69,10 @@ class Improver:
             point = point + evidence.step
             if self.resume is not None:
                 yield self.resume(outcome, point, settings.tol)
+        if not self.examination.is_feasible and (self.bound is not None or settings.polish is not False):
+            cleared = without_dust(list(self.problem.model.unknowns.values()), point)
+            if not np.array_equal(cleared, point) and self.problem.violation(cleared) <= FEASIBLE:
+                yield moved(outcome, self.problem, cleared, "check")
         if not evidence.verified and self.bound is not None:
             yield from self._inward()
         may_refine = (

@@ -21,6 +21,7 @@ _EDGE = 1e-9  # an argument this far outside a domain, relative to its terms, is
 _SMALL_ROW = 1e-6  # a row counts with at least this share of its neighbours' size, whose rounding it bears
 _STATED = 1e-4  # the share of a row's size that its constant counts for at least: 1% of it at most is excused
 _NEGLIGIBLE = (1e-13, 1e-10, 1e-7)  # shares of an unknown's largest entry that may stand for zero
+_PLAIN = 1e-6  # an entry or an eigenvalue above this, in the user's units, is excused only as rounding
 
 
 class Violation(NamedTuple):
@@ -62,13 +63,18 @@ def worst_violation(
         peaks = np.where(measure.peaks <= _NEGLIGIBLE[0] * whole, whole, measure.peaks)
         shares, count = np.abs(point) / peaks, np.count_nonzero(point)
         for level in _NEGLIGIBLE:
-            kept = shares > level
+            kept = (shares > level) | ((shares > _NEGLIGIBLE[1]) & (np.abs(point) > _PLAIN))
             if worst.amount > level and np.count_nonzero(kept) < count:
                 count = np.count_nonzero(kept)
                 rounded = _Measure(unknowns, point * kept).worst(constraints)
                 if (amount := max(rounded.amount, largest(shares[~kept]))) < worst.amount:
                     worst = worst._replace(amount=amount)
     return worst
+
+
+def without_dust(unknowns: Sequence[Unknown], point: Array) -> Array:
+    """With zeros for the entries that a solver's tolerance cannot tell from zero."""
+    return np.where(np.abs(point) > _NEGLIGIBLE[-1] * _Measure(unknowns, point).peaks, point, 0.0)
 
 
 def row_violations(
@@ -187,8 +193,22 @@ class _Measure:
         if large and not skew.any() and all(map(_is_semidefinite, stack)):
             return None
         margins, size = matrix_margins(condition.kind, stack)
-        terms = magnitudes([node], values, np.abs(self.point))[node].reshape(len(stack), -1).max(axis=1)
-        return _relative(np.maximum(-margins, skew), np.maximum(size, terms))
+        terms = magnitudes([node], values, np.abs(self.point))[node].reshape(stack.shape)
+        amounts = _relative(np.maximum(-margins, skew), np.maximum(size, terms.max(axis=(1, 2))))
+        if (plain := (margins < -_PLAIN) & (amounts > _NEGLIGIBLE[0])).any():
+            amounts[plain] = np.maximum(amounts[plain], _by_rows(condition.kind, stack[plain], terms[plain]))
+        return amounts
+
+
+def _by_rows(kind: str, stack: Array, terms: Array) -> Array:
+    """The violation of each matrix once every row has the size one, so that no large row hides a small."""
+    floor = _NEGLIGIBLE[1] / _PLAIN * terms.max(axis=(1, 2))[:, None]
+    rows = np.maximum(terms.diagonal(axis1=1, axis2=2), floor)[:, :, None]
+    # Dominance survives a scaling of the rows, and definiteness one of the rows and columns alike.
+    margins, size = matrix_margins(
+        kind, stack / (rows if kind == "sdd" else np.sqrt(rows) * np.sqrt(rows.mT))
+    )
+    return _relative(-margins, np.maximum(size, 1.0))
 
 
 def _is_semidefinite(matrix: Array) -> bool:

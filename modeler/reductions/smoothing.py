@@ -88,10 +88,11 @@ def _refusal(model: BoundModel, kink: Node, rising: bool) -> ModelError:
         note = "what is inside it is not linear, nor convex in a way that keeps the kink convex"
     else:
         note = (
-            "the objective can gain by raising a convex kink or lowering a concave one, which is not convex"
+            "the objective can gain by raising a convex kink or lowering a concave one. A model need not be "
+            "convex, but no method here takes such a kink in the objective"
         )
     return NotConvex(
-        "this kink cannot be rewritten as a smooth problem over a convex set",
+        "this kink cannot be rewritten as a smooth problem",
         kink.span or model.objective_span,
         "use a smooth stand-in, such as `sqrt(t^2 + 1e-6)` for `abs(t)`, `softplus` for `pos`, "
         "or `logsumexp` for `max`; or fix the sign of the argument with a constraint",

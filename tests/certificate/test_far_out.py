@@ -22,6 +22,18 @@ def test_a_logarithm_that_falls_for_ever_beside_larger_terms_has_no_gap(text):
     assert result.status in ("unbounded", "stalled") and result.gap is None
 
 
+@pytest.mark.parametrize("level", ["1e8", "1e12"])
+@pytest.mark.parametrize("row", ["t <= log(x)", "exp(t) <= x"])
+def test_a_logarithm_in_a_constraint_is_not_hidden_by_a_large_value(row, level):
+    text = f"var x, y, t, z; minimize abs(x - y) - t + z; subject to {row}; z >= {level}"
+    assert modeler.solve(text).status == "unbounded"
+
+
+def test_a_limited_logarithm_beside_a_large_value_is_optimal():
+    result = modeler.solve("var x, t, z; minimize abs(x) - t + z; subject to t <= log(x); z >= 1e8")
+    assert result.status == "optimal" and result.objective == pytest.approx(1e8 + 1, rel=1e-7)
+
+
 @pytest.mark.parametrize("objective", ["maximize x / (1 + x)", "minimize (x + 2) / (x + 1)"])
 def test_a_slope_that_cancels_on_an_asymptote_is_no_minimum(objective):
     result = modeler.solve(f"var x >= 0; {objective}")
@@ -80,7 +92,7 @@ def test_a_curve_in_the_semidefinite_cone_is_unbounded(objective):
 
 def test_a_singular_corner_pays_for_no_curve():
     result = modeler.solve("var X[2, 2]; maximize X[1, 2]; subject to; X >> 0; X[1, 1] == 0")
-    assert result.status != "unbounded"
+    assert result.status == "stalled" and "held at 0" in result.message
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,44 @@ def test_a_small_row_is_not_hidden_by_a_large_one():
     assert verify(text, {"x": [1e12, 4e-4]}).feasibility == pytest.approx(0.6)
 
 
+@pytest.mark.parametrize("row", ["x[2] <= 0", "x[2] + x[3] == 0", "x <= [2e9, 0, 0]"])
+def test_a_large_entry_excuses_only_the_rounding_of_a_zero(row):
+    text = f"var x[3]; minimize x[1]; subject to x[1] >= 1e9; {row}"
+    assert "not feasible" in verify(text, {"x": [1e9, 50, 0]}).message
+    assert verify(text, {"x": [1e9, 1e-5, 0]}).status == "optimal"
+    assert verify(text.replace("1e9", "1"), {"x": [1, 1e-8, 0]}).status == "optimal"
+
+
+@pytest.mark.parametrize("condition", ["X >> 0", "X in sdd"])
+@pytest.mark.parametrize(
+    ("matrix", "holds"),
+    [
+        ([[1e8, 0], [0, -50]], False),
+        ([[1e8, 1e5], [1e5, 50]], False),
+        ([[1e8, 0], [0, -1e-5]], True),
+        ([[1e8, 1e8], [1e8, 1e8 - 1]], True),
+        ([[1, 0], [0, -1e-8]], True),
+    ],
+)
+def test_each_row_of_a_matrix_has_its_own_scale(condition, matrix, holds):
+    text = f"var X[2, 2] symmetric; minimize X[1, 1]; subject to {condition}; X[1, 1] >= {matrix[0][0]}"
+    assert (verify(text, {"X": matrix}).feasibility <= 1e-6) == holds
+
+
+def test_a_point_without_curvature_may_be_a_saddle():
+    peano = "var x, y; start x = 0; start y = 0; minimize (y - x^2) * (y - 2 * x^2)"
+    assert "may be a saddle" in verify(peano, {"x": 0, "y": 0}).message
+    assert "may be a saddle" in modeler.solve(peano).message
+    assert "saddle" not in modeler.solve("var x, y; minimize x^2 + (y^2 - 1)^2").message
+
+
+@pytest.mark.parametrize("method", ["projected-gradient", "sgp"])
+def test_an_unaided_run_to_the_origin_stops_once_it_is_verified(method):
+    text = "var x, y; start x = 10; start y = 1; minimize (x^2 + 10 * y^2) / 2"
+    result = modeler.solve(text, method=method, polish=False)
+    assert result.status == "optimal" and 1e-40 < result.objective < 1e-24
+
+
 def test_rounding_at_a_bound_of_zero_is_allowed():
     certificate = verify("var x[3]; minimize [1, 2, 3]' @ x; subject to x in simplex", {"x": [1, -1e-17, 0]})
     assert certificate.status == "optimal" and certificate.feasibility < 1e-9
