@@ -89,7 +89,9 @@ class NonlinearProblem(CompiledProblem):
         self.unproved = tuple(constraint for constraint in model.constraints if constraint.span in spans)
         for constraint in self.unproved:
             if (loose := loose_kinks(constraint, ranges)) is None:
-                raise spans[constraint.span].reworded()
+                cause, fix = spans[constraint.span].cause, spans[constraint.span].fix
+                note = "a nonconvex one is solved too, if its only kinks are like `abs`, `pos` or `max`"
+                raise ModelError(cause, constraint.span, fix, note)
             self.has_loose_kinks |= bool(loose)
         kinks = kinks_of(without_inactive_kinks(self._minimised, ranges), ranges)
         if kinks is None or kinks.loose:

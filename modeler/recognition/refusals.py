@@ -97,7 +97,7 @@ def _either(terms: Terms) -> str:
         is_extreme = is_convex and (isinstance(node, Reduce) or is_nonsmooth(node))
         if (is_norm or is_extreme) and np.any(forms.value < 0):
             return (
-                "a norm, a square or a maximum can be limited only from above, as in `norm(x) <= 1`; "
+                "a norm, a square or a maximum is convex when limited from above, as in `norm(x) <= 1`; "
                 "if you know the side, say it: `x >= 1` in place of `abs(x) >= 1`"
             )
     return ""
