@@ -14,6 +14,7 @@ from backends.newton.solver import CALL
 from backends.objective import Position
 from backends.projections.rules import ExactProjector
 from backends.proximal.gap import Gap
+from backends.proximal.nuclear import NuclearNewton
 from backends.proximal.penalty import Penalty
 from backends.proximal.smooth import Smooth
 from backends.proximal.support import SupportNewton
@@ -143,7 +144,9 @@ class _Descent:
     ) -> None:
         self._work, self._method, (self._smooth, self._penalty) = work, method, _parts(work)
         self._floor, self._constant, self._shift, self._target = floor, constant, shift, target
-        self._newton = SupportNewton(self._smooth, self._penalty)
+        self._newton: NuclearNewton | SupportNewton = (
+            NuclearNewton if self._penalty.blocks else SupportNewton
+        )(self._smooth, self._penalty)
         self._iteration_cost = self._smooth.step_cost + 30 * self._smooth.size + 10 * CALL
         self._least_gap, self._idle, self._idle_newton = math.inf, 0, 0
         self._first_gap, self._taken = 0.0, 0
@@ -159,7 +162,7 @@ class _Descent:
             if self._is_on_floor(position, height):
                 return Termination("stalled", position, _ON_FLOOR, position.point)
             is_near, cost = self._is_near(gap := self._gap(position)), self._newton_cost(position)
-            is_due = cost < math.inf and (is_stuck or self._since_newton >= self._share * cost)
+            is_due = cost < math.inf and (is_stuck or self._since_newton >= self._newton_wait(cost))
             if not (is_near or is_due or is_stuck):
                 count = self._wait(gap) if self._penalty.blocks else _BETWEEN_GAPS
                 continue
@@ -252,13 +255,20 @@ class _Descent:
 
     def _newton_cost(self, position: Position) -> float:
         """In iterations; infinite where there are to be no such steps."""
-        polish, penalty = self._work.settings.polish, self._penalty
-        if penalty.blocks or not (self._work.meter.iterations >= RESCUE if polish is None else polish):
+        polish = self._work.settings.polish
+        if not (self._work.meter.iterations >= RESCUE if polish is None else polish):
             return math.inf
+        if isinstance(self._newton, NuclearNewton):
+            return self._newton.cost() / self._iteration_cost
         signs = self._signs_at(position)
         count, changes = int(np.count_nonzero(signs)), int(np.count_nonzero(signs != self._signs))
         self._signs = signs
         return self._newton.cost(count, changes) / self._iteration_cost if count else math.inf
+
+    def _newton_wait(self, cost: float) -> float:
+        """In iterations. A block's step is dear, but far cheaper than the solver that follows a stall."""
+        is_stalling = self._penalty.blocks and self._idle >= _PATIENCE / 4
+        return min(self._share * cost, _PATIENCE / 4 if is_stalling else math.inf)
 
     def _newton_steps(self, position: Position, cost: float) -> Generator[Penalized, None, Position]:
         """One for a quadratic. Otherwise more, for as long as they converge fast."""
@@ -278,7 +288,8 @@ class _Descent:
             self._share = 0.5
         else:
             self._share = min(2 * max(self._share, 0.5), 8.0)
-            self._newton.failed()
+            if isinstance(self._newton, SupportNewton):
+                self._newton.failed()
         self._signs, self._since_newton = self._signs_at(position), 0
         return position
 
