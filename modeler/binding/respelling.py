@@ -8,6 +8,7 @@ import numpy as np
 
 from modeler.binding.atom_calls import require_symmetric
 from modeler.binding.entropies import with_relative_entropies
+from modeler.binding.exemptions import with_exemptions
 from modeler.binding.inverses import with_fractions
 from modeler.binding.patterns import is_call
 from modeler.expressions import algebra
@@ -32,6 +33,8 @@ def respelt(model: BoundModel) -> BoundModel:
         roots = with_fractions(roots, unknowns)
     if any(is_call(node, "xlogx") for node in nodes):
         roots = algebra.rewrite(roots, lambda old, new: with_relative_entropies(new))
+    if (objective := with_exemptions(roots[0])) is not roots[0]:
+        roots = [objective, *roots[1:]]
     if roots is written:
         return model
     constraints = tuple(with_sides(model.constraints, roots[len(goals) :]))
