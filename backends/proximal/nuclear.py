@@ -1,7 +1,7 @@
 """The proximal Newton step for a nuclear norm, which has no support, and whose prox takes no uneven metric.
 
-An augmented Lagrangian minimises the quadratic model plus the norm, by semismooth Newton steps (Jiang, Sun and
-Toh, 2014). The whole Hessian enters them, so the units of the data do not set the pace.
+An augmented Lagrangian minimises the quadratic model plus the norm, by semismooth Newton steps.
+The whole Hessian enters them, so the units of the data do not set the pace.
 """
 
 from __future__ import annotations
