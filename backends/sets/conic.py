@@ -116,7 +116,7 @@ class ConicSet(ConvexSet):
 
     @property
     def _open_ended(self) -> Array:
-        return np.isinf(self._bounding_box).any(axis=0)
+        return np.asarray(np.isinf(self._bounding_box).any(axis=0))
 
     def _has_least_values(self, slopes: list[Array]) -> bool:
         try:
