@@ -45,7 +45,9 @@ def test_newton_finds_no_estimate_for_a_rare_class_without_events(loss):
     random = np.random.default_rng(0)
     data = {"A": random.normal(size=(300, 3)), "y": random.integers(0, 2, 300)}
     data["A"][:, 2], data["y"][:5] = np.arange(300) < 5, 0
-    result = modeler.solve(f"param A[m, n], y[m]; var x[n]; minimize sum({loss})", data, method="newton")
+    result = modeler.solve(
+        f"param A[m, n], y[m]; var x[n]; minimize sum({loss})", data, method="projected-newton"
+    )
     assert result.status == "stalled" and "`x[3]` runs away to -inf" in result.message
 
 
