@@ -40,8 +40,9 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
 
     def __init__(self, terms: TermSum, start: tuple[Array, Array] | None = None) -> None:
         """`start` is the point and the multipliers of a nearby problem."""
-        self.terms, self._is_firm = terms, terms.softness == 0
-        self._is_kink = np.isfinite(terms.high - terms.low) & self._is_firm
+        # A soft kink, such as Huber's, may be too narrow to guide a step, so it is rounded off further.
+        self.terms, self._is_kink = terms, np.isfinite(terms.high - terms.low)
+        self._is_firm = self._is_kink | (terms.softness == 0)
         self._squares = terms.matrix * terms.matrix
         # The kinks set the units; or the rows, if those are most of the data.
         is_kinked = bool(4 * np.count_nonzero(self._is_kink) > np.count_nonzero(self._is_firm))
@@ -100,12 +101,14 @@ class AugmentedLagrangian(SemismoothNewton[_State]):
         for done in range(self._skipped, _ROUNDS):
             self._penalty = _GROWTH**done / (2 * spread)
             self._proximal = _PROXIMAL / _GROWTH ** (2 * done)
-            self._rates = np.where(self._is_firm, self._penalty * self._weights, 1 / terms.softness)
+            penalties = self._penalty * self._weights
+            kept = self._is_firm / (1 + penalties * terms.softness)  # of each multiplier
+            self._rates = np.where(self._is_firm, kept * penalties, 1 / terms.softness)
             self._slope = terms.cost if terms.hessian is None else terms.cost + terms.hessian @ self.point
-            pushed = self._is_firm * self.multipliers + self._rates * self._image
+            pushed = kept * self.multipliers + self._rates * self._image
             start, self._move = _State(pushed, self._clipped(pushed)), np.zeros(self.point.size)
             state, is_solved = self.iterate(start, _FORCING / 2**done, most - self.steps)
-            broken = (state.multipliers - self.multipliers) / self._rates * self._inverse_lengths
+            broken = (state.multipliers - self.multipliers) / penalties * self._inverse_lengths
             self.point, self.multipliers = self.point + self._move, state.multipliers
             if largest(broken[self._is_firm]) <= 1e-13 * spread and self._is_stationary():
                 return True

@@ -267,6 +267,7 @@ _REWRITTEN_TO = [
         curvature=CONVEX,
         turns=(0.0,),
         conic=_huber_cone,
+        envelope_of="abs",
         prox=lambda t, step: t - step * np.clip(t / (1 + step), -1.0, 1.0),
     ),
     _smooth(

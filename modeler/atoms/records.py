@@ -155,6 +155,7 @@ class Entrywise(Atom):
     turns: tuple[float, ...] | None = None  # it is monotone between these points
     period: float = math.inf  # at which the turns and poles repeat
     slopes: tuple[float, float] | None = None  # of a convex function that is linear on each side of zero
+    envelope_of: str | None = None  # a kink `k`, if this is the least of `k(t - u) + u^2 / 2` over `u`
     parity: int | None = None  # given if the conic form is for positive arguments alone
     multiple_of: tuple[str, float] | None = None  # of unknowns it is bound so, to share that atom's forms
     inverse: Callable[[Array], Array] | None = None  # of an increasing function

@@ -18,6 +18,7 @@ from modeler.expressions.bound import GivenStart
 from modeler.pipeline.compiling import CompiledProblem
 from modeler.pipeline.concluding import concluded
 from modeler.pipeline.outcomes import Layout, result_of
+from modeler.pipeline.routes import narrow_route
 from modeler.pipeline.starting import Starter
 from modeler.reductions.composite import Composite
 from modeler.report.result import Result
@@ -31,11 +32,9 @@ def proximal_route(problem: CompiledProblem, settings: Settings) -> Composite | 
     fitting = _METHODS.intersection(*owners(settings).values())
     if not (fitting and settings.method in ("auto", *fitting)) or any(map(settings.given, _OF_PROJECTIONS)):
         return None
-    return (
-        problem.composite
-        if settings.projection in ("auto", "exact") and settings.scaling != "hessian"
-        else None
-    )
+    if settings.projection not in ("auto", "exact") or settings.scaling == "hessian":
+        return None
+    return None if problem.composite is None or narrow_route(problem, settings) else problem.composite
 
 
 def proximal_task(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from backends.kinks.terms import Elimination, eliminated
+from backends.kinks.terms import MOST_UNKNOWNS, Elimination, eliminated
 from backends.option_checks import owners, spelt
 from backends.settings import SOLVERS, Settings
 from backends.task import BadOption
@@ -14,12 +14,13 @@ from modeler.calculus.perspectives import quotient, quotients_under
 from modeler.expressions import algebra
 from modeler.expressions.nodes import Multiply, in_order
 from modeler.pipeline.compiling import CompiledProblem
-from modeler.reductions.conic import ConicReduction
+from modeler.reductions.conic import ConicReduction, is_envelope
 from modeler.reductions.separable import SeparableForm, to_separable
 
 # Each asks for the iterates, the test or the projections of our own methods.
 _ITERATIVE = ("callback", "abs_tol", "max_iter", "polish", "projection")
 _MOST_DATA = 1_000_000  # coefficients, past which gradient steps are worth trying before a factorisation
+_NARROW = 20  # thresholds of a Huber loss in the spread of its data, from which it is all but a kink
 _NEEDS = {
     "ssnal": "a linear or quadratic objective with kinks or rows of dense data, thousands of entries in all "
     "and at least two rows for each unknown",
@@ -42,10 +43,27 @@ def direct_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | 
         return _named(problem, settings, _iterative_options(settings))
     if not direct_is_allowed(problem, settings):
         return None
-    if route := _dual_route(problem):
+    if route := narrow_route(problem, settings) or _dual_route(problem):
         return route
     route = general_route(problem)
     return None if route is None else _kink_route(route.reduction) or route
+
+
+def narrow_route(problem: CompiledProblem, settings: Settings) -> DirectRoute | None:
+    """For a Huber fit with so few rows on the curved piece that its Hessian says nothing of the next step."""
+    size = problem.model.point.size
+    losses = filter(is_envelope, algebra.as_linear(problem._minimised).terms)
+    offsets = [algebra.offset_of(loss.operand) for loss in losses if loss.size >= 2 * size]
+    # About one row in `spread` lies on that piece, and a Hessian needs one for each unknown.
+    spreads = [(np.median(np.abs(each - np.median(each))), each.size) for each in offsets]
+    is_narrow = any(spread > _NARROW and spread * size > rows for spread, rows in spreads)
+    if not (is_narrow and size <= MOST_UNKNOWNS and direct_is_allowed(problem, settings)):
+        return None
+    if (reduction := problem.conic) is None or reduction.program.blocks:
+        return None
+    reason = "The Huber threshold is so small beside the data that the loss is nearly a kink."
+    is_small = problem._compiled.product_cost <= _MOST_DATA
+    return _kink_route(reduction) or (DirectRoute("clarabel", reason, reduction) if is_small else None)
 
 
 def _dual_route(problem: CompiledProblem) -> DirectRoute | None:

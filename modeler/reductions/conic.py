@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from backends.arrays import EPS, Array, Matrix, largest
 from backends.direct.program import ConicProgram
+from modeler.atoms import lookup
+from modeler.atoms.records import Entrywise
 from modeler.calculus.definiteness import is_psd
 from modeler.calculus.quadratic import quadratic_form
+from modeler.expressions import algebra
 from modeler.expressions.bound import BoundConstraint, sides, with_sides
-from modeler.expressions.nodes import Linear, Node, in_order
+from modeler.expressions.nodes import Apply, Linear, Node, in_order
 from modeler.recognition.conic import Assembled, assemble
 from modeler.recognition.duals import of_conic_form, traced
 from modeler.recognition.epigraph import Epigraph, NoRule, Setting
@@ -84,24 +87,31 @@ def to_conic(
         return None
     terms = Terms.of(objective)
     quadratic = terms.only(child for child in terms.weights if is_quadratic(child))
+    squares = _squares(quadratic)
     others = Terms(terms.affine, {c: w for c, w in terms.weights.items() if c not in quadratic.weights})
+    rounded = [
+        c for c, w in others.weights.items() if squares is not None and is_envelope(c) and w.value.min() > 0
+    ]
     box = (feasible.lower, feasible.upper) if others.weights else (form.lower, form.upper)
     builder = Epigraph(Setting(feasible.point, form.symmetry, *box, form.stated(box)))
     try:
-        cost = builder.over(others) if others.weights else terms.affine
+        rest = Terms(terms.affine, {c: w for c, w in others.weights.items() if c not in rounded})
+        cost = builder.over(rest) if rest.weights else terms.affine
     except NoRule:
         return None
     if others.weights:
         notes.append(
             "Each term of the objective that is not quadratic becomes an auxiliary variable above it."
         )
-    squares = _squares(quadratic)
     if squares is None:
         expanded = quadratic_form(quadratic.node(feasible.point))
         assert expanded is not None
         cost += Forms.of_matrix(np.asarray(expanded.linear)[None, :]).with_offset(expanded.constant)
         curvature = Forms.of_matrix(expanded.hessian)
     else:
+        for node in rounded:
+            kinks, roots = _kinks_and_roots(node, others.weights[node], builder)
+            cost, squares = cost + kinks, Forms.stack([squares, roots])
         cost, curvature = _separated(squares, cost, builder, notes)
     content = replace(form, lifted=(*form.lifted, builder.lifted))
     assembled = assemble(content, slice(0, form.size), merged=True)
@@ -115,6 +125,21 @@ def to_conic(
     )
     divisors = Forms.stack([forms for part in content.lifted for forms in part.divisors])
     return ConicReduction(program, tuple(notes), feasible.normalised, assembled, size, conditions, divisors)
+
+
+def is_envelope(node: Node) -> TypeGuard[Apply]:
+    """A rounded kink of affine entries, such as a Huber loss."""
+    return isinstance(node, Apply) and node.atom.envelope_of is not None and algebra.is_affine(node.operand)
+
+
+def _kinks_and_roots(node: Apply, weights: Forms, builder: Epigraph) -> tuple[Forms, Forms]:
+    """An envelope as a cost and forms to be squared. That takes no cone, so SSNAL may have it."""
+    kink, count = lookup(str(node.atom.envelope_of), Entrywise), weights.column.size
+    assert kink.conic is not None
+    near = builder.fresh(count)
+    far = Terms.of(node.operand).affine.pick(weights.column) - near
+    above = kink.conic(builder, far, Forms.constants(np.ones(count)))
+    return above.scaled(weights.value).sum(), near.scaled(np.sqrt(weights.value / 2))
 
 
 def _squares(quadratic: Terms) -> Forms | None:
