@@ -72,6 +72,8 @@ def _examined(candidate: Candidate, model: Expansion, most_columns: int) -> Evid
         return replace(evidence, verified=None, reason="rounding hides the curvature along some direction")
 
     error, move, proved, last = _followed(candidate, model, found, most_columns)
+    if math.isnan(error) or not math.isfinite(last.hidden + _rounding(model, found)):
+        return replace(evidence, verified=None, reason="it lies so far out that the arithmetic overflows")
     # Where rounding takes the value it takes the slopes too, and they vanish with no dual point at hand.
     is_drowned = candidate.is_drowned(_rounding(model, found))
     if proved and candidate.convex and not is_drowned:

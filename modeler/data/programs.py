@@ -135,10 +135,12 @@ def _read(path: Path, source: str) -> tuple[Any, list[str]]:
         )
         kind = "an MPS file" if form == "mps" else "an LP file in CPLEX's format"
         raise ModelError(f"{source} cannot be read as {kind}", fix=fix, note="; ".join(warnings[:3]))
+    first = warnings[:1]  # a misspelt name may be what sent the reader on to the fixed format
     warnings = _warnings(said.rpartition("fixed format parser")[2])  # not of the failed try at free format
     for warning in warnings:
         if _LOSSES.search(warning) and not _HARMLESS.search(warning):
-            raise ModelError(f"part of {source} would be lost in reading", fix="correct it", note=warning)
+            note = "; ".join(dict.fromkeys([*first, warning]))
+            raise ModelError(f"part of {source} would be lost in reading", fix="correct it", note=note)
     notes = [f"Of {source}, HiGHS says: {warning.rstrip('.')}." for warning in warnings[:3]]
     if (
         form == "mps"

@@ -119,3 +119,7 @@ def test_the_judge_notices_false_proofs_and_success_without_an_answer():
 def test_a_badly_scaled_model_is_solved_with_no_false_claim(seed):
     verdict = judge(draw(seed))
     assert verdict.solved and not verdict.faults, verdict
+
+
+def test_a_point_at_which_the_test_overflows_is_not_verified():
+    assert not judge(draw(3854)).faults
