@@ -12,6 +12,7 @@ from backends.newton.solver import CALL
 from backends.objective import Position
 from backends.proximal.penalty import Penalty, Piece
 from backends.proximal.smooth import Smooth
+from backends.threads import threads_for
 
 _MOST_DENSE = 2500
 _BLOCKED = 8  # multiplications of a factorisation that take as long as one of a product with a vector
@@ -53,7 +54,9 @@ class SupportNewton:
         if hessian is None:
             move = self._by_conjugate_gradients(position, piece, slope)
         else:
-            move = _by_active_set(_with_bending(hessian, piece), slope, piece, position.point[piece.entries])
+            hessian, start = _with_bending(hessian, piece), position.point[piece.entries]
+            with threads_for(hessian.size):  # SciPy's threads would contend with NumPy's
+                move = _by_active_set(hessian, slope, piece, start)
         return None if move is None else self._searched(position, piece, move, -float(slope @ move))
 
     def _searched(self, position: Position, piece: Piece, move: Array, hoped: float) -> Position | None:
